@@ -1,0 +1,105 @@
+"""The compiled loops, written once for the three ways of scoring."""
+
+from typing import Any, NamedTuple
+
+from numba.extending import overload
+
+from gpusa.arrays import Array
+from gpusa.backends.cpu.bitsets import BitSets, hop_total
+from gpusa.backends.cpu.incremental import Table, fill_table, keep_edit, try_edit, undo_edit
+from gpusa.backends.cpu.sweeps import Sweeps, swept_total
+from gpusa.compiled.jit import hot, inlined
+from gpusa.compiled.team import Team
+from gpusa.search.chains import Chains, Stage, decide, propose
+from gpusa.search.dinic import Workspace
+from gpusa.search.problem import DISCONNECTED, Problem
+from gpusa.search.topology import apply_edit, revert_edit
+
+_OPTIONS = {"_nrt": False, "forceinline": True}
+
+
+class Bench(NamedTuple):
+    """Everything that one thread owns."""
+
+    method: BitSets | Sweeps | Table
+    trial: Array  # the topology being scored, padded to a multiple of four slots
+    edit: Array
+    work: Workspace
+    team: Team
+
+
+def _begin(method: Any, problem: Problem, trial: Array) -> None:
+    """`trial` holds another topology."""
+
+
+def _total(method: Any, problem: Problem, trial: Array, edit: Array, ceiling: int, team: Team) -> Any:
+    """The total of `trial`, which holds `edit`; or any number above the ceiling, if the total is."""
+
+
+def _finish(method: Any, problem: Problem, trial: Array, edit: Array, kept: bool) -> None:
+    """The edit has been kept or reverted."""
+
+
+@overload(_begin, jit_options=_OPTIONS, strict=False)
+def _choose_begin(method: Any, problem: Any, trial: Any) -> Any:
+    if method.instance_class is Table:
+        return lambda method, problem, trial: fill_table(method, problem, trial)
+    return lambda method, problem, trial: None
+
+
+@overload(_total, jit_options=_OPTIONS, strict=False)
+def _choose_total(method: Any, problem: Any, trial: Any, edit: Any, ceiling: Any, team: Any) -> Any:
+    return {
+        BitSets: lambda method, problem, trial, edit, ceiling, team: hop_total(method, trial, ceiling, team),
+        Sweeps: lambda method, problem, trial, edit, ceiling, team: swept_total(method, trial, ceiling),
+        Table: lambda method, problem, trial, edit, ceiling, team: try_edit(method, problem, trial, edit, team),
+    }[method.instance_class]
+
+
+@overload(_finish, jit_options=_OPTIONS, strict=False)
+def _choose_finish(method: Any, problem: Any, trial: Any, edit: Any, kept: Any) -> Any:
+    if method.instance_class is Table:
+        return lambda method, problem, trial, edit, kept: (
+            keep_edit(method) if kept else undo_edit(method, problem, trial, edit)
+        )
+    return lambda method, problem, trial, edit, kept: None
+
+
+@inlined
+def _take_up(bench: Bench, problem: Problem, neighbours: Array) -> None:
+    changed = False
+    for satellite in range(len(neighbours)):
+        for slot in range(neighbours.shape[1]):
+            changed |= bench.trial[satellite, slot] != neighbours[satellite, slot]
+            bench.trial[satellite, slot] = neighbours[satellite, slot]
+    if changed:
+        _begin(bench.method, problem, bench.trial)
+
+
+@hot
+def run_chains(
+    problem: Problem, chains: Chains, span: tuple[int, int], stage: Stage, steps: int, bench: Bench
+) -> None:
+    trial, edit = bench.trial, bench.edit
+    for chain in range(span[0], span[1]):
+        _take_up(bench, problem, chains.neighbours[chain])
+        for _ in range(steps):
+            if not propose(problem, chains, chain, stage, edit, bench.work):
+                break
+            apply_edit(trial, edit)
+            total = _total(bench.method, problem, trial, edit, chains.tally[chain].ceiling, bench.team)
+            kept = decide(problem, chains, chain, stage, edit, total, bench.work)
+            if not kept:
+                revert_edit(trial, edit)
+            _finish(bench.method, problem, trial, edit, kept)
+
+
+@hot
+def score_edits(problem: Problem, neighbours: Array, edits: Array, totals: Array, bench: Bench) -> None:
+    """The exact totals of several edits, each on its own, of one connected topology."""
+    _take_up(bench, problem, neighbours)
+    for index in range(len(edits)):
+        apply_edit(bench.trial, edits[index])
+        totals[index] = _total(bench.method, problem, bench.trial, edits[index], DISCONNECTED - 1, bench.team)
+        revert_edit(bench.trial, edits[index])
+        _finish(bench.method, problem, bench.trial, edits[index], False)

@@ -1,0 +1,100 @@
+"""Picks the way of scoring for a problem, and shares the chains among the threads."""
+
+from functools import partial
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.backends.cpu.bitsets import BitSets, new_bitsets
+from gpusa.backends.cpu.incremental import Table, new_table
+from gpusa.backends.cpu.loop import Bench, run_chains, score_edits
+from gpusa.backends.cpu.sweeps import Sweeps, new_sweeps
+from gpusa.backends.workers import Workers, spans
+from gpusa.compiled.lanes import aligned_zeros
+from gpusa.compiled.team import Team, abandon, new_team
+from gpusa.search.chains import Chains, Stage
+from gpusa.search.dinic import new_workspace
+from gpusa.search.paths import nearby_order
+from gpusa.search.problem import Problem
+from gpusa.search.topology import EDIT_SIZE
+
+SWEEPS_UP_TO = 160  # satellites; beyond, updating a table beats starting afresh
+TEAMS_FROM = 200  # satellites; below, a step is too short to share
+_WORTH_A_THREAD = 500_000  # steps times n squared: about the cost of waking one
+
+
+class CpuScorer:
+    def __init__(self, problem: Problem, workers: Workers) -> None:
+        self._problem, self._workers = problem, workers
+        self._benches: dict[tuple[int, int], list[Bench]] = {}
+        self._order: Array | None = None
+
+    def _method(self, width: int, team: Team) -> BitSets | Sweeps | Table:
+        problem = self._problem
+        if problem.unit_costs and not problem.demand.size:
+            return new_bitsets(problem, team)
+        if problem.satellites <= SWEEPS_UP_TO:
+            return new_sweeps(problem)
+        if self._order is None:
+            owners = np.repeat(np.arange(problem.satellites), np.diff(problem.first_visible))
+            self._order = nearby_order(
+                problem.first_visible, problem.visible, problem.cost[owners, problem.visible].astype(np.float64)
+            )
+        return new_table(problem, width, self._order, team)
+
+    def _team(self, index: int, size: int) -> list[Bench]:
+        if (index, size) not in self._benches:
+            n, width = self._problem.satellites, -(-self._problem.width // 4) * 4
+            benches = []
+            for team in new_team(size):
+                trial, edit = aligned_zeros((n, width), np.int32), aligned_zeros((EDIT_SIZE,), np.int32)
+                trial[:] = np.arange(n)[:, None]
+                benches.append(Bench(self._method(width, team), trial, edit, new_workspace(n, width), team))
+            self._benches[index, size] = benches
+        return self._benches[index, size]
+
+    def _team_size(self, teams: int) -> int:
+        n = self._problem.satellites
+        return max(1, min(self._workers.threads // teams, 2 * n // TEAMS_FROM))
+
+    def _run(self, jobs: list[partial[None]]) -> None:
+        def release() -> None:
+            for benches in self._benches.values():
+                abandon(benches[0].team)
+
+        self._workers.run(jobs, release)
+
+    def edit_totals(self, neighbours: Array, edits: Array) -> Array:
+        benches = self._team(0, self._team_size(1))
+        totals = np.empty((len(benches), len(edits)), np.int64)
+        score = partial(score_edits, self._problem, neighbours, edits)
+        self._run([partial(score, own, bench) for own, bench in zip(totals, benches, strict=True)])
+        return totals[0]
+
+    def load(self, chains: Chains) -> None:
+        self._chains = chains
+
+    def advance(self, stage: Stage, steps: int) -> None:
+        count = len(self._chains.tally)
+        worthwhile = 1 + count * steps * self._problem.satellites**2 // _WORTH_A_THREAD
+        shares = spans(0, count, min(self._workers.threads, worthwhile))
+        size, jobs = self._team_size(len(shares)), []
+        for index, span in enumerate(shares):
+            for bench in self._team(index, size):
+                # Every member of a team takes the same steps; only the first one's record of them is kept.
+                chains = Chains(*map(np.copy, self._chains)) if bench.team.rank else self._chains
+                jobs.append(partial(run_chains, self._problem, chains, span, stage, steps, bench))
+        self._run(jobs)
+
+    def follow(self, parents: Array) -> None:
+        """Nothing to do: this backend works on the host's own tensor."""
+
+
+class CpuBackend:
+    name = "cpu"
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+
+    def open(self, problem: Problem) -> CpuScorer:
+        return CpuScorer(problem, self._workers)

@@ -1,0 +1,56 @@
+"""Numba decorators with the project's options, and a cache that notices changes in any compiled file."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def _cache_folder() -> str:
+    # Numba checks only a function's own file, and would keep stale copies of what it inlined from others.
+    digest = hashlib.sha256()
+    for folder in ("compiled", "search", "backends/cpu"):
+        for path in sorted((_PACKAGE / folder).glob("*.py")):
+            source = path.read_bytes()
+            if b"numba" in source or b"compiled.jit" in source:
+                digest.update(source)
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "gpusa"
+    default = _PACKAGE / "__pycache__" if os.access(_PACKAGE, os.W_OK) else user_cache
+    return str(Path(numba.config.CACHE_DIR or default) / f"compiled-{digest.hexdigest()[:12]}")
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    try:
+        return cast(Function, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = callers_folder
+
+
+def compiled(function: Function) -> Function:
+    """Called from Python; may allocate."""
+    return _compile(function, cache=True)
+
+
+def hot(function: Function) -> Function:
+    """Called from Python or compiled code; cannot allocate, and so pays for no reference counts."""
+    return _compile(function, cache=True, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """Like `hot`, but for compiled callers only, which saves compiling a Python wrapper."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """Like `inner`, and merged into its callers, so that passing tuples of arrays costs nothing."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)

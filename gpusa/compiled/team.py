@@ -1,0 +1,96 @@
+"""Several threads on one chain: each runs the same steps on its own copy, does a share of the work, and they pool
+the results here. Integer sums and minima do not depend on how the work was shared, so neither does the plan."""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import inlined, inner
+from gpusa.compiled.lanes import aligned_zeros
+
+_ROW = 16  # words per member: its round, two alternating values, and the order to give up
+_ROUND, _VALUE, _ABANDON = 0, 1, 3
+_SPINS_BEFORE_YIELD = 2000
+
+
+class Team(NamedTuple):
+    rank: int
+    size: int
+    board: Array
+
+
+def new_team(size: int) -> list[Team]:
+    board = aligned_zeros((size * _ROW,), np.int64)
+    return [Team(rank, size, board) for rank in range(size)]
+
+
+def abandon(team: Team) -> None:
+    """Release every member that waits for one that will never come. Their results are then worthless."""
+    team.board[_ABANDON] = 1
+
+
+def _word(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+
+
+@intrinsic
+def _read(typing: Any, board: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_word(context, builder, signature, args), "acquire", 8)
+
+    return types.int64(board, types.intp), build
+
+
+@intrinsic
+def _publish(typing: Any, board: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.atomic_rmw("xchg", _word(context, builder, signature, args), args[2], "release")
+
+    return types.void(board, types.intp, types.int64), build
+
+
+@intrinsic
+def _yield_core(typing: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), name), [])
+
+    return types.void(), build
+
+
+@inner
+def _meet(team: Team, value: int) -> tuple[int, int]:
+    board = team.board
+    this_round = board[team.rank * _ROW + _ROUND] + 1
+    # Two places suffice: nobody gets two rounds ahead of a member that is still reading.
+    place = _VALUE + this_round % 2
+    board[team.rank * _ROW + place] = value
+    _publish(board, team.rank * _ROW + _ROUND, this_round)
+    total, least = 0, value
+    for member in range(team.size):
+        spins = 0
+        while _read(board, member * _ROW + _ROUND) < this_round:
+            spins += 1
+            if spins > _SPINS_BEFORE_YIELD:
+                if _read(board, _ABANDON):
+                    return value, value
+                _yield_core()
+        total += board[member * _ROW + place]
+        least = min(least, board[member * _ROW + place])
+    return total, least
+
+
+@inlined
+def team_sum(team: Team, value: int) -> int:
+    return value if team.size == 1 else _meet(team, value)[0]
+
+
+@inlined
+def team_min(team: Team, value: int) -> int:
+    return value if team.size == 1 else _meet(team, value)[1]

@@ -1,0 +1,96 @@
+"""Shells of circular two-body orbits: the presets, and Walker's delta and star patterns."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InputError
+from gpusa.limits import MAX_SATELLITES
+from gpusa.orbits.earth import EARTH_RADIUS_KM, period_seconds, turned
+
+
+@dataclass(frozen=True)
+class Shell:
+    """Satellite p * slots + s is slot s of plane p."""
+
+    name: str
+    planes: int
+    slots: int
+    altitude_km: float
+    inclination_deg: float
+    plane_step_deg: float
+    phase_step_deg: float
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.name}-{plane}-{slot}" for plane in range(self.planes) for slot in range(self.slots)]
+
+    @property
+    def has_seam(self) -> bool:
+        """Whether the planes stop short of a full turn, so that the first and last fly in opposite directions."""
+        return abs(self.planes * self.plane_step_deg - 360) > 1e-6
+
+    def positions(self, start: float, elapsed: Array) -> Array:
+        radius = EARTH_RADIUS_KM + self.altitude_km
+        plane, slot = np.divmod(np.arange(self.planes * self.slots), self.slots)
+        turns = slot / self.slots + plane * self.phase_step_deg / 360 + elapsed[:, None] / period_seconds(radius)
+        across, tilt = np.sin(2 * np.pi * turns), np.radians(self.inclination_deg)
+        in_first_plane = np.stack([np.cos(2 * np.pi * turns), across * np.cos(tilt), across * np.sin(tilt)], axis=-1)
+        return radius * turned(in_first_plane, np.radians(plane * self.plane_step_deg))
+
+    def shifted(self, planes: int, slots: int) -> Array:
+        """For each satellite, the one so many planes and slots on; -1 where that lies across the seam."""
+        plane, slot = np.divmod(np.arange(self.planes * self.slots), self.slots)
+        laps, plane = np.divmod(plane + planes, self.planes)
+        slots_per_lap = round(self.planes * self.phase_step_deg / 360 * self.slots)
+        other = plane * self.slots + (slot + slots + laps * slots_per_lap) % self.slots
+        return np.where(self.has_seam & (laps != 0), -1, other)
+
+
+def _walker(name: str, degrees: float, total: int, planes: int, phasing: int, km: float, arc: float = 360) -> Shell:
+    return Shell(name, planes, total // planes, km, degrees, arc / planes, 360 * phasing / total)
+
+
+# Where no phasing is published (kuiper, telesat, oneweb), neighbouring planes are about half a slot apart.
+PRESETS = {
+    shell.name: shell
+    for shell in (
+        Shell("iridium", 6, 11, 780, 86.4, 31.6, 180 / 11),
+        _walker("globalstar", 52, 48, 8, 1, 1414),
+        _walker("starlink", 53, 1584, 72, 39, 550),
+        _walker("kuiper", 51.9, 1156, 34, 17, 630),
+        _walker("telesat", 98.98, 351, 27, 13, 1015),
+        Shell("oneweb", 12, 49, 1200, 87.9, 15.2, 180 / 49),
+        _walker("galileo", 56, 24, 3, 1, 23222),
+    )
+}
+
+_NUMBER = r"(\d{1,9}(?:\.\d*)?)"
+_SPELLING = re.compile(rf"walker(-star|-delta)?:{_NUMBER}:(\d{{1,9}})/(\d{{1,9}})/(\d{{1,9}})@{_NUMBER}")
+
+
+def named_shell(source: str) -> Shell | None:
+    """The preset or Walker shell that `source` spells, if it is meant as one."""
+    text = source.strip().lower()
+    if not re.match(r"walker(-star|-delta)?:", text):
+        return PRESETS.get(text)
+    match = _SPELLING.fullmatch(text)
+    if not match:
+        raise InputError(
+            f"{source!r} is not a Walker shell. Write walker:INCLINATION:TOTAL/PLANES/PHASING@ALTITUDE_KM, "
+            "as in walker:53:1584/72/39@550."
+        )
+    degrees, km = float(match[2]), float(match[6])
+    total, planes, phasing = int(match[3]), int(match[4]), int(match[5])
+    for holds, rule in (
+        (degrees <= 180, "the inclination must lie between 0 and 180 degrees"),
+        (0 < total <= MAX_SATELLITES, f"the total must lie between 1 and {MAX_SATELLITES:,}"),
+        (planes > 0 and total % planes == 0, f"{total} satellites do not divide into {planes} equal planes"),
+        (phasing < max(planes, 1), f"the phasing must lie between 0 and {planes - 1}"),
+        (km > 0, "the altitude must be above 0 km"),
+    ):
+        if not holds:
+            raise InputError(f"{source}: {rule}.")
+    return _walker("walker", degrees, total, planes, phasing, km, 180 if match[1] == "-star" else 360)

@@ -1,0 +1,1 @@
+"""The search over one slice. It knows graphs, not orbits or files."""

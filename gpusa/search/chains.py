@@ -1,0 +1,138 @@
+"""A batch of annealing chains, and the two halves of a step: `propose` and `decide`. Every backend uses these."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import hot, inlined
+from gpusa.compiled.lanes import aligned_zeros
+from gpusa.search.dinic import Workspace
+from gpusa.search.moves import (
+    find_move,
+    link_change,
+    new_link_change,
+    price_change,
+    stays_survivable,
+    write_edit,
+)
+from gpusa.search.problem import DISCONNECTED, Problem
+from gpusa.search.streams import exponential
+from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, copy_topology, revert_edit
+
+RUNNING, REACHED, STUCK = range(3)
+
+# Padded to two cache lines, so that threads on neighbouring chains do not disturb each other.
+TALLY = np.dtype(
+    [
+        ("total", np.int64),
+        ("price", np.int64),  # of the links in use; a chain minimises total + price, its energy
+        ("best_energy", np.int64),
+        ("ceiling", np.int64),  # the highest total at which the pending edit is accepted
+        ("links", np.int64),
+        ("new_links", np.int64),
+        ("steps", np.int64),
+        ("accepted", np.int64),
+        ("state", np.int64),
+        ("temperature", np.float64),
+        ("padding", "S48"),
+    ]
+)
+
+
+class Chains(NamedTuple):
+    neighbours: Array  # (chains, n, width): the adjacency tensor
+    best: Array  # likewise: the best topology each chain has seen
+    tally: Array
+    streams: Array
+    edits: Array  # (chains, EDIT_SIZE): the pending proposals
+
+
+class Stage(NamedTuple):
+    """What holds for a stretch of steps."""
+
+    mix: Array  # the kinds of move to draw from
+    cooling: float
+    target: int  # a chain stops once its total is this low
+
+
+def new_chains(topologies: Array, streams: Array) -> Chains:
+    count = len(topologies)
+    own_lines = aligned_zeros((count, 16), np.uint64)
+    own_lines[:, :1] = streams
+    edits = np.full((count, EDIT_SIZE), NONE, np.int32)
+    return Chains(topologies.copy(), topologies.copy(), aligned_zeros((count,), TALLY), own_lines, edits)
+
+
+@inlined
+def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, work: Workspace) -> bool:
+    """Write the chain's next edit, and draw the Metropolis threshold first so that scoring may give up early."""
+    tally, stream, neighbours = chains.tally[chain], chains.streams[chain], chains.neighbours[chain]
+    if tally.state == RUNNING:
+        counts = (tally.links, tally.new_links)
+        if not find_move(problem, neighbours, counts, stage.mix, stream, edit, work):
+            tally.state = STUCK
+    if tally.state != RUNNING:
+        write_edit(edit, (NONE, NONE, NONE, NONE), (NONE, NONE, NONE, NONE))
+        return False
+    allowance = np.int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
+    tally.ceiling = min(tally.total + allowance - price_change(problem, edit), DISCONNECTED - 1)
+    return True
+
+
+@inlined
+def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: int, work: Workspace) -> bool:
+    """Make the edit, whose total is known, unless it costs the topology its required connectivity."""
+    tally, neighbours = chains.tally[chain], chains.neighbours[chain]
+    apply_edit(neighbours, edit)
+    if problem.connectivity > 1 and not stays_survivable(neighbours, edit, problem.connectivity, work):
+        revert_edit(neighbours, edit)
+        return False
+    tally.total = total
+    tally.price += price_change(problem, edit)
+    tally.links += link_change(edit)
+    tally.new_links += new_link_change(problem, edit)
+    tally.accepted += 1
+    if tally.total + tally.price < tally.best_energy:
+        tally.best_energy = tally.total + tally.price
+        copy_topology(chains.best[chain], neighbours)
+    return True
+
+
+@inlined
+def decide(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace) -> bool:
+    """Finish the step. `total` is exact if it is within the ceiling, and may be any higher number otherwise."""
+    tally = chains.tally[chain]
+    tally.steps += 1
+    tally.temperature *= stage.cooling
+    if total > tally.ceiling or not take_edit(problem, chains, chain, edit, total, work):
+        return False
+    if total <= stage.target:
+        tally.state = REACHED
+    return True
+
+
+@hot
+def turn_around(
+    problem: Problem,
+    chains: Chains,
+    span: tuple[int, int],
+    stage: Stage,
+    totals: Array,
+    accepted: Array,
+    phases: tuple[bool, bool],
+    work: Workspace,
+) -> int:
+    """The host's work between two batched scorings: decide the pending edits, propose the next, and count them."""
+    deciding, proposing = phases
+    pending = 0
+    for chain in range(span[0], span[1]):
+        edit = chains.edits[chain]
+        accepted[chain] = (
+            deciding
+            and chains.tally[chain].state == RUNNING
+            and decide(problem, chains, chain, stage, edit, totals[chain], work)
+        )
+        if proposing:
+            pending += propose(problem, chains, chain, stage, edit, work)
+    return pending

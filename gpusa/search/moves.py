@@ -1,0 +1,201 @@
+"""The moves. Each makes one attempt to write an edit that keeps to visibility and terminals."""
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import inlined, inner
+from gpusa.search.dinic import UNREACHED, Workspace, max_flow
+from gpusa.search.problem import HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
+from gpusa.search.streams import below
+from gpusa.search.topology import IN, NONE, OUT, degree, linked
+
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK = range(6)
+
+# Each attempt draws its kind from one of these, so kinds that cannot apply simply drop out of the mix.
+MIXES = {
+    "swap": (SWAP,),
+    "shift": (SHIFT,),
+    "tree": (TREE,),
+    "flow": (FLOW,),
+    "mixed": (SWAP,) * 8 + (SHIFT,) * 4 + (RELAY,) * 3 + (RELINK,),
+}
+
+
+@inlined
+def write_edit(edit: Array, leaving: tuple[int, int, int, int], coming: tuple[int, int, int, int]) -> bool:
+    edit[0], edit[1], edit[2], edit[3] = leaving
+    edit[4], edit[5], edit[6], edit[7] = coming
+    return True
+
+
+@inlined
+def has_free_terminal(problem: Problem, neighbours: Array, satellite: int) -> bool:
+    return degree(neighbours, satellite) < problem.terminals[np.uint32(satellite)]
+
+
+@inlined
+def can_link(problem: Problem, neighbours: Array, a: int, b: int) -> bool:
+    return (problem.status[np.uint32(a), np.uint32(b)] != HIDDEN) & (not linked(neighbours, a, b))
+
+
+@inlined
+def random_neighbour(neighbours: Array, satellite: int, stream: Array) -> int:
+    """The satellite itself if the slot drawn is empty, which makes every link equally likely."""
+    return np.int64(neighbours[np.uint32(satellite), np.uint32(below(stream, neighbours.shape[1]))])  # type: ignore[return-value]
+
+
+@inlined
+def random_visible(problem: Problem, satellite: int, stream: Array) -> int:
+    first = problem.first_visible[np.uint32(satellite)]
+    count = problem.first_visible[np.uint32(satellite + 1)] - first
+    return np.int64(problem.visible[np.uint64(first + below(stream, count))])  # type: ignore[return-value]
+
+
+@inlined
+def _turn(kind: int, problem: Problem, neighbours: Array, a: int, stream: Array, edit: Array) -> bool:
+    """Satellite a turns a terminal from b to c. The kind says how c makes room."""
+    b = random_neighbour(neighbours, a, stream)
+    c = random_visible(problem, a, stream)
+    usable = (b != a) & (not linked(neighbours, a, c))
+    if kind == SHIFT:
+        return usable & has_free_terminal(problem, neighbours, c) and write_edit(
+            edit, (a, b, NONE, NONE), (a, c, NONE, NONE)
+        )
+    d = random_neighbour(neighbours, c, stream)
+    usable &= d != c
+    e = b
+    if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
+        e = random_visible(problem, d, stream)
+        usable &= has_free_terminal(problem, neighbours, e) & (e != a)
+    return usable & can_link(problem, neighbours, e, d) and write_edit(edit, (a, b, c, d), (a, c, e, d))
+
+
+@inner
+def _link_on_tree_path(neighbours: Array, s: int, t: int, stream: Array, work: Workspace) -> tuple[int, int]:
+    """A random link of the s-t path in a depth-first tree from s."""
+    width = neighbours.shape[1]
+    for satellite in range(len(neighbours)):
+        work.level[satellite] = UNREACHED
+        work.next_slot[satellite] = 0
+    rotation = below(stream, width)
+    work.path[0] = s
+    work.level[s] = depth = 0
+    while work.path[depth] != t:
+        here = work.path[depth]
+        if work.next_slot[here] == width:
+            depth -= 1  # never below 0: the topology is connected
+            continue
+        there = neighbours[here, (work.next_slot[here] + rotation) % width]
+        work.next_slot[here] += 1
+        if work.level[there] == UNREACHED:
+            depth += 1
+            work.level[there] = depth
+            work.path[depth] = there
+    step = below(stream, depth)
+    return work.path[step], work.path[step + 1]
+
+
+@inner
+def _link_without_flow(neighbours: Array, s: int, t: int, stream: Array, work: Workspace) -> tuple[int, int]:
+    """A random link that a maximum s-t flow leaves idle; (s, s) if there is none."""
+    max_flow(neighbours, s, (t, t + 1), min(degree(neighbours, s), degree(neighbours, t)), work)
+    n, width = neighbours.shape
+    for _ in range(8 * n * width):
+        a, slot = below(stream, n), below(stream, width)
+        if neighbours[a, slot] != a and work.flow[a, slot] == 0:
+            return a, neighbours[a, slot]
+    return s, s
+
+
+@inlined
+def _join(
+    kind: int, problem: Problem, neighbours: Array, s: int, links: int, stream: Array, edit: Array, work: Workspace
+) -> bool:
+    """Two free terminals, at s and t, are linked. The kind says which link pays for it."""
+    if kind == RELINK and problem.price.size and below(stream, 4) == 0:  # a priced link may not be worth having
+        b = random_neighbour(neighbours, s, stream)
+        return b != s and write_edit(edit, (s, b, NONE, NONE), (NONE, NONE, NONE, NONE))
+    t = random_visible(problem, s, stream)
+    both_free = has_free_terminal(problem, neighbours, s) & has_free_terminal(problem, neighbours, t)
+    if not both_free or linked(neighbours, s, t):
+        return False
+    if kind == TREE:
+        a, b = _link_on_tree_path(neighbours, s, t, stream, work)
+    elif kind == FLOW:
+        a, b = _link_without_flow(neighbours, s, t, stream, work)
+    elif links < problem.max_links and below(stream, 2):
+        return write_edit(edit, (NONE, NONE, NONE, NONE), (s, t, NONE, NONE))
+    else:
+        a = below(stream, len(neighbours))
+        b = random_neighbour(neighbours, a, stream)
+    return a != b and write_edit(edit, (a, b, NONE, NONE), (s, t, NONE, NONE))
+
+
+@inlined
+def attempt_move(
+    kind: int, problem: Problem, neighbours: Array, links: int, stream: Array, edit: Array, work: Workspace
+) -> bool:
+    satellite = below(stream, len(neighbours))
+    if kind == SWAP or kind == SHIFT or kind == RELAY:
+        return _turn(kind, problem, neighbours, satellite, stream, edit)
+    return _join(kind, problem, neighbours, satellite, links, stream, edit, work)
+
+
+@inlined
+def link_change(edit: Array) -> int:
+    return int(edit[4] != NONE) + int(edit[6] != NONE) - int(edit[0] != NONE) - int(edit[2] != NONE)
+
+
+@inlined
+def new_link_change(problem: Problem, edit: Array) -> int:
+    change = 0
+    for at in IN:
+        change += edit[at] != NONE and problem.status[edit[at], edit[at + 1]] & NEW != 0
+    for at in OUT:
+        change -= edit[at] != NONE and problem.status[edit[at], edit[at + 1]] & NEW != 0
+    return change
+
+
+@inlined
+def price_change(problem: Problem, edit: Array) -> int:
+    change = 0
+    if problem.price.size:
+        for at in IN:
+            change += problem.price[edit[at], edit[at + 1]] if edit[at] != NONE else 0
+        for at in OUT:
+            change -= problem.price[edit[at], edit[at + 1]] if edit[at] != NONE else 0
+    return change
+
+
+@inlined
+def keeps_commitments(problem: Problem, new_links: int, edit: Array) -> bool:
+    """Required links stay up, and new links stay within their cap."""
+    for at in OUT:
+        if edit[at] != NONE and problem.status[np.uint32(edit[at]), np.uint32(edit[at + 1])] & REQUIRED:
+            return False
+    return problem.max_new == UNLIMITED or new_links + new_link_change(problem, edit) <= problem.max_new
+
+
+@inner
+def stays_survivable(neighbours: Array, edit: Array, connectivity: int, work: Workspace) -> bool:
+    """For a topology that met `connectivity` before this edit: only a cut through a dropped link can have shrunk."""
+    for at in OUT:
+        a, b = np.int64(edit[at]), np.int64(edit[at + 1])
+        if a != NONE and max_flow(neighbours, a, (b, b + 1), connectivity, work) < connectivity:  # type: ignore[arg-type]
+            return False
+    return True
+
+
+@inlined
+def find_move(
+    problem: Problem, neighbours: Array, counts: tuple[int, int], mix: Array, stream: Array, edit: Array, work: Workspace
+) -> bool:
+    """Write a valid edit. Gives up after so many attempts that a lone valid move would hardly have been missed."""
+    links, new_links = counts
+    for _ in range(4000 + 16 * min(len(problem.visible), 1_000_000)):
+        kind = mix[np.uint32(below(stream, len(mix)))]
+        if attempt_move(kind, problem, neighbours, links, stream, edit, work) and keeps_commitments(
+            problem, new_links, edit
+        ):
+            return True
+    return False

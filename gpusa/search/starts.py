@@ -1,0 +1,200 @@
+"""Starting topologies: random, or inherited from the last slice; both repaired until they meet every limit."""
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import compiled, hot, inlined, inner
+from gpusa.search.dinic import UNREACHED, Workspace, max_flow, new_workspace, weakest_cuts
+from gpusa.search.moves import (
+    can_link,
+    has_free_terminal,
+    keeps_commitments,
+    link_change,
+    new_link_change,
+    random_neighbour,
+    random_visible,
+    write_edit,
+)
+from gpusa.search.problem import NEW, REQUIRED, Problem
+from gpusa.search.streams import below, exponential
+from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, degree, from_links, linked, links_of, revert_edit
+
+_LINKS, _NEW_LINKS = 0, 1  # places in a `counts` array
+_REPAIR_TEMPERATURE = 0.15  # in missing units of flow: low, but enough to leave a dead end
+_ATTEMPTS = 4
+
+
+@inner
+def _commit(problem: Problem, neighbours: Array, counts: Array, edit: Array) -> bool:
+    if counts[_LINKS] + link_change(edit) > problem.max_links:
+        return False
+    if not keeps_commitments(problem, counts[_NEW_LINKS], edit):
+        return False
+    apply_edit(neighbours, edit)
+    counts[_LINKS] += link_change(edit)
+    counts[_NEW_LINKS] += new_link_change(problem, edit)
+    return True
+
+
+@hot
+def _add_in_order(problem: Problem, neighbours: Array, counts: Array, pairs: Array, edit: Array) -> None:
+    """Add each pair that fits, serving first the satellites that have fewer links than connectivity needs."""
+    for needy_ends in (2, 1, 0):
+        for index in range(len(pairs)):
+            if counts[_LINKS] == problem.max_links:
+                return
+            a, b = np.int64(pairs[index, 0]), np.int64(pairs[index, 1])
+            needy = int(degree(neighbours, a) < problem.connectivity) + (degree(neighbours, b) < problem.connectivity)
+            fits = has_free_terminal(problem, neighbours, a) and has_free_terminal(problem, neighbours, b)
+            if needy >= needy_ends and fits and not linked(neighbours, a, b):
+                write_edit(edit, (NONE, NONE, NONE, NONE), (a, b, NONE, NONE))
+                _commit(problem, neighbours, counts, edit)
+
+
+@inner
+def _force_link(problem: Problem, neighbours: Array, counts: Array, s: int, t: int, stream: Array, edit: Array) -> bool:
+    """Link s and t, dropping whatever is in the way, and linking the ends so freed where that is possible."""
+    a = NONE if has_free_terminal(problem, neighbours, s) else random_neighbour(neighbours, s, stream)
+    b = NONE if has_free_terminal(problem, neighbours, t) else random_neighbour(neighbours, t, stream)
+    if a == s or b == t or not can_link(problem, neighbours, s, t):
+        return False
+    leaving = (NONE if a == NONE else s, a, NONE if b == NONE else t, b)
+    if a != NONE and b != NONE and can_link(problem, neighbours, a, b):
+        write_edit(edit, leaving, (s, t, a, b))
+        if _commit(problem, neighbours, counts, edit):
+            return True
+    write_edit(edit, leaving, (s, t, NONE, NONE))
+    if _commit(problem, neighbours, counts, edit):
+        return True
+    if a != NONE and b != NONE:
+        return False
+    spare = 0 if a == NONE else 2  # over the budget or the cap on new links: drop one more, anywhere
+    edit[spare] = below(stream, len(neighbours))
+    edit[spare + 1] = random_neighbour(neighbours, np.int64(edit[spare]), stream)
+    twice = edit[0] + edit[1] == edit[2] + edit[3] and (edit[0] == edit[2] or edit[0] == edit[3])
+    return edit[spare] != edit[spare + 1] and not twice and _commit(problem, neighbours, counts, edit)
+
+
+@inlined
+def _random_index(values: Array, under: int, stream: Array) -> int:
+    """Some index whose value is under the bound, or NONE."""
+    offset = below(stream, len(values))
+    for step in range(len(values)):
+        if values[(offset + step) % len(values)] < under:
+            return (offset + step) % len(values)
+    return NONE
+
+
+@hot
+def _use_up_budget(
+    problem: Problem, neighbours: Array, counts: Array, stream: Array, edit: Array, slack: Array
+) -> None:
+    """Free terminals that see no other free terminal wander, a link at a time, until they meet one."""
+    n = len(neighbours)
+    for _ in range(40 * n):
+        if counts[_LINKS] >= min(problem.max_links, problem.terminals.sum() // 2):
+            return
+        for satellite in range(n):
+            slack[satellite] = degree(neighbours, satellite) - problem.terminals[satellite]
+        s = _random_index(slack, 0, stream)
+        t = random_visible(problem, s, stream)
+        for index in range(problem.first_visible[s], problem.first_visible[s + 1]):
+            if slack[problem.visible[index]] < 0 and not linked(neighbours, s, problem.visible[index]):
+                t = problem.visible[index]
+        _force_link(problem, neighbours, counts, s, t, stream, edit)
+
+
+@hot
+def _repair(
+    problem: Problem, neighbours: Array, counts: Array, stream: Array, edit: Array, flows: Array, work: Workspace
+) -> bool:
+    """Force links across cuts that are too small, mostly keeping the changes that do no harm."""
+    n, enough = len(neighbours), problem.connectivity
+    shortfall = weakest_cuts(neighbours, enough, work, flows)
+    patience = 2000 + 40 * min(n, 200)
+    idle = 0
+    while shortfall and idle < patience:
+        idle += 1
+        weak = _random_index(flows, enough, stream)
+        if weak == NONE or max_flow(neighbours, weak, (0, weak), enough, work) == enough:
+            weakest_cuts(neighbours, enough, work, flows)  # `flows` described a change that was undone
+            continue
+        s = t = NONE
+        anywhere = below(stream, 8) == 0  # a blocked cut may open only after a change elsewhere
+        for attempt in range(8 * n):
+            s = below(stream, n)
+            t = random_visible(problem, s, stream)
+            across = (work.level[s] == UNREACHED) != (work.level[t] == UNREACHED)
+            if anywhere or (across and (attempt > 4 * n or has_free_terminal(problem, neighbours, s))):
+                break
+        links, new_links = counts[_LINKS], counts[_NEW_LINKS]
+        if not _force_link(problem, neighbours, counts, s, t, stream, edit):
+            continue
+        after = weakest_cuts(neighbours, enough, work, flows)
+        if after <= shortfall + _REPAIR_TEMPERATURE * exponential(stream):
+            shortfall = after
+        else:
+            revert_edit(neighbours, edit)
+            counts[_LINKS], counts[_NEW_LINKS] = links, new_links
+    return shortfall == 0
+
+
+@compiled
+def _shuffled(pairs: Array, stream: Array) -> Array:
+    pairs = pairs.copy()
+    for index in range(len(pairs) - 1, 0, -1):
+        other = below(stream, index + 1)
+        for end in range(2):
+            pairs[index, end], pairs[other, end] = pairs[other, end], pairs[index, end]
+    return pairs
+
+
+class StartBuilder:
+    """Builds starts for one problem. Each method returns None when it finds nothing within the limits."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        owner = np.repeat(np.arange(problem.satellites, dtype=np.int32), np.diff(problem.first_visible))
+        self._pairs = np.column_stack([owner, problem.visible])[owner < problem.visible]
+        self._required = self._pairs[problem.status[tuple(self._pairs.T)] & REQUIRED != 0]
+        self._work = new_workspace(problem.satellites, problem.width)
+
+    def random(self, stream: Array) -> Array | None:
+        for _ in range(_ATTEMPTS):
+            start = self._complete(self._pairs[:0], _shuffled(self._pairs, stream), stream)
+            if start is not None:
+                return start
+        return None
+
+    def inherited(self, links: Array, stream: Array) -> Array | None:
+        """Keep the links that are still visible, then add the cheapest that fit."""
+        problem = self._problem
+        kept = links[problem.status[tuple(links.T)] != 0]
+        for _ in range(_ATTEMPTS):
+            pairs = _shuffled(self._pairs, stream)  # equal costs, as with hops, fall in random order
+            order = np.argsort(problem.cost[tuple(pairs.T)], kind="stable")
+            if problem.price.size:
+                order = order[np.argsort(problem.price[tuple(pairs[order].T)], kind="stable")]
+            start = self._complete(kept, pairs[order], stream)
+            if start is not None:
+                return start
+        return None
+
+    def _complete(self, kept: Array, pairs: Array, stream: Array) -> Array | None:
+        problem = self._problem
+        neighbours = from_links(problem.satellites, problem.width, self._required)
+        counts = np.array([len(self._required), count_new_links(problem, links_of(neighbours))], np.int64)
+        if counts[_NEW_LINKS] > problem.max_new:
+            return None
+        edit, scratch = np.empty(EDIT_SIZE, np.int32), np.empty(problem.satellites, np.int64)
+        _add_in_order(problem, neighbours, counts, np.ascontiguousarray(kept, np.int32), edit)
+        _add_in_order(problem, neighbours, counts, pairs, edit)
+        _use_up_budget(problem, neighbours, counts, stream, edit, scratch)
+        if not _repair(problem, neighbours, counts, stream, edit, scratch, self._work):
+            return None
+        _add_in_order(problem, neighbours, counts, pairs, edit)  # repair may have left room
+        return neighbours
+
+
+def count_new_links(problem: Problem, links: Array) -> int:
+    return int(np.count_nonzero(problem.status[links[:, 0], links[:, 1]] & NEW))

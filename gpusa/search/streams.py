@@ -1,0 +1,33 @@
+"""Random streams for compiled code: SplitMix64, whose whole state is one word in a one-element array."""
+
+import math
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import inlined
+
+
+def new_streams(count: int, *key: int) -> Array:
+    """Row i depends on the key and on i alone."""
+    return np.random.SeedSequence(list(key)).generate_state(count, np.uint64).reshape(count, 1)
+
+
+@inlined
+def random_word(stream: Array) -> np.uint64:
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    word = stream[0]
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def below(stream: Array, bound: int) -> int:
+    """A whole number in [0, bound), for bounds under 2**31."""
+    return (np.int64(random_word(stream) >> np.uint64(32)) * bound) >> 32  # type: ignore[return-value]
+
+
+@inlined
+def exponential(stream: Array) -> float:
+    return -math.log((np.int64(random_word(stream) >> np.uint64(11)) + 1) / 2.0**53)

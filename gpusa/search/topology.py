@@ -1,0 +1,108 @@
+"""A topology is an (n, width) int32 array of neighbours, where an empty slot holds the satellite's own index.
+
+An edit is eight int32: two links out, then two links in, with NONE for the ends of a link that is absent.
+"""
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import hot, inlined
+
+NONE = -1
+EDIT_SIZE = 8
+OUT = (0, 2)
+IN = (4, 6)
+
+
+def no_edits(count: int) -> Array:
+    return np.full((count, EDIT_SIZE), NONE, np.int32)
+
+
+def links_of(neighbours: Array) -> Array:
+    """The (links, 2) array with a < b, sorted."""
+    low, slot = np.nonzero(neighbours > np.arange(len(neighbours))[:, None])
+    high = neighbours[low, slot]
+    return np.column_stack([low, high])[np.lexsort((high, low))].astype(np.int32)
+
+
+@inlined
+def degree(neighbours: Array, satellite: int) -> int:
+    count = 0
+    for slot in range(neighbours.shape[1]):
+        count += neighbours[np.uint32(satellite), slot] != satellite
+    return count
+
+
+@inlined
+def linked(neighbours: Array, a: int, b: int) -> bool:
+    found = False
+    for slot in range(neighbours.shape[1]):
+        found |= neighbours[np.uint32(a), slot] == b
+    return found
+
+
+@inlined
+def slot_of(neighbours: Array, satellite: int, neighbour: int) -> int:
+    """The last slot that holds `neighbour`. Free of branches, since the answer is unpredictable."""
+    found = 0
+    for slot in range(neighbours.shape[1]):
+        found = max(found, slot * (neighbours[np.uint32(satellite), slot] == neighbour))
+    return found
+
+
+@inlined
+def connect(neighbours: Array, a: int, b: int) -> None:
+    neighbours[np.uint32(a), np.uint32(slot_of(neighbours, a, a))] = b
+    neighbours[np.uint32(b), np.uint32(slot_of(neighbours, b, b))] = a
+
+
+@inlined
+def disconnect(neighbours: Array, a: int, b: int) -> None:
+    neighbours[np.uint32(a), np.uint32(slot_of(neighbours, a, b))] = a
+    neighbours[np.uint32(b), np.uint32(slot_of(neighbours, b, a))] = b
+
+
+@inlined
+def _exchange_links(neighbours: Array, edit: Array, leaving: tuple[int, int], coming: tuple[int, int]) -> None:
+    for at in leaving:
+        if edit[at] != NONE:
+            disconnect(neighbours, edit[at], edit[at + 1])
+    for at in coming:
+        if edit[at] != NONE:
+            connect(neighbours, edit[at], edit[at + 1])
+
+
+@inlined
+def apply_edit(neighbours: Array, edit: Array) -> None:
+    _exchange_links(neighbours, edit, OUT, IN)
+
+
+@inlined
+def revert_edit(neighbours: Array, edit: Array) -> None:
+    _exchange_links(neighbours, edit, IN, OUT)
+
+
+@inlined
+def copy_topology(target: Array, source: Array) -> None:
+    flat_target, flat_source = target.flat, source.flat
+    for index in range(source.size):
+        flat_target[index] = flat_source[index]
+
+
+@hot
+def apply_edits(batch: Array, edits: Array, chosen: Array) -> None:
+    for chain in range(len(batch)):
+        if chosen[chain]:
+            apply_edit(batch[chain], edits[chain])
+
+
+@hot
+def _connect_all(neighbours: Array, links: Array) -> None:
+    for index in range(len(links)):
+        connect(neighbours, links[index, 0], links[index, 1])
+
+
+def from_links(n: int, width: int, links: Array) -> Array:
+    neighbours = np.repeat(np.arange(n, dtype=np.int32), width).reshape(n, width)
+    _connect_all(neighbours, np.ascontiguousarray(links, np.int32).reshape(-1, 2))
+    return neighbours
