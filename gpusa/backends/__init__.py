@@ -1,0 +1,1 @@
+"""Backends, which score topologies. Every one gives the same exact totals."""

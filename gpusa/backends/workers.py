@@ -3,8 +3,12 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
+from threading import Event
+from typing import Any, TypeVar
 
 from gpusa.errors import BackendError
+
+Result = TypeVar("Result")
 
 
 def spans(first: int, last: int, parts: int) -> list[tuple[int, int]]:
@@ -40,6 +44,19 @@ class Workers:
             release()
             wait(futures)
             raise
+
+    def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+        results: list[Any] = [None] * len(items)
+        waiting, stopped = iter(enumerate(items)), Event()
+
+        def work() -> None:
+            for place, item in waiting:
+                if stopped.is_set():
+                    return
+                results[place] = function(item)
+
+        self.run([work] * max(1, min(self.threads, len(items))), stopped.set)
+        return results
 
     def close(self) -> None:
         self._pool.shutdown()

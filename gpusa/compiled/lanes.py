@@ -1,8 +1,7 @@
 """Explicit vectors for Numba. LLVM lowers them to whatever the processor has: AVX-512, AVX2, SSE or NEON.
 
 `load` and `store` take a C-contiguous array of any shape and an offset in elements. The lane count is the length
-of a tuple such as `SIXTEEN`, which Numba knows at compile time. Lanes of 16 bits are unsigned, and `add_capped` saturates
-them; wider lanes are signed.
+of a tuple such as `SIXTEEN`, which Numba knows at compile time. Lanes of 16 bits are unsigned, and wider ones signed.
 """
 
 from collections.abc import Callable
@@ -138,7 +137,6 @@ def _sum(builder: Any, vector: Any) -> Any:
 
 
 add = _binary("add", lambda b, x, y: b.fadd(x, y) if _is_float(x) else b.add(x, y))
-add_capped = _binary("add_capped", lambda b, x, y: _call(b, "uadd.sat", x.type, x, y) if _is_unsigned(x) else b.add(x, y))
 subtract = _binary("subtract", lambda b, x, y: b.sub(x, y))
 minimum = _binary("minimum", lambda b, x, y: b.select(_less(b, x, y), x, y))
 union = _binary("union", lambda b, x, y: b.or_(x, y))

@@ -9,6 +9,8 @@ from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.search.dinic import Workspace
 from gpusa.search.moves import (
+    BORROW,
+    Moves,
     find_move,
     link_change,
     new_link_change,
@@ -21,6 +23,7 @@ from gpusa.search.streams import exponential
 from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, copy_topology, revert_edit
 
 RUNNING, REACHED, STUCK = range(3)
+FINDS = 16
 
 # Padded to two cache lines, so that threads on neighbouring chains do not disturb each other.
 TALLY = np.dtype(
@@ -35,7 +38,9 @@ TALLY = np.dtype(
         ("accepted", np.int64),
         ("state", np.int64),
         ("temperature", np.float64),
-        ("padding", "S48"),
+        ("kind", np.int64),  # of the pending edit
+        ("found", np.int64),  # edits noted in `finds` since they were last collected
+        ("padding", "S32"),
     ]
 )
 
@@ -46,12 +51,13 @@ class Chains(NamedTuple):
     tally: Array
     streams: Array
     edits: Array  # (chains, EDIT_SIZE): the pending proposals
+    finds: Array  # (chains, FINDS, EDIT_SIZE): good edits that each chain found, to offer the others
 
 
 class Stage(NamedTuple):
     """What holds for a stretch of steps."""
 
-    mix: Array  # the kinds of move to draw from
+    moves: Moves
     cooling: float
     target: int  # a chain stops once its total is this low
 
@@ -61,7 +67,7 @@ def new_chains(topologies: Array, streams: Array) -> Chains:
     own_lines = aligned_zeros((count, 16), np.uint64)
     own_lines[:, :1] = streams
     edits = np.full((count, EDIT_SIZE), NONE, np.int32)
-    return Chains(topologies.copy(), topologies.copy(), aligned_zeros((count,), TALLY), own_lines, edits)
+    return Chains(topologies.copy(), topologies.copy(), aligned_zeros((count,), TALLY), own_lines, edits, aligned_zeros((count, FINDS, EDIT_SIZE), np.int32))
 
 
 @inlined
@@ -70,7 +76,8 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
     tally, stream, neighbours = chains.tally[chain], chains.streams[chain], chains.neighbours[chain]
     if tally.state == RUNNING:
         counts = (tally.links, tally.new_links)
-        if not find_move(problem, neighbours, counts, stage.mix, stream, edit, work):
+        tally.kind = find_move(problem, neighbours, counts, stage.moves, stream, edit, work)
+        if tally.kind == NONE:
             tally.state = STUCK
     if tally.state != RUNNING:
         write_edit(edit, (NONE, NONE, NONE, NONE), (NONE, NONE, NONE, NONE))
@@ -103,10 +110,14 @@ def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: 
 def decide(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace) -> bool:
     """Finish the step. `total` is exact if it is within the ceiling, and may be any higher number otherwise."""
     tally = chains.tally[chain]
+    before = tally.total + tally.price
     tally.steps += 1
     tally.temperature *= stage.cooling
     if total > tally.ceiling or not take_edit(problem, chains, chain, edit, total, work):
         return False
+    if tally.kind != BORROW and total + tally.price <= before:
+        copy_topology(chains.finds[chain, tally.found % FINDS], edit)
+        tally.found += 1
     if total <= stage.target:
         tally.state = REACHED
     return True
@@ -120,12 +131,11 @@ def turn_around(
     stage: Stage,
     totals: Array,
     accepted: Array,
-    phases: tuple[bool, bool],
     work: Workspace,
-) -> int:
-    """The host's work between two batched scorings: decide the pending edits, propose the next, and count them."""
-    deciding, proposing = phases
-    pending = 0
+    deciding: bool,
+    proposing: bool,
+) -> None:
+    """The host's work between two batched scorings: decide the pending edits, and propose the next."""
     for chain in range(span[0], span[1]):
         edit = chains.edits[chain]
         accepted[chain] = (
@@ -134,5 +144,4 @@ def turn_around(
             and decide(problem, chains, chain, stage, edit, totals[chain], work)
         )
         if proposing:
-            pending += propose(problem, chains, chain, stage, edit, work)
-    return pending
+            propose(problem, chains, chain, stage, edit, work)

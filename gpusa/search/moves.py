@@ -1,5 +1,7 @@
 """The moves. Each makes one attempt to write an edit that keeps to visibility and terminals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpusa.arrays import Array
@@ -7,18 +9,29 @@ from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
 from gpusa.search.problem import HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
 from gpusa.search.streams import below
-from gpusa.search.topology import IN, NONE, OUT, degree, linked
+from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, degree, linked
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK = range(6)
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, BORROW = range(8)
+_NEARBY = 12  # satellites
+_WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
 
-# Each attempt draws its kind from one of these, so kinds that cannot apply simply drop out of the mix.
-MIXES = {
-    "swap": (SWAP,),
-    "shift": (SHIFT,),
-    "tree": (TREE,),
-    "flow": (FLOW,),
-    "mixed": (SWAP,) * 8 + (SHIFT,) * 4 + (RELAY,) * 3 + (RELINK,),
-}
+
+class Moves(NamedTuple):
+    mix: Array  # the kinds to draw from
+    shared: Array  # the edits that may be borrowed
+
+
+def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Array:
+    """Each attempt draws its kind from this array, so kinds that cannot apply simply drop out of the mix."""
+    if move != "mixed":
+        kinds = [{"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}[move]]
+    elif problem.terminals.sum() <= 2 * problem.max_links:  # hardly a terminal will be free
+        kinds = [SWAP] * 9 + [SHIFT, RELAY, RELINK]
+    else:
+        kinds = [SWAP] * 3 + [SHIFT] * 5 + [RELAY] * 2 + [RELINK] * 2
+    if move == "mixed" and nudging and not problem.unit_costs and len(problem.visible) > _WORTH_NUDGING * problem.satellites:
+        kinds += [NUDGE] * 4 * kinds.count(SWAP)
+    return np.array(kinds + [BORROW] * (3 * len(kinds) * borrowing), np.int8)
 
 
 @inlined
@@ -45,9 +58,9 @@ def random_neighbour(neighbours: Array, satellite: int, stream: Array) -> int:
 
 
 @inlined
-def random_visible(problem: Problem, satellite: int, stream: Array) -> int:
+def random_visible(problem: Problem, satellite: int, stream: Array, nearest: int = UNLIMITED) -> int:
     first = problem.first_visible[np.uint32(satellite)]
-    count = problem.first_visible[np.uint32(satellite + 1)] - first
+    count = min(problem.first_visible[np.uint32(satellite + 1)] - first, nearest)
     return np.int64(problem.visible[np.uint64(first + below(stream, count))])  # type: ignore[return-value]
 
 
@@ -55,8 +68,12 @@ def random_visible(problem: Problem, satellite: int, stream: Array) -> int:
 def _turn(kind: int, problem: Problem, neighbours: Array, a: int, stream: Array, edit: Array) -> bool:
     """Satellite a turns a terminal from b to c. The kind says how c makes room."""
     b = random_neighbour(neighbours, a, stream)
-    c = random_visible(problem, a, stream)
-    usable = (b != a) & (not linked(neighbours, a, c))
+    if kind == NUDGE:  # a swap that turns the terminal only slightly, and so keeps what the link was good for
+        c = random_visible(problem, b, stream, _NEARBY)
+        usable = (b != a) & can_link(problem, neighbours, a, c)
+    else:
+        c = random_visible(problem, a, stream)
+        usable = (b != a) & (not linked(neighbours, a, c))
     if kind == SHIFT:
         return usable & has_free_terminal(problem, neighbours, c) and write_edit(
             edit, (a, b, NONE, NONE), (a, c, NONE, NONE)
@@ -136,7 +153,7 @@ def attempt_move(
     kind: int, problem: Problem, neighbours: Array, links: int, stream: Array, edit: Array, work: Workspace
 ) -> bool:
     satellite = below(stream, len(neighbours))
-    if kind == SWAP or kind == SHIFT or kind == RELAY:
+    if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE:
         return _turn(kind, problem, neighbours, satellite, stream, edit)
     return _join(kind, problem, neighbours, satellite, links, stream, edit, work)
 
@@ -187,15 +204,37 @@ def stays_survivable(neighbours: Array, edit: Array, connectivity: int, work: Wo
 
 
 @inlined
+def _borrow(problem: Problem, neighbours: Array, links: int, offered: Array, edit: Array) -> bool:
+    """Try an edit that worked for another chain."""
+    for at in OUT:
+        if offered[at] != NONE and not linked(neighbours, offered[at], offered[at + 1]):
+            return False
+    for end in range(IN[0], EDIT_SIZE):
+        satellite = offered[end]
+        if satellite != NONE:
+            in_use = degree(neighbours, satellite)
+            for other in range(EDIT_SIZE):
+                in_use += (offered[other] == satellite) * (1 if other >= IN[0] else -1)
+            if in_use > problem.terminals[satellite] or linked(neighbours, satellite, offered[end ^ 1]):
+                return False
+    for end in range(EDIT_SIZE):
+        edit[end] = offered[end]
+    return links + link_change(edit) <= problem.max_links
+
+
+@inlined
 def find_move(
-    problem: Problem, neighbours: Array, counts: tuple[int, int], mix: Array, stream: Array, edit: Array, work: Workspace
-) -> bool:
-    """Write a valid edit. Gives up after so many attempts that a lone valid move would hardly have been missed."""
+    problem: Problem, neighbours: Array, counts: tuple[int, int], moves: Moves, stream: Array, edit: Array, work: Workspace
+) -> int:
+    """Write a valid edit and return its kind; or NONE, after so many attempts that a lone one would have been found."""
+    mix, shared = moves
     links, new_links = counts
-    for _ in range(4000 + 16 * min(len(problem.visible), 1_000_000)):
+    for _ in range(8000 + 64 * min(len(problem.visible), 1_000_000)):
         kind = mix[np.uint32(below(stream, len(mix)))]
-        if attempt_move(kind, problem, neighbours, links, stream, edit, work) and keeps_commitments(
-            problem, new_links, edit
-        ):
-            return True
-    return False
+        if kind == BORROW:
+            found = len(shared) > 0 and _borrow(problem, neighbours, links, shared[below(stream, len(shared))], edit)
+        else:
+            found = attempt_move(kind, problem, neighbours, links, stream, edit, work)
+        if found and keeps_commitments(problem, new_links, edit):
+            return kind
+    return NONE

@@ -1,13 +1,12 @@
 """All-pairs shortest paths in float64, for τ_min and the reported figures."""
 
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gpusa.arrays import Array
 from gpusa.compiled.jit import compiled, hot
-from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, minimum, spread, store
+from gpusa.compiled.lanes import SIXTEEN, add, lanes_less, load, minimum, spread, store
 
 LANES = 16
 _WORTH_THREADS = 300  # satellites
@@ -63,33 +62,50 @@ def _settle(first: Array, others: Array, costs: Array, sources: Array, rows: Arr
                     tail = tail + 1 if tail < n else 0
 
 
+@compiled
+def _compress(n: int, pairs: Array, costs: Array) -> tuple[Array, Array, Array]:
+    first = np.zeros(n + 1, np.int64)
+    for end in pairs.flat:
+        first[end + 1] += 1
+    first = np.cumsum(first)
+    filled, others, both_ways = first.copy(), np.empty(pairs.size, np.int32), np.empty(pairs.size)
+    for index in range(len(pairs)):
+        for end in range(2):
+            here = pairs[index, end]
+            others[filled[here]], both_ways[filled[here]] = pairs[index, 1 - end], costs[index]
+            filled[here] += 1
+    return first, others, both_ways
+
+
 def adjacency(n: int, pairs: Array, costs: Array) -> tuple[Array, Array, Array]:
     """Both directions of every link in compressed rows: where each row starts, the far ends, and the costs."""
-    ends = np.concatenate([pairs, pairs[:, ::-1]])
-    place = csr_array((np.arange(1, len(ends) + 1), (ends[:, 0], ends[:, 1])), shape=(n, n))
-    both_ways = np.concatenate([costs, costs]).astype(np.float64)
-    return place.indptr.astype(np.int64), place.indices.astype(np.int32), both_ways[place.data - 1]
+    return _compress(n, np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64))
 
 
-def shortest_paths(n: int, pairs: Array, costs: Array, pool: Executor | None = None) -> Array:
-    """The (n, n) matrix of least costs, inf where there is no path."""
+def _rows_from(graph: tuple[Array, Array, Array], sources: Array) -> Array:
+    n = len(graph[0]) - 1
+    rows = np.empty((n, LANES))
+    _settle(*graph, sources, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
+    return rows[:, : len(sources)].T
+
+
+def shortest_paths(n: int, pairs: Array, costs: Array, spread_over: Callable[..., Iterable[None]] = map) -> Array:
+    """The (n, n) matrix of least costs, inf where there is no path. `spread_over` may be a parallel `map`."""
     graph = adjacency(n, pairs, costs)
     order = nearby_order(*graph)
     distances = np.empty((n, n))
 
-    def fill(starts: Array) -> None:
-        rows, queue, queued = aligned_zeros((n, LANES), np.float64), np.empty(n + 1, np.int32), np.zeros(n, bool)
-        for start in starts:
-            sources = order[start : start + LANES]
-            _settle(*graph, sources, rows, queue, queued)
-            distances[sources] = rows[:, : len(sources)].T
+    def fill(start: int) -> None:
+        distances[order[start : start + LANES]] = _rows_from(graph, order[start : start + LANES])
 
-    starts = np.arange(0, n, LANES)
-    if pool is None or n < _WORTH_THREADS:
-        fill(starts)
-    else:
-        list(pool.map(fill, np.array_split(starts, 16)))
+    list((spread_over if n >= _WORTH_THREADS else map)(fill, range(0, n, LANES)))
     return distances
+
+
+def sampled_total(n: int, pairs: Array, costs: Array) -> float:
+    """The summed least costs from a fixed, well-spread sample of sources."""
+    golden = (np.arange(LANES) * 0.6180339887 % 1 * n).astype(np.int32)
+    return float(_rows_from(adjacency(n, pairs, costs), np.unique(golden)).sum())
 
 
 def mean_over_pairs(distances: Array, demand: Array | None = None) -> float:

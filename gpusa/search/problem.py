@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     cost: Array  # (n, n) int32: 0 on the diagonal, NO_PATH where hidden
     status: Array  # (n, n) uint8: HIDDEN, NEW or HELD (up in the last slice), with REQUIRED added
     first_visible: Array  # (n + 1,) where each satellite's part of `visible` starts
-    visible: Array
+    visible: Array  # each part runs from the cheapest link to the dearest
     terminals: Array
     demand: Array  # (n, n) int32, or empty when all pairs count alike
     price: Array  # (n, n) int64 added to the total for each link in use, or empty
@@ -34,6 +34,11 @@ class Problem(NamedTuple):
     @property
     def satellites(self) -> int:
         return len(self.terminals)
+
+    @property
+    def counts_hops(self) -> bool:
+        """Whether the total is a plain count of hops, which breadth-first search can find."""
+        return self.unit_costs and not self.demand.size
 
     @property
     def width(self) -> int:
@@ -107,11 +112,12 @@ def new_problem(
         dearest = DISCONNECTED // 8 // limits.max_links
         price = symmetric(n, pairs, np.minimum(np.rint(prices * scale.total(1.0)), dearest), 0, np.int64)
 
+    owner, other = np.nonzero(status)
     problem = Problem(
         cost=cost,
         status=status,
         first_visible=np.concatenate([[0], np.cumsum(seen)]).astype(np.int64),
-        visible=(np.flatnonzero(status) % n).astype(np.int32),
+        visible=other[np.argsort(owner << 32 | cost[owner, other], kind="stable")].astype(np.int32),
         terminals=np.minimum(limits.terminals, seen).astype(np.int32),
         demand=whole_demand,
         price=price,

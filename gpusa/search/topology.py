@@ -25,6 +25,26 @@ def links_of(neighbours: Array) -> Array:
     return np.column_stack([low, high])[np.lexsort((high, low))].astype(np.int32)
 
 
+def _codes(links: Array) -> Array:
+    return links[:, 0].astype(np.int64) << 32 | links[:, 1]
+
+
+def distinct_links(pairs: Array) -> Array:
+    """Sorted, with a < b, and each link once."""
+    return np.column_stack(np.divmod(np.unique(_codes(np.sort(pairs, axis=1))), 2**32)).astype(np.int32)
+
+
+def place_among(links: Array, others: Array) -> Array:
+    """Where each link stands among the sorted others, or -1."""
+    codes, wanted = np.append(_codes(others), 2**62), _codes(links)
+    place = np.searchsorted(codes, wanted)
+    return np.where(codes[place] == wanted, place, -1)
+
+
+def among(links: Array, others: Array) -> Array:
+    return place_among(links, others) >= 0
+
+
 @inlined
 def degree(neighbours: Array, satellite: int) -> int:
     count = 0

@@ -31,7 +31,7 @@ class CpuScorer:
 
     def _method(self, width: int, team: Team) -> BitSets | Sweeps | Table:
         problem = self._problem
-        if problem.unit_costs and not problem.demand.size:
+        if problem.counts_hops:
             return new_bitsets(problem, team)
         if problem.satellites <= SWEEPS_UP_TO:
             return new_sweeps(problem)

@@ -13,7 +13,7 @@ from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import (
     SIXTEEN,
     THIRTY_TWO,
-    add_capped,
+    add,
     add_wide,
     aligned_zeros,
     dot,
@@ -27,8 +27,8 @@ from gpusa.compiled.lanes import (
 )
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
 
-_COARSE_CAP = 2**16 - 1
-_COARSE_LINK = 9000  # the dearest link in coarse units: leaves room for paths seven times as long
+_COARSE_LINK = 9000  # the dearest link in coarse units: leaves room for paths six times as long
+_COARSE_CAP = 2**16 - 1 - _COARSE_LINK  # a longer path counts as this, which keeps the bound low enough
 _LEFT_TO_SYMMETRY = 4  # so few sources are not worth a vector; their distances are those to them
 
 
@@ -58,7 +58,7 @@ def new_sweeps(problem: Problem) -> Sweeps:
     exact = _new_grid(problem.cost, n, NO_PATH, SIXTEEN)
     unit = -(-int(problem.cost[problem.cost < NO_PATH].max()) // _COARSE_LINK)
     sources = n - n % 32 if n > 32 and n % 32 <= _LEFT_TO_SYMMETRY else n
-    coarse_cost = np.minimum(problem.cost // unit, _COARSE_CAP).astype(np.uint16)
+    coarse_cost = np.minimum(problem.cost // unit, _COARSE_LINK).astype(np.uint16)
     demand = aligned_zeros(exact.rows.shape if problem.demand.size else (0, 0), np.int32)
     demand[:, :n] = problem.demand
     return Sweeps(exact, _new_grid(coarse_cost, sources, _COARSE_CAP, THIRTY_TWO), unit, demand)
@@ -76,10 +76,10 @@ def _relax(grid: Grid, neighbours: Array, satellite: int, slot: int) -> int:
     improved = lane = 0
     while lane < stride:
         known = load(rows, satellite * stride + lane, lanes)
-        by_a = add_capped(load(rows, a * stride + lane, lanes), to_a)
-        by_b = add_capped(load(rows, b * stride + lane, lanes), to_b)
-        by_c = add_capped(load(rows, c * stride + lane, lanes), to_c)
-        by_d = add_capped(load(rows, d * stride + lane, lanes), to_d)
+        by_a = add(load(rows, a * stride + lane, lanes), to_a)
+        by_b = add(load(rows, b * stride + lane, lanes), to_b)
+        by_c = add(load(rows, c * stride + lane, lanes), to_c)
+        by_d = add(load(rows, d * stride + lane, lanes), to_d)
         offered = minimum(minimum(by_a, by_b), minimum(by_c, by_d))
         improved |= lanes_less(offered, known)
         store(rows, satellite * stride + lane, minimum(offered, known))

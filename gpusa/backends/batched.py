@@ -1,0 +1,95 @@
+"""Annealing with a backend that scores in batches, and the sidecar that keeps it fed.
+
+The batch is cut in two. While the device scores one half, the sidecar's threads decide the other half's edits and
+propose its next, Dinic included. Each chain has its own random stream, so timing cannot change the result.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.backends.workers import Workers, spans
+from gpusa.search.chains import Chains, Stage, turn_around
+from gpusa.search.dinic import new_workspace
+from gpusa.search.moves import FLOW, TREE
+from gpusa.search.problem import Problem
+
+Span = tuple[int, int]
+_CHAINS_PER_THREAD = 1024  # fewer simple moves than this take less time than waking a thread
+_GRAPH_SEARCHES_PER_THREAD = 64
+_EDITS_AT_ONCE = 1024
+
+
+class Batch(Protocol):
+    """An adjacency tensor resident on a device."""
+
+    def submit(self, span: Span, accepted: Array, edits: Array) -> None:
+        """For these chains, make the last edits where `accepted`, then start scoring the new ones. Does not wait."""
+
+    def totals(self, span: Span) -> Array:
+        """Wait for what was submitted."""
+
+    def commit(self, span: Span, accepted: Array) -> None:
+        """Make the last edits where `accepted`, and score nothing."""
+
+    def follow(self, parents: Array) -> None:
+        """Give chain i the topology of chain parents[i]. A parent is its own parent."""
+
+
+class Sidecar:
+    def __init__(self, problem: Problem, chains: Chains, workers: Workers) -> None:
+        self._problem, self._chains, self._workers = problem, chains, workers
+        self._workspaces = [new_workspace(problem.satellites, problem.width) for _ in range(workers.threads)]
+        self.totals = np.zeros(len(chains.tally), np.int64)
+        self.accepted = np.zeros(len(chains.tally), np.bool_)
+
+    def jobs(self, span: Span, stage: Stage) -> list[Callable[..., None]]:
+        searches = self._problem.connectivity > 1 or np.isin(stage.moves.mix, (TREE, FLOW)).any()
+        worthwhile = (span[1] - span[0]) // (_GRAPH_SEARCHES_PER_THREAD if searches else _CHAINS_PER_THREAD)
+        return [
+            partial(turn_around, self._problem, self._chains, share, stage, self.totals, self.accepted, work)
+            for share, work in zip(spans(*span, min(self._workers.threads, worthwhile)), self._workspaces, strict=False)
+        ]
+
+    def turn(self, jobs: list[Callable[..., None]], deciding: bool, proposing: bool) -> None:
+        self._workers.run([partial(job, deciding, proposing) for job in jobs])
+
+
+class BatchedScorer:
+    def __init__(self, problem: Problem, new_batch: Callable[[Array], Batch], workers: Workers) -> None:
+        self._problem, self._new_batch, self._workers = problem, new_batch, workers
+
+    def edit_totals(self, neighbours: Array, edits: Array) -> Array:
+        count = min(len(edits), _EDITS_AT_ONCE)
+        batch = self._new_batch(np.repeat(neighbours[None], count, axis=0))
+        totals = []
+        for first in range(0, len(edits), count):
+            # The last lot is padded, so that a jitted backend sees one shape.
+            lot = np.take(edits, range(first, first + count), axis=0, mode="clip")
+            batch.submit((0, count), np.zeros(count, np.bool_), lot)
+            totals.append(batch.totals((0, count)).copy())
+        return np.concatenate(totals)[: len(edits)]
+
+    def load(self, chains: Chains) -> None:
+        self._chains = chains
+        self._batch = self._new_batch(chains.neighbours)
+        self._sidecar = Sidecar(self._problem, chains, self._workers)
+
+    def advance(self, stage: Stage, steps: int) -> None:
+        batch, sidecar = self._batch, self._sidecar
+        halves = [(span, slice(*span), sidecar.jobs(span, stage)) for span in spans(0, len(sidecar.totals), 2)]
+        for step in range(steps + 1):
+            for span, rows, jobs in halves:
+                if step:
+                    sidecar.totals[rows] = batch.totals(span)
+                sidecar.turn(jobs, step > 0, step < steps)
+                if step < steps:
+                    batch.submit(span, sidecar.accepted[rows], self._chains.edits[rows])
+                else:
+                    batch.commit(span, sidecar.accepted[rows])
+
+    def follow(self, parents: Array) -> None:
+        self._batch.follow(parents)

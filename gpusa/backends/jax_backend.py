@@ -1,0 +1,117 @@
+"""Jitted batched Floyd–Warshall, for whatever accelerator JAX has."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.backends.batched import BatchedScorer, Span
+from gpusa.backends.workers import Workers
+from gpusa.compiled.clock import compiling
+from gpusa.errors import BackendError
+from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
+from gpusa.search.topology import IN, NONE, OUT, no_edits
+
+_CELLS_AT_ONCE = 2**26
+
+
+def _edited(neighbours: Any, edit: Any) -> Any:
+    rows, slots = jnp.arange(len(neighbours), dtype=jnp.int32)[:, None], jnp.arange(neighbours.shape[1])
+    for at in OUT + IN:
+        for here, there in ((edit[at], edit[at + 1]), (edit[at + 1], edit[at])):
+            old, new = (there, here) if at in OUT else (here, there)
+            neighbours = jnp.where((rows == here) & (slots == jnp.argmax(neighbours[here] == old)), new, neighbours)
+    return neighbours
+
+
+def _total(cost: Any, demand: Any, neighbours: Any) -> Any:
+    n = len(neighbours)
+    rows = jnp.arange(n)[:, None]
+    distance = jnp.full((n, n), NO_PATH, jnp.int32).at[rows, neighbours].set(cost[rows, neighbours])
+    distance = distance.at[rows, rows].set(0)
+    distance = jax.lax.fori_loop(0, n, lambda pivot, d: jnp.minimum(d, d[pivot][:, None] + d[pivot]), distance)
+    wide = distance.astype(jnp.int64)
+    return jnp.where((distance[0] == NO_PATH).any(), DISCONNECTED, (wide * demand if demand.size else wide).sum())
+
+
+def _commit(tensor: Any, pending: Any, first: Any, accepted: Any) -> Any:
+    part, edits = (jax.lax.dynamic_slice_in_dim(whole, first, len(accepted)) for whole in (tensor, pending))
+    part = jax.vmap(_edited)(part, jnp.where(accepted[:, None], edits, NONE))
+    return jax.lax.dynamic_update_slice_in_dim(tensor, part, first, 0)
+
+
+def step(cost: Any, demand: Any, tensor: Any, pending: Any, first: Any, accepted: Any, edits: Any) -> tuple[Any, ...]:
+    tensor = _commit(tensor, pending, first, accepted)
+    trials = jax.vmap(_edited)(jax.lax.dynamic_slice_in_dim(tensor, first, len(edits)), edits)
+    lot = min(len(edits), max(1, _CELLS_AT_ONCE // cost.size))
+    totals = jax.lax.map(partial(_total, cost, demand), trials, batch_size=lot)
+    return tensor, jax.lax.dynamic_update_slice_in_dim(pending, edits, first, 0), totals
+
+
+@cache
+def _executable(function: Any, device: Any, *shapes: tuple[Any, Any]) -> Any:
+    placement = jax.sharding.SingleDeviceSharding(device)
+    with compiling():
+        return jax.jit(function).lower(*(jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in shapes)).compile()
+
+
+class JaxBatch:
+    def __init__(self, problem: Problem, device: Any, topologies: Array) -> None:
+        self._device = device
+        with self._on_device():
+            self._cost, self._demand, self._tensor, self._pending = jax.device_put(
+                (problem.cost, problem.demand, topologies.copy(), no_edits(len(topologies))), device
+            )
+        self._totals: dict[Span, Any] = {}
+
+    @contextmanager
+    def _on_device(self) -> Iterator[None]:
+        try:
+            with jax.enable_x64(True):  # for this thread and block only: the caller's configuration is theirs
+                yield
+        except jax.errors.JaxRuntimeError as error:
+            raise BackendError(f"JAX failed on {self._device}: {error}") from error
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        with self._on_device():
+            return _executable(function, self._device, *((a.shape, a.dtype) for a in arguments))(*arguments)
+
+    def commit(self, span: Span, accepted: Array) -> None:
+        self._tensor = self._call(_commit, self._tensor, self._pending, np.int32(span[0]), accepted.copy())
+
+    def submit(self, span: Span, accepted: Array, edits: Array) -> None:
+        # Copies, because JAX may read a host array after the call has returned.
+        state = (self._cost, self._demand, self._tensor, self._pending)
+        self._tensor, self._pending, self._totals[span] = self._call(
+            step, *state, np.int32(span[0]), accepted.copy(), edits.copy()
+        )
+
+    def totals(self, span: Span) -> Array:
+        with self._on_device():
+            return np.asarray(self._totals.pop(span))
+
+    def follow(self, parents: Array) -> None:
+        self._tensor = self._call(_gather, self._tensor, parents.copy())
+
+
+def _gather(tensor: Any, parents: Any) -> Any:
+    return tensor[parents]
+
+
+class JaxBackend:
+    name = "jax"
+
+    def __init__(self, workers: Workers, device: int) -> None:
+        self._workers, self._device = workers, jax.devices()[device]
+
+    def open(self, problem: Problem) -> BatchedScorer:
+        return BatchedScorer(problem, partial(JaxBatch, problem, self._device), self._workers)
+
+
+def devices() -> list[str]:
+    return [f"{device.platform}: {device.device_kind}" for device in jax.devices()]

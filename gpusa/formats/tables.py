@@ -1,0 +1,215 @@
+"""Delimited tables as people and spreadsheets save them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InputError, listed
+from gpusa.formats.text import Document, excerpt
+
+Columns = Mapping[str, Sequence[str]]  # each column's name here, and the other names it goes by
+Row = tuple[int, list[str]]
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_HEADER_WITHIN = 30  # rows
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_GROUPED = {  # thousands separators, by decimal mark
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
+}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def plain_number(text: str) -> float:
+    """Stricter than float(), which takes 'nan', '1_0' and foreign digits."""
+    if not _DECIMAL.fullmatch(text) or not math.isfinite(number := float(text.lower().replace("d", "e"))):
+        raise ValueError(f"{excerpt(text)} is not a number")
+    return number
+
+
+def _marked_number(text: str, mark: str) -> float:
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^\d+{mark}-]", "", text)
+    elif mark == "," and "." in text:
+        raise ValueError(f"{excerpt(text)} has a decimal point, but other numbers have a decimal comma")
+    return plain_number(text.replace(",", ".") if mark == "," else text)
+
+
+def _reads(text: str, mark: str) -> bool:
+    try:
+        _marked_number(text, mark)
+    except ValueError:
+        return False
+    return True
+
+
+def is_number(text: str) -> bool:
+    return _reads(text, ".") or _reads(text, ",")
+
+
+def heading(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def _cell(text: str) -> str:
+    text = text.strip()
+    # Spreadsheets keep a value as text with ="..." or a leading apostrophe.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def _rows(document: Document, delimiter: str) -> Iterator[Row]:
+    text = document.text.replace("\t", " ") if delimiter == " " else document.text
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            cells = [_cell(cell) for cell in raw if cell or delimiter != " "]
+            if any(cells) and not cells[0].lower().startswith("sep="):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise document.error(reader.line_num, f"damaged table ({error}). Check its quotation marks.") from None
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+@dataclass(frozen=True)
+class Table:
+    document: Document
+    delimiter: str
+    places: dict[str, int]
+    rows: list[Row]
+    header: list[str]
+
+    def error(self, row: int, message: str) -> InputError:
+        return self.document.error(self.rows[row][0], message)
+
+    def texts(self, column: str) -> list[str]:
+        place = self.places[column]
+        return [cells[place] if place < len(cells) else "" for _, cells in self.rows]
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """Settled by the first number that reads only one way."""
+        for _, cells in self.rows:
+            for cell in (cells[place] for place in self.places.values() if place < len(cells)):
+                if ("." in cell or "," in cell) and (point := _reads(cell, ".")) != _reads(cell, ","):
+                    return "." if point else ","
+        return None if self.delimiter == ";" or any("," in "".join(cells) for _, cells in self.rows) else "."
+
+    def numbers(self, column: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None) -> Array:
+        values = np.empty(len(self.rows))
+        mark = self._decimal_mark
+        for row, text in enumerate(self.texts(column)):
+            if not text and blank is None:
+                raise self.error(row, f"{column} is empty. Fill it in; or the file is cut off, and needs saving again.")
+            if mark is None and _EITHER_WAY.fullmatch(text):
+                raise self.error(
+                    row, f"{column} {text} could hold a decimal mark or a thousands separator. Save it without the latter."
+                )
+            try:
+                values[row] = _marked_number(text, mark or ".") if text else blank
+            except ValueError as error:
+                raise self.error(row, f"{column}: {error}.") from None
+            if not low <= values[row] <= high:
+                span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+                raise self.error(row, f"{column} must be {span}, not {excerpt(text)}.")
+        return values
+
+    def whole_numbers(self, column: str, high: int) -> Array:
+        values = self.numbers(column, 0, high)
+        for row in np.flatnonzero(values % 1)[:1]:
+            raise self.error(row, f"{column} must be a whole number, not {values[row]}.")
+        return values.astype(np.int64)
+
+    def labels(self, column: str) -> list[str]:
+        """Names or numbers of things; a spreadsheet's 69792.0 is 69792."""
+        texts = self.texts(column)
+        if "" in texts:
+            raise self.error(texts.index(""), f"{column} is empty. Fill it in, or remove the row.")
+        return [plain_label(text) for text in texts]
+
+
+def plain_label(text: str) -> str:
+    number = re.fullmatch(r"(\d{1,12})([.,]0{1,2})?", text, re.ASCII)
+    return str(int(number[1])) if number else text
+
+
+def _places(cells: list[str], columns: Columns) -> dict[str, list[int]]:
+    headings = [heading(cell) for cell in cells]
+    found = {}
+    for column, other_names in columns.items():
+        for name in map(heading, (column, *other_names)):
+            if name in headings:
+                found[column] = [place for place, each in enumerate(headings) if each == name]
+                break
+    return found
+
+
+def _check_widths(document: Document, rows: list[Row], least: int, most: int) -> None:
+    if not rows:
+        raise document.error(None, "the table has no rows below its header.")
+    for line, cells in rows:
+        if len(cells) < least or any(cells[most:]):
+            raise document.error(
+                line,
+                f"{len(cells)} values where {most} are expected. The file may be cut off, or a value holds the "
+                "separator and needs quotation marks.",
+            )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and (_filled(cells) == 1 or cells[0][1:2] in ("", " ", "#"))
+
+
+def find_table(document: Document, required: Columns, optional: Columns | None = None) -> Table | None:
+    """The table under the first header that has every required column, in any order and letter case."""
+    columns = {**required, **(optional or {})}
+    for delimiter in _DELIMITERS:
+        rows = _rows(document, delimiter)
+        for line, header in islice(rows, _HEADER_WITHIN):
+            places = _places(header, columns)
+            if places.keys() >= required.keys():
+                if twice := [column for column, found in places.items() if len(found) > 1]:
+                    raise document.error(line, f"more than one column is headed {listed(twice)}. Remove the others.")
+                body = [row for row in rows if row[1] != header and not _is_comment(row[1])]
+                _check_widths(document, body, max(places[column][0] for column in required) + 1, len(header))
+                return Table(document, delimiter, {name: found[0] for name, found in places.items()}, body, header)
+    return None
+
+
+def bare_table(document: Document) -> Table:
+    """A table without a header. Its columns are named 'column 1' and so on; titles above it are passed over."""
+
+    def fit(delimiter: str) -> int:
+        return sum(is_number(cell) for _, cells in islice(_rows(document, delimiter), _HEADER_WITHIN) for cell in cells)
+
+    # Commas split decimal commas into more numbers than there are, so any other separator that fits wins.
+    delimiter = next((each for each in _DELIMITERS[:3] if each in document.lines[-1][1] and fit(each)), None)
+    delimiter = delimiter or max(", ", key=fit)
+    rows = [row for row in _rows(document, delimiter) if not _is_comment(row[1])]
+    title = next((index for index, (_, cells) in enumerate(rows) if _filled(cells) > 1), len(rows))
+    if title == len(rows) or any(is_number("".join(cells)) for _, cells in rows[:title]):
+        raise document.error(document.lines[0][0], "expected a table of two or more columns.")
+    rows = rows[title:]
+    used = [place for _, cells in rows[:_HEADER_WITHIN] for place, cell in enumerate(cells) if cell]
+    _check_widths(document, rows, max(used) + 1, max(used) + 1)
+    places = {f"column {place - min(used) + 1}": place for place in range(min(used), max(used) + 1)}
+    return Table(document, delimiter, places, rows, [])
+
+
+def read_table(document: Document, required: Columns, optional: Columns | None = None) -> Table:
+    """A table with these headings, or with just the required columns, in this order, and no header."""
+    if table := find_table(document, required, optional):
+        return table
+    table = bare_table(document)
+    if len(table.places) != len(required):
+        raise table.error(0, f"expected a header with the columns {','.join(required)}.")
+    return Table(document, table.delimiter, dict(zip(required, table.places.values(), strict=True)), table.rows, [])

@@ -1,0 +1,110 @@
+"""The one place where bytes become text: size limit, encoding, line ends and odd spaces."""
+
+import codecs
+import hashlib
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from gpusa.errors import InputError
+from gpusa.limits import MAX_FILE_BYTES, require_memory
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF document. Save the data as text",
+    b"{\\rtf": "rich text. Save it as plain text",
+}
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060\x1a", None)
+    | {"\u2212": "-"}
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    path: str
+    text: str
+    digest: str
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def lines(self) -> list[tuple[int, str]]:
+        """The lines that hold anything, trimmed, with their numbers."""
+        return [(number, line) for number, raw in enumerate(self.text.split("\n"), 1) if (line := raw.strip())]
+
+    def error(self, line: int | None, message: str) -> InputError:
+        return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")
+
+
+def excerpt(text: str) -> str:
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def read_bytes(path: str, most: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(most)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes):
+            return encoding
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?!(?i:utf))[\w.-]+)", head)
+    return declared[1].decode() if declared else None
+
+
+def _decode(path: str, data: bytes, code_page: str | None) -> tuple[str, tuple[str, ...]]:
+    encoding = _marked_encoding(data)
+    if encoding is None:
+        try:
+            return data.decode("utf-8"), ()
+        except UnicodeDecodeError:
+            encoding = code_page
+    if encoding is None:
+        # Numbers read alike in all the usual code pages, so a wrong guess can only misspell names.
+        note = f"{path} is not Unicode, and was read as Windows-1252. If names look wrong, give --encoding."
+        return data.decode("cp1252", errors="replace"), (note,)
+    try:
+        return data.decode(encoding), ()
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{path} is not valid {encoding} ({error}). It may be cut off; save it again.") from None
+
+
+def read_document(path: str, encoding: str | None = None) -> Document:
+    size = Path(path).stat().st_size if Path(path).is_file() else 0
+    if size <= MAX_FILE_BYTES:
+        require_memory(40 * size, f"Reading {path}", "Split the file.")
+        data = read_bytes(path, size or MAX_FILE_BYTES + 1)  # a pipe has no size
+    if size > MAX_FILE_BYTES or len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES // 2**20} MiB for a text file. Split it.")
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"{path} is {kind}.")
+    text, notes = _decode(path, data, encoding)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    document = Document(path, text.translate(_PLAIN).rstrip("\0"), hashlib.sha256(data).hexdigest(), notes)
+    if "\0" in document.text:
+        raise document.error(None, "this is binary data, not text in any format that gpusa reads.")
+    if not document.text.strip():
+        raise document.error(None, "the file is empty.")
+    if re.search(r"<!doctype html|<html[\s>]", document.text[:1000], re.IGNORECASE):
+        raise document.error(document.lines[0][0], "this is a web page, probably an error page. Download the data again.")
+    return document

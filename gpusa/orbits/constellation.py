@@ -1,0 +1,81 @@
+"""Satellites from several sources as one fleet, and the slices that follow from where they are."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.orbits.osculating import states_of
+from gpusa.orbits.visibility import lengths_km, visible_at, visible_throughout
+from gpusa.orbits.walker import Shell
+from gpusa.settings import Scene
+
+_TRACK_SECONDS = 60
+_MOST_TRACK_POINTS = 32
+
+
+class Slice(NamedTuple):
+    pairs: Array  # the visible pairs: sorted, with a < b
+    km: Array
+    points: Array | None = None  # (n, 3), where the lengths were measured
+    time: float = 0.0  # of those points
+
+
+class Group(Protocol):
+    @property
+    def names(self) -> list[str]: ...
+
+    def positions(self, start: float, elapsed: Array) -> Array:
+        """(times, satellites, 3)"""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    groups: tuple[Group, ...]
+    start: float
+    scene: Scene
+
+    def positions(self, elapsed: Array) -> Array:
+        return np.concatenate([group.positions(self.start, elapsed) for group in self.groups], axis=1)
+
+    def states(self) -> Array:
+        return states_of(self.positions)
+
+    def two_body(self) -> Array:
+        return np.concatenate([np.full(len(group.names), isinstance(group, Shell)) for group in self.groups])
+
+    def slice(self, index: int) -> Slice:
+        scene = self.scene
+        moment, limits = index * scene.slice_seconds, (scene.margin_km, scene.max_range_km or math.inf)
+        if scene.paper:
+            points = self.positions(np.array([moment]))[0]
+            pairs = visible_at(points, *limits)
+        else:
+            pairs = visible_throughout(self.positions, moment, scene.slice_seconds, *limits)
+            moment += scene.slice_seconds / 2
+            points = self.positions(np.array([moment]))[0]
+        return Slice(pairs, lengths_km(points, pairs), points, self.start + moment)
+
+    def track(self, index: int) -> Array:
+        """Evenly spaced positions from the slice's start to its end, for drawing."""
+        intervals = min(math.ceil(self.scene.slice_seconds / _TRACK_SECONDS), _MOST_TRACK_POINTS)
+        return self.positions((index + np.linspace(0, 1, intervals + 1)) * self.scene.slice_seconds)
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Positions that are known only at each slice's start."""
+
+    points: Array  # (slices, n, 3)
+    start: float
+    scene: Scene
+
+    def slice(self, index: int) -> Slice:
+        points = self.points[index]
+        pairs = visible_at(points, self.scene.margin_km, self.scene.max_range_km or math.inf)
+        return Slice(pairs, lengths_km(points, pairs), points, self.start + index * self.scene.slice_seconds)
+
+    def track(self, index: int) -> Array:
+        return self.points[index : index + 1]

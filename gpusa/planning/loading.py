@@ -1,0 +1,200 @@
+"""From sources to a network: one set per object, selection, start time, span, and satellites that fail."""
+
+import hashlib
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from fnmatch import fnmatchcase
+from itertools import compress, groupby
+from typing import Any
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InfeasibleError, InputError, listed
+from gpusa.formats.slice_files import LinkLists, Matrices
+from gpusa.formats.sources import Sliced, Source, read_sources
+from gpusa.limits import MAX_SATELLITES, MAX_SLICES
+from gpusa.orbits.constellation import Fleet, Group, Snapshots
+from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, iso, seconds_of
+from gpusa.orbits.elements import Catalogue, ElementSet, newest_only
+from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris
+from gpusa.orbits.osculating import orbits_of, states_of
+from gpusa.orbits.walker import Shell, named_shell
+from gpusa.planning.network import Feed, Network, cut_off, restricted, slice_of
+from gpusa.settings import DEFAULT_SLICES, Scene
+
+PAPER_START = seconds_of(datetime.fromisoformat("2021-01-01T00:00:00Z"))
+STALE_DAYS = 14
+_SAME_EPOCH_DAYS = 3
+_FAILURE_CHECK_SECONDS = 300
+Member = Shell | ElementSet | Ephemeris
+
+
+def _within(value: Any, span: tuple[float, float] | None) -> Any:
+    return span is None or (span[0] <= value) & (value <= span[1])
+
+
+def _named(names: Sequence[str], scene: Scene) -> Array:
+    return np.array([scene.name is None or fnmatchcase(name.casefold(), scene.name.casefold()) for name in names], bool)
+
+
+def _altitude_and_inclination(member: Member) -> tuple[float, float]:
+    if isinstance(member, Shell):
+        return member.altitude_km, member.inclination_deg
+    if isinstance(member, ElementSet):
+        return member.semi_major_km - EARTH_RADIUS_KM, member.inclination_deg
+    orbit = orbits_of(states_of(lambda elapsed: member.positions(member.first, elapsed)))
+    return orbit.altitude_km[0], orbit.inclination_deg[0]
+
+
+def _is_selected(member: Member, scene: Scene) -> bool:
+    if not _named(member.names if isinstance(member, Shell) else [member.name], scene).any():
+        return False
+    if scene.altitude_km is None and scene.inclination_deg is None:
+        return True
+    altitude, inclination = _altitude_and_inclination(member)
+    return bool(_within(altitude, scene.altitude_km) and _within(inclination, scene.inclination_deg))
+
+
+def _members(sources: list[Source], scene: Scene, start: float | None, warnings: list[str]) -> list[Member]:
+    members = [member for source in sources if isinstance(source.content, list) for member in source.content]
+    sets = [member for member in members if isinstance(member, ElementSet)]
+    chosen = {each.number: each for each in newest_only(sets, start)}
+    if len(chosen) < len(sets):
+        rule = "the newest" if start is None else "the one nearest the start"
+        warnings.append(f"{len(sets) - len(chosen)} element sets repeat an object; for each object, {rule} is used.")
+    unique = [chosen.pop(m.number, None) if isinstance(m, ElementSet) else m for m in members]
+    return [member for member in unique if member is not None and _is_selected(member, scene)]
+
+
+def _default_start(members: list[Member]) -> float:
+    """When all ephemerides have begun; or the newest epoch, outliers apart, down to the whole second."""
+    if firsts := [member.first for member in members if isinstance(member, Ephemeris)]:
+        return max(firsts)
+    if epochs := [member.epoch for member in members if isinstance(member, ElementSet)]:
+        typical = float(np.median(epochs))
+        return math.floor(max(epoch for epoch in [*epochs, typical] if epoch <= typical + _SAME_EPOCH_DAYS * DAY))
+    return PAPER_START
+
+
+def _slice_count(scene: Scene, available: int | None, default: int, source: str = "") -> int:
+    if available is not None and (scene.slices or 1) > available:
+        way_out = f"Give --slices {available} or fewer." if available else "Change --start or --slice-seconds."
+        raise InputError(f"{source} has data for {available} slices, and positions are never extrapolated. {way_out}")
+    count = scene.slices or (default if available is None else min(default, available))
+    if count > MAX_SLICES:
+        raise InputError(f"{source} has {count:,} slices; the limit is {MAX_SLICES:,}. Give --slices.")
+    return count
+
+
+def _covered_slices(members: list[Member], scene: Scene, start: float) -> int:
+    ends = [(member.covered_until(start), member.path) for member in members if isinstance(member, Ephemeris)]
+    if not ends:
+        return _slice_count(scene, None, DEFAULT_SLICES)
+    end, path = min(ends)
+    available = math.floor((end - start + SLACK_SECONDS) / scene.slice_seconds)
+    return _slice_count(scene, available, DEFAULT_SLICES, f"From {iso(start)}, {path}")
+
+
+def _without_failed(members: list[Member], scene: Scene, span: tuple[float, float], warnings: list[str]) -> list[Member]:
+    sets = [member for member in members if isinstance(member, ElementSet)]
+    if not sets:
+        return members
+    samples = min(2 + int((span[1] - span[0]) / _FAILURE_CHECK_SECONDS), 2000)
+    failures = {sets[at]: why for at, why in Catalogue(tuple(sets)).failures(np.linspace(*span, samples)).items()}
+    named = listed(f"{each.name} ({why})" for each, why in failures.items())
+    if failures and not scene.drop_failed:
+        raise InputError(
+            f"{len(failures)} satellites cannot be propagated from {iso(span[0])} to {iso(span[1])}: {named}. "
+            "Give --drop-failed to go on without them, or a --start nearer their epochs."
+        )
+    if failures:
+        warnings.append(f"Dropped {len(failures)} satellites that cannot be propagated: {named}.")
+    ages = {each.name: abs(each.epoch - span[0]) / DAY for each in sets if each not in failures}
+    if stale := [name for name, age in ages.items() if age > STALE_DAYS]:
+        warnings.append(
+            f"{len(stale)} element sets are stale, up to {max(ages.values()):,.0f} days from the start: "
+            f"{listed(stale)}. Their positions may be far off."
+        )
+    return [member for member in members if not isinstance(member, ElementSet) or member not in failures]
+
+
+def _groups(members: list[Member]) -> tuple[Group, ...]:
+    groups: list[Any] = []
+    for are_sets, run in groupby(members, lambda member: isinstance(member, ElementSet)):
+        groups += [Catalogue(tuple(run))] if are_sets else run  # type: ignore[arg-type]
+    return tuple(groups)
+
+
+def _sliced_feed(source: Source, content: Sliced, scene: Scene, start: float) -> Feed:
+    if scene.altitude_km or scene.inclination_deg:
+        raise InputError(f"{source.label} holds no orbits, so --altitude-km and --inclination-deg do not apply.")
+    if not isinstance(content.data, Matrices | LinkLists):
+        return Snapshots(content.data, start, scene)
+    if scene.graze_km is not None:
+        raise InputError(f"{source.label} holds no positions, so --graze-km does not apply. Leave it out.")
+    return content.data
+
+
+def _without_isolated(network: Network) -> Network:
+    kept, settled = np.ones(network.satellites, bool), False
+    while not settled:  # dropping a satellite can cut off another in an earlier slice
+        settled = True
+        for index in range(network.slices):
+            lost = cut_off(int(kept.sum()), restricted(slice_of(network, index), kept).pairs)
+            kept[np.flatnonzero(kept)[lost]] = False
+            settled &= not lost.any()
+    if kept.all():
+        return network
+    if kept.sum() < 2:
+        raise InfeasibleError("No two satellites stay connected in every slice. Relax --graze-km or --max-range-km.")
+    selected = network._kept.copy()
+    selected[selected] = kept
+    note = f"Dropped {np.count_nonzero(~kept)} isolated satellites: {listed(compress(network.names, ~kept))}."
+    return replace(network, names=tuple(compress(network.names, kept)), warnings=(*network.warnings, note), _kept=selected)
+
+
+def load_network(names: Sequence[str], scene: Scene, least: int = 2) -> Network:
+    if not names:
+        raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file.")
+    sources = [source for name in names for source in read_sources(name, scene)]
+    warnings = [note for source in sources for note in source.notes]
+    given = seconds_of(datetime.fromisoformat(scene.start)) if scene.start else None
+    epochs: list[float] = []
+    if sliced := [(source, source.content) for source in sources if isinstance(source.content, Sliced)]:
+        source, content = sliced[0]
+        if len(sources) > 1:
+            raise InputError(f"{source.label} comes cut into slices, and cannot be combined with other sources.")
+        start, all_names = PAPER_START if given is None else given, content.names
+        feed, slices = _sliced_feed(source, content, scene, start), _slice_count(scene, content.count, 10**9, source.label)
+    else:
+        members = _members(sources, scene, given, warnings)
+        start = _default_start(members) if given is None else given
+        slices = _covered_slices(members, scene, start)
+        members = _without_failed(members, scene, (start, start + slices * scene.slice_seconds), warnings)
+        epochs = [member.epoch for member in members if isinstance(member, ElementSet)]
+        feed = fleet = Fleet(_groups(members), start, scene)
+        all_names = [name for group in fleet.groups for name in group.names]
+    kept = _named(all_names, scene)
+    if not least <= kept.sum() <= MAX_SATELLITES:
+        raise InputError(
+            f"{listed(names)} gives {kept.sum():,} satellites, and a network has from 2 to {MAX_SATELLITES:,}. "
+            "Check the sources, and any --altitude-km, --inclination-deg or --name."
+        )
+    network = Network(
+        names=tuple(compress(all_names, kept)),
+        slices=slices,
+        warnings=tuple(warnings),
+        _sources=tuple(name if named_shell(name) else os.path.abspath(name) for name in names),
+        _kinds=tuple(dict.fromkeys(source.kind for source in sources)),
+        _digest=hashlib.sha256(" ".join(source.digest for source in sources).encode()).hexdigest(),
+        _scene=scene,
+        _start=start,
+        _epochs=(min(epochs), max(epochs)) if epochs else None,
+        _feed=feed,
+        _kept=kept,
+    )
+    return _without_isolated(network) if scene.drop_isolated else network

@@ -1,0 +1,104 @@
+"""A network: named satellites, and what each slice lets them see."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gpusa.arrays import Array
+from gpusa.orbits.constellation import Fleet, Slice
+from gpusa.orbits.walker import Shell
+from gpusa.settings import Scene
+
+
+class Feed(Protocol):
+    def slice(self, index: int) -> Slice: ...
+
+    def track(self, index: int) -> Array | None: ...
+
+
+def restricted(view: Slice, kept: Array) -> Slice:
+    """The slice among the satellites where `kept` holds, numbered afresh."""
+    if kept.all():
+        return view
+    inside = kept[view.pairs].all(axis=1)
+    pairs = (np.cumsum(kept, dtype=np.int32) - 1)[view.pairs[inside]]
+    return Slice(pairs, view.km[inside], None if view.points is None else view.points[kept], view.time)
+
+
+def only(view: Slice, wanted: Array) -> Slice:
+    return view._replace(pairs=view.pairs[wanted], km=view.km[wanted])
+
+
+def cut_off(n: int, pairs: Array) -> Array:
+    """Which satellites lie outside the largest connected part."""
+    graph = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(n, n))
+    _, part = connected_components(graph, directed=False)
+    return np.asarray(part != np.bincount(part).argmax())
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """What `gpusa.load` returns. Slices are computed when they are asked for."""
+
+    names: tuple[str, ...]
+    slices: int
+    warnings: tuple[str, ...]
+    _sources: tuple[str, ...]
+    _kinds: tuple[str, ...]
+    _digest: str
+    _scene: Scene
+    _start: float
+    _epochs: tuple[float, float] | None
+    _feed: Feed
+    _kept: Array  # which of the feed's satellites were selected
+    _cache: dict[int, Slice] = field(default_factory=dict, compare=False)
+
+    @property
+    def satellites(self) -> int:
+        return len(self.names)
+
+    def visible(self, index: int) -> tuple[Array, Array]:
+        """A slice's visible pairs, as a (pairs, 2) array with a < b, and their lengths in km."""
+        view = slice_of(self, range(self.slices)[index])
+        return view.pairs, view.km
+
+    def __repr__(self) -> str:
+        return f"<Network of {self.satellites} satellites in {self.slices} slices>"
+
+
+def slice_of(network: Network, index: int) -> Slice:
+    if index in network._cache:
+        return network._cache[index]
+    view = restricted(network._feed.slice(index), network._kept)
+    longest = network._scene.max_range_km
+    return only(view, view.km <= longest) if longest and view.points is None else view
+
+
+def keep_slices(network: Network, most_bytes: int) -> None:
+    """Compute slices now and remember them, as far as they fit."""
+    for index in range(network.slices):
+        view = slice_of(network, index)
+        most_bytes -= view.pairs.nbytes + view.km.nbytes + 24 * network.satellites
+        if most_bytes < 0:
+            return
+        network._cache[index] = view
+
+
+def track_of(network: Network, index: int) -> Array | None:
+    track = network._feed.track(index)
+    return None if track is None else track[:, network._kept]
+
+
+def states_at_start(network: Network) -> Array | None:
+    """(n, 7): position, velocity, and 1 for a satellite on a two-body orbit."""
+    feed = network._feed
+    return np.column_stack([feed.states(), feed.two_body()])[network._kept] if isinstance(feed, Fleet) else None
+
+
+def shell_of(network: Network) -> Shell | None:
+    """The shell, if the network is exactly one whole shell."""
+    groups = network._feed.groups if isinstance(network._feed, Fleet) else ()
+    return groups[0] if len(groups) == 1 and isinstance(groups[0], Shell) and network._kept.all() else None

@@ -1,0 +1,175 @@
+"""Every option of a run. The API's keywords, the command line's flags and a sweep file's keys all come from here."""
+
+import codecs
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from fractions import Fraction
+from typing import Any
+
+from gpusa.errors import InputError
+from gpusa.limits import MAX_CHAINS, MAX_SLICES
+from gpusa.options import FILE, FLAG, INTERVAL, Kind, Options, flag_name, one_of, option, real, whole
+
+BACKENDS = ("numpy", "cpu", "cuda", "jax")
+DEFAULT_SLICES = 100
+DEFAULT_GRAZE_KM = 80.0
+DEFAULT_FINAL_TEMPERATURE = 0.1
+
+
+def _moment(value: Any) -> str:
+    moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
+    if not 1957 <= moment.year <= 2200:
+        raise ValueError
+    return (moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat().replace("+00:00", "Z")
+
+
+def _budget(value: Any) -> str:
+    text = str(value).strip().lower()
+    if text.endswith("n"):
+        return f"{real(0, open_ends=True).parse(text[:-1] or 1):.12g}n"
+    return str(whole(1).parse(value))
+
+
+def _encoding(value: Any) -> str:
+    "".encode(value)  # refuses codecs that are not text encodings
+    return codecs.lookup(value).name
+
+
+def _satellites(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+_MOMENT = Kind(_moment, "an ISO 8601 time such as 2021-01-30T12:00:00Z", "ISO8601")
+_BUDGET = Kind(_budget, "a count such as 118, or a multiple of the satellites such as 1.8n", "118|1.8n")
+_ENCODING = Kind(_encoding, "a text encoding such as cp1252", "NAME")
+_SECONDS = real(0, open_ends=True, metavar="SECONDS")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene(Options):
+    """What is read from the sources, and what counts as visible."""
+
+    slices: int | None = option(None, whole(1, MAX_SLICES), "Geometry", "Slices. Default: 100, or all that a file has.")
+    slice_seconds: float = option(60.0, real(0.001, 86400, metavar="SECONDS"), "Geometry", "Length of a slice.")
+    start: str | None = option(None, _MOMENT, "Geometry", "Start, in UTC unless it says otherwise. Default: the epoch.")
+    paper: bool = option(False, FLAG, "Geometry", "The paper's geometry: no margin, sampled at each slice's start.")
+    graze_km: float | None = option(
+        None, real(0, metavar="KM"), "Geometry", "Height by which a link clears the Earth. Default: 80; 0 with --paper."
+    )
+    max_range_km: float | None = option(None, real(0, open_ends=True, metavar="KM"), "Geometry", "Longest link.")
+    altitude_km: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these mean altitudes.")
+    inclination_deg: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these inclinations.")
+    name: str | None = option(None, Kind(str, "text", "PATTERN"), "Selection", "Keep names that match, as 'IRIDIUM 1*'.")
+    drop_failed: bool = option(False, FLAG, "Selection", "Drop satellites that have decayed or whose orbit diverges.")
+    drop_isolated: bool = option(False, FLAG, "Selection", "Drop satellites cut off from the rest in any slice.")
+    encoding: str | None = option(None, _ENCODING, "Reading", "Code page of files that are not Unicode.")
+    date_order: str | None = option(None, one_of("dmy", "mdy"), "Reading", "How to read dates such as 01/02/2026.")
+    length_unit: str | None = option(None, one_of("km", "m"), "Reading", "Unit of tables and matrices. Default: km.")
+
+    @property
+    def margin_km(self) -> float:
+        return self.graze_km if self.graze_km is not None else 0.0 if self.paper else DEFAULT_GRAZE_KM
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms(Options):
+    """The terms on which a topology is judged."""
+
+    objective: str = option("delay", one_of("delay", "hops"), "Objective", "What to minimise the mean of.")
+    processing_ms: float = option(0.0, real(0, metavar="MS"), "Objective", "Delay added at each hop.")
+    traffic: str | None = option(None, FILE, "Objective", "Demand between satellites, or ground sites with weights.")
+    min_elevation_deg: float = option(25.0, real(0, 90, metavar="DEG"), "Objective", "Elevation mask of ground sites.")
+    max_degree: int = option(4, whole(1, 1000), "Limits", "Terminals per satellite.")
+    max_links: str = option("1.8n", _BUDGET, "Limits", "Links in a slice.")
+    min_connectivity: int = option(1, whole(1, 1000), "Limits", "Keep every slice this many times edge-connected.")
+    terminals: str | None = option(None, FILE, "Limits", "Table of satellite,terminals that overrides --max-degree.")
+    require_links: str | None = option(None, FILE, "Limits", "Table of a,b: links that must be up in every slice.")
+    forbid_links: str | None = option(None, FILE, "Limits", "Table of a,b: links that are never used.")
+    out_of_service: str | None = option(
+        None, Kind(_satellites, "a list", "LIST"), "Limits", "Satellites without links: indices or names, with commas."
+    )
+    max_changes: int | None = option(
+        None, whole(0), "Link changes", "Most new links per slice, beyond the number that lost visibility."
+    )
+    setup_seconds: float | None = option(
+        None, _SECONDS, "Link changes", "Also report the network while new links take this long to come up."
+    )
+    failures: bool = option(False, FLAG, "Limits", "Also report the worst single link and satellite failure.")
+
+    def link_budget(self, satellites: int) -> int:
+        if self.max_links.endswith("n"):
+            return math.floor(Fraction(self.max_links[:-1]) * satellites)
+        return int(self.max_links)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search(Options):
+    """How topologies are looked for."""
+
+    change_cost: float = option(
+        0.0, real(0), "Link changes", "Price of each new link, in the objective's mean: milliseconds or hops."
+    )
+    look_ahead: int = option(
+        4, whole(0, 100), "Link changes", "Slices to look ahead with --max-changes or --change-cost."
+    )
+    static: bool = option(False, FLAG, "Link changes", "One topology for the whole run.")
+    method: str = option("anneal", one_of("anneal", "greedy"), "Search", "Annealing, or the paper's greedy baseline.")
+    move: str = option("mixed", one_of("mixed", "swap", "tree", "flow", "shift"), "Search", "Kind of move.")
+    init: str = option(
+        "auto",
+        one_of("auto", "adaptive", "random"),
+        "Search",
+        "Each slice's start: gpusa's own, the paper's adaptive start with its restart rule, or random.",
+    )
+    chains: int | None = option(None, whole(1, MAX_CHAINS), "Search", "Chains per slice. Default: by size.")
+    steps: int | None = option(None, whole(0), "Search", "Steps per chain and slice. Default: by size.")
+    time_limit: float | None = option(None, _SECONDS, "Search", "Time for the whole search; not reproducible.")
+    delta: float | None = option(None, real(1, metavar="D"), "Search", "End a slice once K is this low.")
+    cooling: float | None = option(
+        None, real(0, 1, open_ends=True, metavar="R"), "Search", "Factor on the temperature at each step."
+    )
+    initial_temperature: float | None = option(
+        None, real(0, open_ends=True), "Search", "As a share of the starting cost. Default: from sampled moves."
+    )
+    final_temperature: float | None = option(
+        None, real(0, 1, open_ends=True), "Search", "As a share of the initial temperature. Default: 0.1."
+    )
+    seed: int = option(0, whole(0, 2**63), "Search", "Seed of every random choice.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cooling and self.final_temperature and self.steps is not None:
+            implied = math.log(self.final_temperature) / math.log(self.cooling)
+            if abs(implied - self.steps) > 1 + 0.001 * implied:
+                raise InputError(
+                    f"--cooling {self.cooling} reaches --final-temperature {self.final_temperature} in "
+                    f"{math.ceil(implied):,} steps, not --steps {self.steps}. Give two of the three."
+                )
+        if self.method == "greedy":
+            for name in ("chains", "cooling", "initial_temperature", "final_temperature", "move"):
+                if getattr(self, name) not in (None, 1, "mixed", "swap"):
+                    raise InputError(f"{flag_name(name)} has no meaning with --method greedy. Leave one of them out.")
+
+    @property
+    def fixed_steps(self) -> int | None:
+        """The steps per chain and slice, if the options settle them."""
+        if self.steps is not None or self.cooling is None:
+            return self.steps
+        return math.ceil(math.log(self.final_temperature or DEFAULT_FINAL_TEMPERATURE) / math.log(self.cooling) - 1e-9)
+
+    @property
+    def log_temperature_drop(self) -> float:
+        """The logarithm of the final temperature over the initial one."""
+        if self.cooling is not None:
+            return math.log(self.cooling) * (self.fixed_steps or 0)
+        return math.log(self.final_temperature or DEFAULT_FINAL_TEMPERATURE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compute(Options):
+    """Where the work is done. For given chains and steps, none of it changes the plan."""
+
+    backend: str = option("auto", one_of("auto", *BACKENDS), "Compute", "What scores the topologies.")
+    threads: int | None = option(None, whole(1, 1024), "Compute", "CPU threads. Default: all usable cores.")
+    device: int | None = option(None, whole(0, 1024), "Compute", "Which GPU, for cuda and jax. Default: 0.")

@@ -1,0 +1,97 @@
+// Three-phase blocked Floyd-Warshall for any n, on (chains, side, side) matrices in global memory.
+// `side` is n rounded up to BLOCK. The chain is blockIdx.x, the only grid dimension that goes past 65,535.
+
+constexpr int OWN = 4;  // a thread owns OWN x OWN cells, SIDE apart
+constexpr int BLOCK = SIDE * OWN;
+typedef int Square[BLOCK][BLOCK + 1];  // padded against bank conflicts
+
+template <class Visit>
+__device__ void for_each_cell(Visit visit) {
+#pragma unroll
+    for (int r = 0; r < OWN; ++r) {
+#pragma unroll
+        for (int c = 0; c < OWN; ++c) visit(r, c, r * SIDE + threadIdx.x / SIDE, c * SIDE + threadIdx.x % SIDE);
+    }
+}
+
+__device__ inline int* square_at(int* matrices, int side, int down, int across) {
+    return matrices + ((i64)blockIdx.x * side + down * BLOCK) * side + across * BLOCK;
+}
+
+// target = min(target, left x right) in the min-plus product. Either factor may be the target itself.
+__device__ inline void relax_square(int* target, const int* left, const int* right, int side) {
+    __shared__ Square lefts, rights;
+    int own[OWN][OWN];
+    for_each_cell([&](int r, int c, int row, int column) {
+        lefts[row][column] = left[row * side + column];
+        rights[row][column] = right[row * side + column];
+        own[r][c] = target[row * side + column];
+    });
+    __syncthreads();
+#pragma unroll 4
+    for (int pivot = 0; pivot < BLOCK; ++pivot)
+        for_each_cell([&](int r, int c, int row, int column) {
+            own[r][c] = min(lefts[row][pivot] + rights[pivot][column], own[r][c]);
+        });
+    for_each_cell([&](int r, int c, int row, int column) { target[row * side + column] = own[r][c]; });
+}
+
+// Grid (chains, bands): each block writes BLOCK whole rows.
+extern "C" __global__ void blocked_fill(int* matrices, const int* tensor, const int* edits, const int* cost, int n,
+                                        int width, int side) {
+    int* band = square_at(matrices, side, blockIdx.y, 0);
+    const int first = blockIdx.y * BLOCK, row = first + threadIdx.x;
+    for (int cell = threadIdx.x; cell < BLOCK * side; cell += THREADS)
+        band[cell] = first + cell / side == cell % side ? 0 : NO_PATH;
+    __syncthreads();
+    if (threadIdx.x < BLOCK && row < n)
+        for_each_neighbour(tensor + (i64)blockIdx.x * n * width, width, Edit(edits, blockIdx.x), row,
+                           [&](int other) { band[threadIdx.x * side + other] = cost[(i64)row * n + other]; });
+}
+
+// Phase 1, grid (chains): close the band's diagonal square.
+extern "C" __global__ void blocked_diagonal(int* matrices, int side, int band) {
+    __shared__ int pivot_rows[2][BLOCK];  // as in tiled_totals
+    int* square = square_at(matrices, side, band, band);
+    int own[OWN][OWN];
+    for_each_cell([&](int r, int c, int row, int column) { own[r][c] = square[row * side + column]; });
+    for (int pivot = 0; pivot < BLOCK; ++pivot) {
+        int* pivot_row = pivot_rows[pivot % 2];
+        for_each_cell([&](int r, int c, int row, int column) {
+            if (row == pivot) pivot_row[column] = own[r][c];
+        });
+        __syncthreads();
+        for_each_cell([&](int r, int c, int row, int column) {
+            own[r][c] = min(pivot_row[row] + pivot_row[column], own[r][c]);
+        });
+    }
+    for_each_cell([&](int r, int c, int row, int column) { square[row * side + column] = own[r][c]; });
+}
+
+// Phase 2, grid (chains, bands, 2): the band's row and column. One product suffices, as the diagonal is closed.
+extern "C" __global__ void blocked_cross(int* matrices, int side, int band) {
+    if (blockIdx.y == band) return;
+    const int down = blockIdx.z ? blockIdx.y : band, across = blockIdx.z ? band : blockIdx.y;
+    relax_square(square_at(matrices, side, down, across), square_at(matrices, side, down, band),
+                 square_at(matrices, side, band, across), side);
+}
+
+// Phase 3, grid (chains, bands, bands): everything else.
+extern "C" __global__ void blocked_rest(int* matrices, int side, int band) {
+    if (blockIdx.y == band || blockIdx.z == band) return;
+    relax_square(square_at(matrices, side, blockIdx.y, blockIdx.z), square_at(matrices, side, blockIdx.y, band),
+                 square_at(matrices, side, band, blockIdx.z), side);
+}
+
+// Grid (chains, bands): each band's share of the total.
+extern "C" __global__ void blocked_shares(int* matrices, const int* demand, int weighted, int n, int side,
+                                          i64* shares) {
+    const int* band = square_at(matrices, side, blockIdx.y, 0);
+    const int first = blockIdx.y * BLOCK;
+    i64 total = 0;
+    for (int row = 0; row < min(BLOCK, n - first); ++row)
+        for (int column = threadIdx.x; column < n; column += THREADS)
+            total = combined(total,
+                             pair_total(band[row * side + column], demand, weighted, (i64)(first + row) * n + column));
+    store_block_total(total, shares + (i64)blockIdx.x * gridDim.y + blockIdx.y);
+}

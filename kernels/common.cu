@@ -1,0 +1,76 @@
+// Shared by every kernel. The files are compiled as one unit and without includes, since NVRTC has no standard headers.
+// Threads cooperate only through shared memory and __syncthreads, and no two blocks write the same address.
+
+typedef long long i64;
+typedef unsigned long long u64;
+
+#ifndef DYNAMIC_SHARED
+#define DYNAMIC_SHARED(type, name) extern __shared__ type name[]
+#endif
+
+constexpr int NO_PATH = (1 << 30) - 1;  // two of these add without overflow
+constexpr i64 DISCONNECTED = 1LL << 62;
+constexpr int NONE = -1;
+constexpr int EDIT_SIZE = 8;  // two links out, then two links in
+constexpr int SIDE = 16;
+constexpr int THREADS = SIDE * SIDE;
+
+struct Edit {
+    int ends[EDIT_SIZE];
+
+    __device__ Edit(const int* edits, int chain) {
+#pragma unroll
+        for (int end = 0; end < EDIT_SIZE; ++end) ends[end] = edits[(i64)chain * EDIT_SIZE + end];
+    }
+
+    __device__ bool drops(int a, int b) const {
+        bool found = false;
+#pragma unroll
+        for (int end = 0; end < 4; ++end) found |= ends[end] == a && ends[end ^ 1] == b;
+        return found;
+    }
+};
+
+// Calls `visit` with each neighbour that `satellite` has once the edit is made. An empty slot gives the satellite.
+template <class Visit>
+__device__ void for_each_neighbour(const int* topology, int width, const Edit& edit, int satellite, Visit visit) {
+    for (int slot = 0; slot < width; ++slot) {
+        const int other = topology[satellite * width + slot];
+        if (!edit.drops(satellite, other)) visit(other);
+    }
+#pragma unroll
+    for (int end = 4; end < EDIT_SIZE; ++end)
+        if (edit.ends[end] == satellite) visit(edit.ends[end ^ 1]);
+}
+
+// Sums in which DISCONNECTED absorbs everything else.
+__device__ inline i64 combined(i64 a, i64 b) { return a == DISCONNECTED || b == DISCONNECTED ? DISCONNECTED : a + b; }
+
+__device__ inline i64 pair_total(int distance, const int* demand, int weighted, i64 pair) {
+    return distance == NO_PATH ? DISCONNECTED : weighted ? (i64)distance * demand[pair] : distance;
+}
+
+// Every thread of the block calls this once. The block has at most THREADS threads.
+__device__ inline void store_block_total(i64 own, i64* total) {
+    __shared__ i64 shares[THREADS];
+    shares[threadIdx.x] = own;
+    __syncthreads();
+    if (threadIdx.x < SIDE) {
+        for (int other = threadIdx.x + SIDE; other < blockDim.x; other += SIDE) own = combined(own, shares[other]);
+        shares[threadIdx.x] = own;
+    }
+    __syncthreads();
+    if (threadIdx.x == 0) {
+        for (int other = 1; other < SIDE; ++other) own = combined(own, shares[other]);
+        *total = own;
+    }
+}
+
+// One thread per chain: its total from the shares that several blocks wrote.
+extern "C" __global__ void sum_shares(const i64* shares, int per_chain, int chains, i64* totals) {
+    const int chain = blockIdx.x * blockDim.x + threadIdx.x;
+    if (chain >= chains) return;
+    i64 total = 0;
+    for (int share = 0; share < per_chain; ++share) total = combined(total, shares[(i64)chain * per_chain + share]);
+    totals[chain] = total;
+}

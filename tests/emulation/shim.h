@@ -1,0 +1,120 @@
+// Enough of CUDA to run the kernels on a CPU. Blocks run one after another. A block's threads are fibers, or real
+// threads with -DREAL_THREADS, which is what the sanitisers need.
+#include <algorithm>
+#include <atomic>
+#include <barrier>
+#include <cstdio>
+#include <cstdlib>
+#include <functional>
+#include <memory>
+#include <thread>
+#include <vector>
+
+#define __global__
+#define __device__
+#define __launch_bounds__(threads)
+#define __shared__ static
+#define DYNAMIC_SHARED(type, name) type* name = reinterpret_cast<type*>(dynamic_shared)
+#define __popcll __builtin_popcountll
+using std::min;
+
+struct Index {
+    unsigned x, y, z;
+};
+static Index gridDim, blockDim;
+static thread_local Index blockIdx, threadIdx;
+static char* dynamic_shared;
+
+static void for_each_block(const std::function<void()>& run) {
+    for (blockIdx.z = 0; blockIdx.z < gridDim.z; ++blockIdx.z)
+        for (blockIdx.y = 0; blockIdx.y < gridDim.y; ++blockIdx.y)
+            for (blockIdx.x = 0; blockIdx.x < gridDim.x; ++blockIdx.x) run();
+}
+
+#ifdef REAL_THREADS
+#include <pthread.h>
+static pthread_barrier_t block_barrier;
+static void __syncthreads() { pthread_barrier_wait(&block_barrier); }
+
+static void run_grid(const std::function<void()>& kernel) {
+    pthread_barrier_init(&block_barrier, nullptr, blockDim.x);
+    std::vector<std::thread> threads;
+    for (unsigned x = 0; x < blockDim.x; ++x)
+        threads.emplace_back([&, x] {
+            threadIdx = {x, 0, 0};
+            for_each_block([&] {
+                kernel();
+                __syncthreads();
+            });
+        });
+    for (auto& thread : threads) thread.join();
+    pthread_barrier_destroy(&block_barrier);
+}
+#else
+#include <setjmp.h>
+#include <ucontext.h>
+// A context starts each fiber once; after that _setjmp switches, since it makes no system call.
+struct Fiber {
+    jmp_buf resume;
+    bool finished;
+    char stack[1 << 16];
+};
+static std::vector<std::unique_ptr<Fiber>> fibers;
+static jmp_buf scheduler;
+static const std::function<void()>* current_kernel;
+
+__attribute__((noinline)) static void __syncthreads() {
+    if (!_setjmp(fibers[threadIdx.x]->resume)) _longjmp(scheduler, 1);
+}
+
+static void fiber_main() {
+    for (;;) {
+        __syncthreads();
+        (*current_kernel)();
+        fibers[threadIdx.x]->finished = true;
+    }
+}
+
+__attribute__((noinline)) static void add_fiber() {
+    threadIdx.x = fibers.size();
+    fibers.push_back(std::make_unique<Fiber>());
+    ucontext_t context;
+    getcontext(&context);
+    context.uc_stack = {fibers.back()->stack, 0, sizeof(Fiber::stack)};
+    makecontext(&context, fiber_main, 0);
+    if (!_setjmp(scheduler)) setcontext(&context);
+}
+
+__attribute__((noinline)) static void resume_fiber() {
+    if (!_setjmp(scheduler)) _longjmp(fibers[threadIdx.x]->resume, 1);
+}
+
+static void run_grid(const std::function<void()>& kernel) {
+    current_kernel = &kernel;
+    while (fibers.size() < blockDim.x) add_fiber();
+    for_each_block([] {
+        for (auto& fiber : fibers) fiber->finished = false;
+        for (unsigned finished = 0; finished < blockDim.x;) {
+            for (threadIdx.x = 0; threadIdx.x < blockDim.x; ++threadIdx.x) {
+                resume_fiber();
+                finished += fibers[threadIdx.x]->finished;
+            }
+            if (finished && finished < blockDim.x) {
+                std::fputs("some threads left while others wait at a barrier\n", stderr);
+                std::exit(3);
+            }
+        }
+    });
+}
+#endif
+
+// Three tallies take turns, so that one barrier is enough and none is added that could hide a race.
+static std::atomic<int> votes[3];
+static int turns[1024];
+static int __syncthreads_or(int vote) {
+    const int turn = turns[threadIdx.x] = (turns[threadIdx.x] + 1) % 3;
+    votes[turn].fetch_or(vote != 0, std::memory_order_relaxed);
+    votes[(turn + 1) % 3].store(0, std::memory_order_relaxed);
+    __syncthreads();
+    return votes[turn].load(std::memory_order_relaxed);
+}
