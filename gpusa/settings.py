@@ -12,9 +12,10 @@ from gpusa.limits import MAX_CHAINS, MAX_SLICES
 from gpusa.options import FILE, FLAG, INTERVAL, Kind, Options, flag_name, one_of, option, real, whole
 
 BACKENDS = ("numpy", "cpu", "cuda", "jax")
+FILE_OPTIONS = ("traffic", "terminals", "require_links", "forbid_links")
 DEFAULT_SLICES = 100
 DEFAULT_GRAZE_KM = 80.0
-DEFAULT_FINAL_TEMPERATURE = 0.1
+DEFAULT_FINAL_TEMPERATURE = 0.1  # where --cooling comes alone
 
 
 def _moment(value: Any) -> str:
@@ -133,7 +134,7 @@ class Search(Options):
         None, real(0, open_ends=True), "Search", "As a share of the starting cost. Default: from sampled moves."
     )
     final_temperature: float | None = option(
-        None, real(0, 1, open_ends=True), "Search", "As a share of the initial temperature. Default: 0.1."
+        None, real(0, 1, open_ends=True), "Search", "As a share of the initial temperature. Default: 0.1 with --cooling."
     )
     seed: int = option(0, whole(0, 2**63), "Search", "Seed of every random choice.")
 
@@ -159,11 +160,11 @@ class Search(Options):
         return math.ceil(math.log(self.final_temperature or DEFAULT_FINAL_TEMPERATURE) / math.log(self.cooling) - 1e-9)
 
     @property
-    def log_temperature_drop(self) -> float:
-        """The logarithm of the final temperature over the initial one."""
+    def log_temperature_drop(self) -> float | None:
+        """The logarithm of the final temperature over the initial one, if the options settle it."""
         if self.cooling is not None:
             return math.log(self.cooling) * (self.fixed_steps or 0)
-        return math.log(self.final_temperature or DEFAULT_FINAL_TEMPERATURE)
+        return None if self.final_temperature is None else math.log(self.final_temperature)
 
 
 @dataclass(frozen=True, kw_only=True)

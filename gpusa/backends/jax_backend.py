@@ -112,6 +112,9 @@ class JaxBackend:
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, partial(JaxBatch, problem, self._device), self._workers)
 
+    def width(self, satellites: int) -> None:
+        return None
+
 
 def devices() -> list[str]:
     return [f"{device.platform}: {device.device_kind}" for device in jax.devices()]

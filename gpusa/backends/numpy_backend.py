@@ -59,3 +59,6 @@ class NumpyBackend:
 
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, partial(NumpyBatch, problem), self._workers)
+
+    def width(self, satellites: int) -> None:
+        return None

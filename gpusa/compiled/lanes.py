@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, register_model
 from gpusa.arrays import Array
 
 TWO = (0,) * 2
+FOUR = (0,) * 4
 EIGHT = (0,) * 8
 SIXTEEN = (0,) * 16
 THIRTY_TWO = (0,) * 32
@@ -139,12 +140,27 @@ def _sum(builder: Any, vector: Any) -> Any:
 add = _binary("add", lambda b, x, y: b.fadd(x, y) if _is_float(x) else b.add(x, y))
 subtract = _binary("subtract", lambda b, x, y: b.sub(x, y))
 minimum = _binary("minimum", lambda b, x, y: b.select(_less(b, x, y), x, y))
+maximum = _binary("maximum", lambda b, x, y: b.select(_less(b, x, y), y, x))
+add_capped = _binary("add_capped", lambda b, x, y: _call(b, "uadd.sat", x.type, x, y))
 union = _binary("union", lambda b, x, y: b.or_(x, y))
 lanes_less = _binary("lanes_less", lambda b, x, y: _as_bits(b, _less(b, x, y)), types.int64)
 lanes_equal = _binary("lanes_equal", lambda b, x, y: _as_bits(b, b.icmp_signed("==", x, y)), types.int64)
 dot = _binary("dot", lambda b, x, y: _sum(b, b.mul(_widen(b, x, 64), _widen(b, y, 64))), types.int64)
 bit_counts = _unary("bit_counts", lambda b, x: _call(b, "ctpop", x.type, x))
 lane_sum = _unary("lane_sum", _sum, types.int64)
+
+
+@intrinsic
+def add_pairs(typing: Any, sums: Any, vector: Any) -> Any:
+    """Add two 16-bit lanes to each 32-bit one, which needs no shuffling."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = args[0].type
+        pairs = builder.bitcast(args[1], wide)
+        low, high = builder.and_(pairs, wide([0xFFFF] * wide.count)), builder.lshr(pairs, wide([16] * wide.count))
+        return builder.add(args[0], builder.add(low, high))
+
+    return sums(sums, vector), build
 
 
 @intrinsic

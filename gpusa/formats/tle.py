@@ -25,7 +25,7 @@ _LOOKS_LIKE_DATA = re.compile(r"[12] +[A-Za-z]?\d{1,5}[A-Za-z]? .*\d\.\d{4}")
 
 
 def looks_like_tle(document: Document) -> bool:
-    return any(re.match(r"1 +[A-Za-z]?\d+[A-Za-z ] .{0,12}\d\.\d{8}", line) for _, line in document.lines[:100])
+    return any(re.match(r"1 +[A-Za-z]?\d+[A-Za-z ] .{0,16}\d\.\d{8}", line) for _, line in document.lines[:100])
 
 
 def _check(document: Document, number: int, line: str, expected: str) -> None:

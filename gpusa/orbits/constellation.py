@@ -40,8 +40,8 @@ class Fleet:
     def positions(self, elapsed: Array) -> Array:
         return np.concatenate([group.positions(self.start, elapsed) for group in self.groups], axis=1)
 
-    def states(self) -> Array:
-        return states_of(self.positions)
+    def states(self, elapsed: float) -> Array:
+        return states_of(self.positions, elapsed, min(0.25, self.scene.slice_seconds / 2))
 
     def two_body(self) -> Array:
         return np.concatenate([np.full(len(group.names), isinstance(group, Shell)) for group in self.groups])

@@ -31,11 +31,11 @@ class ElementSet(NamedTuple):
     def semi_major_km(self) -> float:
         return float((MU_KM3_S2 * (DAY / (2 * math.pi * self.revolutions_per_day)) ** 2) ** (1 / 3))
 
-    def record(self) -> Any:
+    def record(self, number: int = 0) -> Any:
         record = Satrec()
         angles = map(math.radians, (self.perigee_deg, self.inclination_deg, self.anomaly_deg))
         record.sgp4init(
-            *(WGS72, "i", 0, self.epoch / DAY + _DAYS_FROM_1950_TO_2000, self.drag, 0.0, 0.0, self.eccentricity),
+            *(WGS72, "i", number, self.epoch / DAY + _DAYS_FROM_1950_TO_2000, self.drag, 0.0, 0.0, self.eccentricity),
             *(*angles, self.revolutions_per_day * 2 * math.pi / 1440, math.radians(self.node_deg)),
         )
         return record

@@ -24,10 +24,9 @@ class Orbits(NamedTuple):
         return self.semi_major_km - EARTH_RADIUS_KM
 
 
-def states_of(positions: Callable[[Array], Array]) -> Array:
-    """(n, 6) positions and velocities at the start, from differences that look forward only."""
-    step = 0.25
-    now, soon, later = positions(np.arange(3) * step)
+def states_of(positions: Callable[[Array], Array], begin: float = 0.0, step: float = 0.25) -> Array:
+    """(n, 6) positions and velocities at `begin`, from differences that look forward only."""
+    now, soon, later = positions(begin + np.arange(3) * step)
     return np.hstack([now, (4 * soon - 3 * now - later) / (2 * step)])
 
 

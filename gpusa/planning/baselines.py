@@ -7,7 +7,8 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.orbits.walker import Shell
-from gpusa.planning.figures import Figures, finite, ratio
+from gpusa.planning.figures import finite, ratio
+from gpusa.planning.records import Figures
 from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.network import shell_of
 from gpusa.search.paths import mean_over_pairs, sampled_total

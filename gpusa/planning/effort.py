@@ -10,8 +10,8 @@ from gpusa.settings import Search
 _ONE_CHAIN_FROM = 1000  # satellites; a step is then long enough for all threads to share it
 _CHAINS = 4
 _LEAST_STEPS = 200  # per chain; a wide batch needs some depth too
-# At n = 66, over all chains. Hop totals cost about a fifth as much as delays.
-_STEPS = {True: 120_000, False: 24_000}
+# At n = 66, over all chains. Hop totals cost about half as much as delays.
+_STEPS = {True: 240_000, False: 100_000}
 _FIRST_SLICE_STEPS_PER_SATELLITE = {True: 600, False: 120}
 
 
@@ -41,7 +41,7 @@ class Budget:
         if self.search.fixed_steps is not None:
             return self.search.fixed_steps
         steps = default_steps(self.satellites, self.counts_hops, index == 0 and self.search.init != "random")
-        return max(_LEAST_STEPS, steps // min(self.chains, 4 * _CHAINS))
+        return max(_LEAST_STEPS, int(steps / min(self.chains, (self.chains * _CHAINS) ** 0.5)))
 
     def weight_from(self, index: int) -> int:
         return self.weight(index) + (self.slices - index - 1) * self.weight(1)

@@ -8,12 +8,11 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.orbits.ground import Sites
 from gpusa.planning.mission import Instance, Mission
+from gpusa.planning.records import Figures
 from gpusa.search.bounds import lower_bound
 from gpusa.search.dinic import edge_connectivity
 from gpusa.search.paths import mean_over_pairs
 from gpusa.search.topology import among, from_links
-
-Figures = dict[str, float | int | None]  # None where a figure has no value, as for the delay of a split network
 
 
 def ratio(cost: float, ideal: float) -> float:

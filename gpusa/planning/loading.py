@@ -157,7 +157,9 @@ def _without_isolated(network: Network) -> Network:
     return replace(network, names=tuple(compress(network.names, kept)), warnings=(*network.warnings, note), _kept=selected)
 
 
-def load_network(names: Sequence[str], scene: Scene, least: int = 2) -> Network:
+def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -> Network:
+    """To inspect, one satellite is enough, and those that fail are named in a warning and left out."""
+    scene = replace(scene, drop_failed=True) if inspecting else scene
     if not names:
         raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file.")
     sources = [source for name in names for source in read_sources(name, scene)]
@@ -179,7 +181,7 @@ def load_network(names: Sequence[str], scene: Scene, least: int = 2) -> Network:
         feed = fleet = Fleet(_groups(members), start, scene)
         all_names = [name for group in fleet.groups for name in group.names]
     kept = _named(all_names, scene)
-    if not least <= kept.sum() <= MAX_SATELLITES:
+    if not 2 - inspecting <= kept.sum() <= MAX_SATELLITES:
         raise InputError(
             f"{listed(names)} gives {kept.sum():,} satellites, and a network has from 2 to {MAX_SATELLITES:,}. "
             "Check the sources, and any --altitude-km, --inclination-deg or --name."

@@ -23,7 +23,6 @@ from gpusa.search.paths import mean_over_pairs, shortest_paths
 from gpusa.search.topology import among, place_among
 from gpusa.settings import Terms
 
-FILE_OPTIONS = ("traffic", "terminals", "require_links", "forbid_links")
 NO_LINKS = np.zeros((0, 2), np.int32)
 _BYTES_PER_PAIR = 48  # cost matrices, distance tables and their undo logs
 

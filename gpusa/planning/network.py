@@ -92,10 +92,12 @@ def track_of(network: Network, index: int) -> Array | None:
     return None if track is None else track[:, network._kept]
 
 
-def states_at_start(network: Network) -> Array | None:
-    """(n, 7): position, velocity, and 1 for a satellite on a two-body orbit."""
+def states_in(network: Network, index: int) -> Array | None:
+    """At the slice's start, (n, 7): position, velocity, and 1 for a satellite on a two-body orbit."""
     feed = network._feed
-    return np.column_stack([feed.states(), feed.two_body()])[network._kept] if isinstance(feed, Fleet) else None
+    if not isinstance(feed, Fleet):
+        return None
+    return np.column_stack([feed.states(index * network._scene.slice_seconds), feed.two_body()])[network._kept]
 
 
 def shell_of(network: Network) -> Shell | None:

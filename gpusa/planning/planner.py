@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from gpusa.limits import require_memory
 from gpusa.planning import outlook
 from gpusa.planning.baselines import Baseline, baseline_figures, find_baselines
 from gpusa.planning.effort import Budget
-from gpusa.planning.figures import Figures, bound_figures, measure, slices_of_history
+from gpusa.planning.figures import bound_figures, measure, slices_of_history
 from gpusa.planning.mission import NO_LINKS, Instance, Mission
-from gpusa.planning.network import track_of
+from gpusa.planning.network import states_in, track_of
+from gpusa.planning.records import SlicePlan
 from gpusa.search.problem import UNLIMITED, Limits, new_problem
 from gpusa.search.scoring import Backend
 from gpusa.search.solver import Outcome, Solver
@@ -27,14 +27,6 @@ from gpusa.search.tuning import Tuning
 from gpusa.settings import Search
 
 _CHECK_AHEAD_UP_TO = 5e7  # pairs in all slices; beyond, each slice is checked when its turn comes
-
-
-class SlicePlan(NamedTuple):
-    links: Array
-    km: Array
-    figures: Figures
-    trace: Array  # rows of steps, K, and steps accepted
-    track: Array | None  # (points in time, n, 3)
 
 
 @dataclass
@@ -146,5 +138,5 @@ class Planner:
                 figures["reached_delta"] = int((figures["ratio"] or math.inf) <= search.delta * (1 + 1e-6))
             figures |= bound | baseline_figures(mission, instance, self.baselines)
             history.append(outcome.links)
-            track = track_of(mission.network, index) if self.comparisons else None
-            yield SlicePlan(mission.to_network(outcome.links), instance.lengths(outcome.links), figures, trace, track)
+            geometry = (track_of(mission.network, index), states_in(mission.network, index)) if self.comparisons else ()
+            yield SlicePlan(mission.to_network(outcome.links), instance.lengths(outcome.links), figures, trace, *geometry)

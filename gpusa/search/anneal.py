@@ -32,7 +32,7 @@ class Effort:
     chains: int
     steps: int | None
     deadline: float | None = None
-    log_temperature_drop: float = math.log(0.1)
+    log_temperature_drop: float | None = None
     initial_temperature: float | None = None  # as a share of the starting cost
     move: str = "mixed"
     tuning: Tuning = field(default_factory=Tuning)
@@ -57,7 +57,7 @@ def _typical_change(problem: Problem, scorer: Scorer, chains: Chains, moves: Mov
 
 
 def _initial_temperature(
-    problem: Problem, scorer: Scorer, chains: Chains, effort: Effort, key: tuple[int, ...], inherited: bool
+    problem: Problem, scorer: Scorer, chains: Chains, effort: Effort, key: tuple[int, ...]
 ) -> float:
     tuning, total = effort.tuning, float(chains.tally["total"][0])
     if effort.initial_temperature is not None or not tuning.derived_temperature:
@@ -69,10 +69,11 @@ def _initial_temperature(
     if effort.deadline is not None:
         steps = min(steps, max(effort.deadline - now(), 0) * _SAMPLED_MOVES / max(now() - began, 1e-9))
     # Heat pays only where there are steps enough to cool down again.
-    heat = tuning.heat * min(1.0, steps / chains.tally["links"][0] / _AMPLE_STEPS_PER_LINK) ** 0.5
+    heat = tuning.hops_heat if problem.unit_costs else tuning.heat
+    heat *= min(1.0, steps / chains.tally["links"][0] / _AMPLE_STEPS_PER_LINK) ** 0.5
     if tuning.resampling:  # selection cools a population, the more the wider it is
-        heat *= 1 + tuning.heat_per_doubling * math.log2(effort.chains)
-    return float(change * heat * (tuning.inherited_heat if inherited else 1.0))
+        heat *= 1 + tuning.heat_per_doubling * max(0.0, math.log2(effort.chains / 4))
+    return float(change * heat)
 
 
 class _Schedule:
@@ -82,7 +83,7 @@ class _Schedule:
         self._effort, self._began, self.steps = effort, now(), 0
         longest = max(1, int(_MOST_ROUND_WORK / problem.satellites**2 / effort.chains))
         if effort.chains > 1:
-            self._round = max(_LEAST_ROUND, min(longest, effort.tuning.round_steps // effort.chains))
+            self._round = max(_LEAST_ROUND, min(longest, effort.tuning.round_steps // effort.chains**2))
         else:
             self._round = min(longest, max(_LEAST_ROUND, (effort.steps or 10**6) // TRACE_POINTS))
 
@@ -112,7 +113,6 @@ def anneal(
     key: tuple[int, ...],
     *,
     target: int,
-    inherited: bool,
     give_up_after: float = math.inf,
     on_progress: Callable[[float], None],
 ) -> Array:
@@ -128,7 +128,10 @@ def anneal(
     note()
     if not going() or effort.steps == 0:
         return np.array(trace)
-    hottest = _initial_temperature(problem, scorer, chains, effort, key, inherited)
+    hottest = _initial_temperature(problem, scorer, chains, effort, key)
+    drop = effort.log_temperature_drop
+    if drop is None:
+        drop = math.log(tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature)
     wide = effort.chains > 1
     moves = Moves(move_mix(effort.move, problem, tuning.nudging, wide and tuning.borrowing), no_edits(0))
     schedule, stream = _Schedule(problem, effort), new_streams(1, *key, 2)[0]
@@ -142,8 +145,8 @@ def anneal(
             note()
         on_progress(progress)
         steps, pace = schedule.next_round(give_up_after)
-        tally["temperature"] = hottest * math.exp(effort.log_temperature_drop * progress)
-        scorer.advance(Stage(moves, math.exp(effort.log_temperature_drop * pace), target), steps)
+        tally["temperature"] = hottest * math.exp(drop * progress)
+        scorer.advance(Stage(moves, math.exp(drop * pace), target), steps)
         schedule.steps += steps
     note()
     return np.array(trace)

@@ -27,3 +27,6 @@ class Backend(Protocol):
     name: str
 
     def open(self, problem: Problem) -> Scorer: ...
+
+    def width(self, satellites: int) -> int | None:
+        """How many chains keep its device busy; None where a few do."""

@@ -83,7 +83,6 @@ class Solver:
         trace = anneal(
             *(self.problem, self._scorer, chains, effort, key),
             target=self.target,
-            inherited=links is not None,
             give_up_after=give_up,
             on_progress=self.on_progress,
         )

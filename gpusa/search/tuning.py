@@ -11,9 +11,12 @@ class Tuning:
     lifts: bool = True
     derived_temperature: bool = True
     heat: float = 0.1  # the initial temperature, as a share of the median change that a move makes
-    inherited_heat: float = 0.6  # a share of that, where the start is good already
-    pressure: float = 0.2
-    round_steps: int = 2048  # over all chains, between exchanges
+    final_temperature: float = 0.1  # as a share of that
+    # Hop totals are coarse, so their chains freeze sooner, and meet their best topology while still warm.
+    hops_heat: float = 0.085
+    hops_final_temperature: float = 0.3
+    pressure: float = 0.1
+    round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number
     heat_per_doubling: float = 0.25
 
 

@@ -7,7 +7,7 @@ from numba.extending import overload
 from gpusa.arrays import Array
 from gpusa.backends.cpu.bitsets import BitSets, hop_total
 from gpusa.backends.cpu.incremental import Table, fill_table, keep_edit, try_edit, undo_edit
-from gpusa.backends.cpu.sweeps import Sweeps, swept_total
+from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, keep_sweeps, swept_total
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.team import Team
 from gpusa.search.chains import Chains, Stage, decide, propose
@@ -44,6 +44,8 @@ def _finish(method: Any, problem: Problem, trial: Array, edit: Array, kept: bool
 def _choose_begin(method: Any, problem: Any, trial: Any) -> Any:
     if method.instance_class is Table:
         return lambda method, problem, trial: fill_table(method, problem, trial)
+    if method.instance_class is Sweeps:
+        return lambda method, problem, trial: begin_sweeps(method, trial)
     return lambda method, problem, trial: None
 
 
@@ -51,7 +53,7 @@ def _choose_begin(method: Any, problem: Any, trial: Any) -> Any:
 def _choose_total(method: Any, problem: Any, trial: Any, edit: Any, ceiling: Any, team: Any) -> Any:
     return {
         BitSets: lambda method, problem, trial, edit, ceiling, team: hop_total(method, trial, ceiling, team),
-        Sweeps: lambda method, problem, trial, edit, ceiling, team: swept_total(method, trial, ceiling),
+        Sweeps: lambda method, problem, trial, edit, ceiling, team: swept_total(method, trial, edit, ceiling),
         Table: lambda method, problem, trial, edit, ceiling, team: try_edit(method, problem, trial, edit, team),
     }[method.instance_class]
 
@@ -62,6 +64,8 @@ def _choose_finish(method: Any, problem: Any, trial: Any, edit: Any, kept: Any) 
         return lambda method, problem, trial, edit, kept: (
             keep_edit(method) if kept else undo_edit(method, problem, trial, edit)
         )
+    if method.instance_class is Sweeps:
+        return lambda method, problem, trial, edit, kept: keep_sweeps(method) if kept else None
     return lambda method, problem, trial, edit, kept: None
 
 

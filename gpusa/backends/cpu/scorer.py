@@ -18,8 +18,9 @@ from gpusa.search.paths import nearby_order
 from gpusa.search.problem import Problem
 from gpusa.search.topology import EDIT_SIZE
 
-SWEEPS_UP_TO = 160  # satellites; beyond, updating a table beats starting afresh
-TEAMS_FROM = 200  # satellites; below, a step is too short to share
+# Satellites, without and with demand (which has no screen). Beyond, updating a table beats starting afresh.
+SWEEPS_UP_TO = {False: 280, True: 128}
+_SATELLITES_PER_MEMBER = {True: 256, False: 100}  # of a team, for hops and otherwise; with fewer, sharing does not pay
 _WORTH_A_THREAD = 500_000  # steps times n squared: about the cost of waking one
 
 
@@ -28,12 +29,13 @@ class CpuScorer:
         self._problem, self._workers = problem, workers
         self._benches: dict[tuple[int, int], list[Bench]] = {}
         self._order: Array | None = None
+        self._sweeping = not problem.counts_hops and problem.satellites <= SWEEPS_UP_TO[problem.demand.size > 0]
 
     def _method(self, width: int, team: Team) -> BitSets | Sweeps | Table:
         problem = self._problem
         if problem.counts_hops:
             return new_bitsets(problem, team)
-        if problem.satellites <= SWEEPS_UP_TO:
+        if self._sweeping:
             return new_sweeps(problem)
         if self._order is None:
             owners = np.repeat(np.arange(problem.satellites), np.diff(problem.first_visible))
@@ -54,8 +56,8 @@ class CpuScorer:
         return self._benches[index, size]
 
     def _team_size(self, teams: int) -> int:
-        n = self._problem.satellites
-        return max(1, min(self._workers.threads // teams, 2 * n // TEAMS_FROM))
+        useful = -(-self._problem.satellites // _SATELLITES_PER_MEMBER[self._problem.counts_hops])
+        return 1 if self._sweeping else max(1, min(self._workers.threads // teams, useful))
 
     def _run(self, jobs: list[partial[None]]) -> None:
         def release() -> None:
@@ -98,3 +100,6 @@ class CpuBackend:
 
     def open(self, problem: Problem) -> CpuScorer:
         return CpuScorer(problem, self._workers)
+
+    def width(self, satellites: int) -> None:
+        return None

@@ -207,3 +207,6 @@ class CudaBackend:
 
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, partial(CudaBatch, DeviceProblem(self.gpu, problem)), self._workers)
+
+    def width(self, satellites: int) -> int:
+        return self.gpu.limits.chains_to_fill(satellites)

@@ -32,10 +32,10 @@ class DeviceLimits:
     shared_bytes: int  # per block, after opting in
     memory_bytes: int
 
-    @property
-    def chains_to_fill(self) -> int:
+    def chains_to_fill(self, n: int) -> int:
         """Two half-batches, each with a block in every place where one can be resident."""
-        return 2 * self.multiprocessors * (self.threads_per_multiprocessor // THREADS)
+        blocks_per_chain = 1 if n <= SIDE * TILES[-1] else (-(-n // BLOCK)) ** 2
+        return 2 * -(-self.multiprocessors * (self.threads_per_multiprocessor // THREADS) // blocks_per_chain)
 
 
 def hops_shared_bytes(n: int) -> int:

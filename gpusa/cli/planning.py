@@ -1,0 +1,119 @@
+"""The commands that work on one network: run, inspect and evaluate."""
+
+import re
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpusa.cli.flags import Json, Overwrite, Sources, command
+from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json
+from gpusa.errors import InfeasibleError, InputError
+from gpusa.runs.wording import counted, network_rows, result_rows, terms_rows
+from gpusa.settings import Compute, Scene, Search, Terms
+
+
+def default_folder(sources: list[str], parent: str, latest: bool) -> Path:
+    """The first of parent/NAME, parent/NAME-2, ... that is free; or the last that is taken."""
+    if not sources:
+        raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file. To resume, give --out.")
+    name = sources[0] if sources[0].lower().startswith("walker") else Path(sources[0]).stem
+    stem = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "run"
+    taken = Path(parent, stem)
+    for number in count(1):
+        folder = Path(parent, stem if number == 1 else f"{stem}-{number}")
+        if not folder.exists():
+            break
+        taken = folder
+    return taken if latest else folder
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        note(f"Warning: {warning}")
+
+
+@command(Scene, Terms, Search, Compute)
+def run(
+    sources: Sources = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out, with its own options.")] = False,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Choose the links of every slice, and write them to a run folder."""
+    for group in (Scene, Terms, Search, Compute):  # a slip of the finger is refused before Numba loads
+        group.take(options)
+    folder = out or default_folder(sources or [], "runs", resume or overwrite)
+    from gpusa.compiled.clock import now
+    from gpusa.compiled.jit import cache_is_cold
+    from gpusa.runs.job import Watcher, run_job
+
+    class Echo(Watcher):
+        def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None:
+            work = f"{manifest['backend']} ({reason}); {counted(manifest['chains'], 'chain')}, {counted(threads, 'thread')}"
+            rows = [*network_rows(manifest["survey"]), *terms_rows(manifest), ("Backend", work)]
+            note(columns(rows + [("Resuming", f"after {counted(finished, 'slice')}")] * (finished > 0)))
+            warn(manifest["survey"]["warnings"])
+            on_interrupt(f"Finished slices are saved. Go on with: gpusa run --resume --out {folder}")
+
+        def advance(self, share: float) -> None:
+            bar.show(share)
+
+    if cache_is_cold():
+        note("Compiling for this machine, which takes about a minute the first time.")
+    with Bar("Annealing", now) as bar:
+        summary = run_job(sources or [], options, folder, resume, overwrite, Echo()).summary
+    if json:
+        say_json(summary | {"out": str(folder)})
+    else:
+        note("")
+        say(columns([*result_rows(summary), ("Saved", f"{folder / 'links.csv'}; see it with: gpusa report {folder}")]))
+
+
+@command(Scene)
+def inspect(
+    sources: Sources = None,
+    names: Annotated[bool, typer.Option("--names", help="Also list each satellite's index and name.")] = False,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Show a source's shells, epochs and visibility, without optimising."""
+    from gpusa.planning.loading import load_network
+    from gpusa.planning.survey import survey
+
+    network = load_network(sources or [], Scene.take(options), inspecting=True)
+    found = survey(network)
+    warn(found["warnings"])
+    if json:
+        say_json(found | {"names": list(network.names)})
+    else:
+        say(columns(network_rows(found) + [(str(index), name) for index, name in enumerate(network.names) if names]))
+
+
+@command(Scene, Terms)
+def evaluate(
+    files: Annotated[
+        list[str], typer.Argument(metavar="SOURCE... LINKS", help="As for run, then a table of slice,a,b or of a,b.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also store it, for report and export.")] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Check and score anyone's topology. Exits with 3 if it breaks a limit."""
+    if len(files) < 2:
+        raise InputError("Give a source and then the links, as in: gpusa evaluate iridium links.csv")
+    from gpusa.runs.evaluation import evaluate_links
+
+    plan = evaluate_links(files[:-1], files[-1], options, out, overwrite)
+    note(columns([*network_rows(plan._manifest["survey"]), *terms_rows(plan._manifest)]) + "\n")
+    warn(plan._manifest["survey"]["warnings"])
+    if json:
+        say_json(plan.summary)
+    else:
+        say(columns(result_rows(plan.summary)))
+    if not plan.summary["valid"]:
+        raise typer.Exit(InfeasibleError.exit_status)

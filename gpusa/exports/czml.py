@@ -1,0 +1,60 @@
+"""CZML for Cesium: satellites with sampled positions, and links as straight lines that refer to them."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusa.errors import InputError
+from gpusa.exports.contacts import contacts_of
+from gpusa.orbits.earth import iso
+from gpusa.runs.files import atomic
+from gpusa.runs.plan import Plan
+from gpusa.runs.tracks import earth_fixed_track, start_of
+
+
+def _packets(plan: Plan) -> Iterator[dict[str, Any]]:
+    start, seconds = start_of(plan), plan._manifest["survey"]["slice_seconds"]
+
+    def interval(first: int, end: int) -> str:
+        return f"{iso(start + first * seconds)}/{iso(start + end * seconds)}"
+
+    whole = interval(0, plan.slices)
+    clock = {"interval": whole, "currentTime": iso(start), "multiplier": 30, "range": "LOOP_STOP"}
+    yield {"id": "document", "name": "gpusa plan", "version": "1.0", "clock": clock}
+    elapsed, points = earth_fixed_track(plan, range(plan.slices))
+    for satellite, name in enumerate(plan.names):
+        samples = np.column_stack([elapsed, (points[:, satellite] * 1000).round(1)])
+        position = {
+            "epoch": iso(start),
+            "referenceFrame": "FIXED",
+            "interpolationAlgorithm": "LAGRANGE",
+            "interpolationDegree": min(5, max(1, len(elapsed) - 1)),
+            "forwardExtrapolationType": "HOLD",  # a table of positions ends at the last slice's start
+            "cartesian": samples.ravel().tolist(),
+        }
+        point = {"pixelSize": 5, "color": {"rgba": [255, 255, 255, 255]}}
+        yield {"id": f"satellite-{satellite}", "name": name, "availability": whole, "position": position, "point": point}
+    spans = defaultdict(list)
+    for contact in contacts_of(plan):
+        spans[contact.a, contact.b].append(interval(contact.first, contact.end))
+    for (a, b), availability in sorted(spans.items()):
+        line = {
+            "positions": {"references": [f"satellite-{a}#position", f"satellite-{b}#position"]},
+            "arcType": "NONE",
+            "width": 1,
+            "material": {"solidColor": {"color": {"rgba": [86, 180, 233, 200]}}},
+        }
+        yield {"id": f"link-{a}-{b}", "availability": availability, "polyline": line}
+
+
+def write_czml(plan: Plan, path: Path) -> None:
+    if plan._slices[0].track is None:
+        raise InputError("CZML needs positions, and this plan's source has none. Use --format graphml.")
+    with atomic(path) as file:
+        for number, packet in enumerate(_packets(plan)):
+            file.write((",\n" if number else "[\n") + json.dumps(packet, separators=(",", ":")))
+        file.write("\n]\n")

@@ -1,0 +1,92 @@
+"""Input for Hypatia's satgenpy. Its links never change, so a plan that does becomes one folder per slice."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+from sgp4.exporter import export_tle
+
+from gpusa.arrays import Array
+from gpusa.errors import InputError
+from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, moment_of, period_seconds
+from gpusa.orbits.elements import ElementSet
+from gpusa.orbits.osculating import orbits_of
+from gpusa.runs.files import atomic
+from gpusa.runs.plan import Plan
+from gpusa.runs.tracks import start_of
+
+_FITTING_ROUNDS = 6
+# Hypatia stops at the first link that is too long, and its SGP4 orbits stray a little from ours.
+_LENGTH_MARGIN = 1.05
+_LENGTH_MARGIN_KM = 100.0
+
+
+def _element_sets(states: Array, epoch: float) -> list[ElementSet]:
+    orbits = orbits_of(states)
+    if not (orbits.eccentricity < 0.999).all():
+        raise InputError("A satellite is not on a closed orbit, so it has no TLE. Use another --format.")
+    columns = (DAY / period_seconds(orbits.semi_major_km), orbits.eccentricity.clip(1e-7), *orbits[2:])
+    return [ElementSet("", "", epoch, *row) for row in np.column_stack(columns).tolist()]
+
+
+def _fitted(states: Array, epoch: float) -> list[ElementSet]:
+    """Mean elements at one epoch that SGP4 turns back into these states.
+
+    A shell keeps its own circular elements instead: fitting would give each satellite a slightly different period.
+    """
+    wanted, guess, fitting = states[:, :6], states[:, :6].copy(), np.flatnonzero(states[:, 6] == 0)
+    for _ in range(_FITTING_ROUNDS if len(fitting) else 0):
+        reached = [np.ravel(each.record().sgp4_tsince(0.0)[1:]) for each in _element_sets(guess[fitting], epoch)]
+        guess[fitting] += np.nan_to_num(wanted[fitting] - reached)
+    return _element_sets(guess, epoch)
+
+
+def _tles(plan: Plan, index: int, states: Array) -> str:
+    survey = plan._manifest["survey"]
+    epoch = start_of(plan) + index * survey["slice_seconds"]
+    if not 2000 <= moment_of(epoch).year <= 2056:
+        raise InputError("Hypatia reads epochs from 2000 to 2056 only. Run again with such a --start.")
+    shell = survey["shells"][0]
+    regular = states[:, 6].all() and shell["planes"] and shell["planes"] * shell["slots"][0] == plan.satellites
+    lines = [f"{shell['planes']} {shell['slots'][0]}" if regular else f"1 {plan.satellites}"]
+    for number, (name, elements) in enumerate(zip(plan.names, _fitted(states, epoch), strict=True)):
+        record = elements.record(number + 1)
+        record.intldesg = "00000ABC"
+        lines += ["{} {}".format(re.sub(r"[^\w.()+-]", "_", name, flags=re.ASCII), number), *export_tle(record)]
+    return "\n".join(lines) + "\n"
+
+
+def _description(plan: Plan, span: range) -> str:
+    longest_km = highest_km = 0.0
+    for each in (plan._slices[index] for index in span):
+        longest_km = max(longest_km, np.nan_to_num(each.km).max(initial=0))
+        if each.track is not None:
+            steps = each.track[:, each.links[:, 0]] - each.track[:, each.links[:, 1]]
+            longest_km = max(longest_km, np.linalg.norm(steps, axis=2).max(initial=0))
+            highest_km = max(highest_km, np.linalg.norm(each.track, axis=2).max())
+    mask = math.radians(plan._manifest["options"]["min_elevation_deg"])
+    slant_km = math.sqrt(max(highest_km**2 - (EARTH_RADIUS_KM * math.cos(mask)) ** 2, 0)) - EARTH_RADIUS_KM * math.sin(mask)
+    return (
+        f"max_gsl_length_m={1000 * max(slant_km, 0):.10f}\n"
+        f"max_isl_length_m={1000 * (longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
+    )
+
+
+def write_hypatia(plan: Plan, chosen: range, folder: Path) -> list[str]:
+    first = plan._slices[chosen[0]]
+    if all(np.array_equal(plan.links(index), first.links) for index in chosen):
+        parts = {folder: chosen}
+    else:
+        parts = {folder / f"slice_{index:05d}": range(index, index + 1) for index in chosen}
+    for path, span in parts.items():
+        each = plan._slices[span[0]]
+        texts = {"isls.txt": "".join(f"{a} {b}\n" for a, b in each.links.tolist()), "description.txt": _description(plan, span)}
+        if each.states is not None:
+            texts["tles.txt"] = _tles(plan, span[0], each.states)
+        for name, text in texts.items():
+            with atomic(path / name) as file:
+                file.write(text)
+    if first.states is None:
+        return ["The source holds no orbits, so there is no tles.txt. Supply your own, and check max_gsl_length_m."]
+    return []

@@ -1,0 +1,98 @@
+"""What gpusa understood of a network: its shells, times and visibility. Wrong geometry shows here first."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.orbits.constellation import Fleet
+from gpusa.orbits.earth import EARTH_RADIUS_KM, iso, period_seconds
+from gpusa.orbits.elements import Catalogue
+from gpusa.orbits.osculating import orbits_of
+from gpusa.orbits.walker import Shell
+from gpusa.planning.network import Network, cut_off, slice_of
+
+_MOST_SHELLS = 16
+_SHELL_DEGREES = 0.3
+_SHELL_SHARE = 0.001  # of the orbit's radius: 7 km in low orbit
+_PLANE_GAP_DEGREES = 2.0
+
+
+def _orbits(fleet: Fleet) -> Array:
+    """Rows of altitude, inclination and node: mean elements where the source has them."""
+    now = orbits_of(fleet.states(0.0))
+    rows, first = np.column_stack([now.altitude_km, now.inclination_deg, now.node_deg]), 0
+    for group in fleet.groups:
+        own = rows[first : first + len(group.names)]
+        if isinstance(group, Catalogue):
+            own[:, :2] = [(each.semi_major_km - EARTH_RADIUS_KM, each.inclination_deg) for each in group.sets]
+        elif isinstance(group, Shell):
+            own[:, :2] = group.altitude_km, group.inclination_deg
+            own[:, 2] = np.arange(len(own)) // group.slots * group.plane_step_deg
+        first += len(own)
+    return np.nan_to_num(rows)
+
+
+def _planes(nodes: Array, gap: float) -> list[int] | None:
+    """The satellites in each plane, or None where the nodes do not fall into distinct planes."""
+    nodes = np.sort(nodes % 360)
+    gaps = np.diff(nodes, append=nodes[0] + 360)
+    ends = np.flatnonzero(gaps > gap)
+    if not len(ends) or gaps[gaps <= gap].sum() > 2 * gap * len(ends):
+        return None
+    return [int(size) for size in np.diff(ends, append=ends[0] + len(nodes))]
+
+
+def _shell(rows: Array, gap: float) -> dict[str, Any]:
+    altitude, planes = float(np.median(rows[:, 0])), _planes(rows[:, 2], gap)
+    return {
+        "satellites": len(rows),
+        "altitude_km": round(altitude, 1),
+        "inclination_deg": round(float(np.median(rows[:, 1])), 2),
+        "period_minutes": round(float(period_seconds(abs(EARTH_RADIUS_KM + altitude))) / 60, 1),
+        "planes": len(planes) if planes else None,
+        "slots": [min(planes), max(planes)] if planes else None,
+    }
+
+
+def _shells(network: Network) -> dict[str, Any]:
+    """Takes the most crowded altitude and inclination again and again; thinly spread satellites are left over."""
+    feed = network._feed
+    if not isinstance(feed, Fleet):
+        return {"shells": [], "others": None}
+    rows, shells = _orbits(feed)[network._kept], []
+    gap = 1e-6 if feed.two_body().all() else _PLANE_GAP_DEGREES
+    while len(rows) and len(shells) < _MOST_SHELLS:
+        places = np.column_stack([np.log(abs(EARTH_RADIUS_KM + rows[:, 0])) / _SHELL_SHARE, rows[:, 1] / _SHELL_DEGREES])
+        _, cell, crowd = np.unique(np.floor(places), axis=0, return_inverse=True, return_counts=True)
+        inside = (abs(places - np.median(places[cell.ravel() == crowd.argmax()], axis=0)) <= 1).all(axis=1)
+        if shells and gap == _PLANE_GAP_DEGREES and inside.sum() < max(3, network.satellites // 100):
+            break
+        shells.append(_shell(rows[inside], gap))
+        rows = rows[~inside]
+    others = None
+    if len(rows):
+        others = {"satellites": len(rows), "altitude_km": [round(rows[:, 0].min(), 1), round(rows[:, 0].max(), 1)]}
+    return {"shells": shells, "others": others}
+
+
+def survey(network: Network) -> dict[str, Any]:
+    scene, view, n = network._scene, slice_of(network, 0), network.satellites
+    seen = np.bincount(view.pairs.ravel(), minlength=n)
+    return {
+        "sources": list(network._sources),
+        "formats": list(network._kinds),
+        "satellites": n,
+        **_shells(network),
+        "epochs": network._epochs and [iso(round(epoch)) for epoch in network._epochs],
+        "start": iso(network._start),
+        "slices": network.slices,
+        "slice_seconds": scene.slice_seconds,
+        "graze_km": None if view.points is None else scene.margin_km,
+        "max_range_km": scene.max_range_km,
+        "whole_slice": isinstance(network._feed, Fleet) and not scene.paper,
+        "visible_pairs": len(view.pairs),
+        "visible_neighbours": {"least": int(seen.min()), "mean": float(seen.mean()), "most": int(seen.max())},
+        "isolated": [network.names[each] for each in np.flatnonzero(cut_off(n, view.pairs))],
+        "warnings": list(network.warnings),
+    }

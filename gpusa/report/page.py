@@ -1,0 +1,152 @@
+"""The page: everything inline, users' text escaped, and a policy that forbids the network."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InputError
+from gpusa.orbits.earth import EARTH_RADIUS_KM, iso
+from gpusa.report.canvas import Charts, rendered
+from gpusa.report.run_charts import run_charts
+from gpusa.report.sweep_charts import sweep_charts
+from gpusa.runs.files import atomic, refuse_existing
+from gpusa.runs.plan import Plan, open_run
+from gpusa.runs.store import RunFolder
+from gpusa.runs.tracks import earth_fixed_track, start_of
+from gpusa.runs.wording import network_rows, result_rows, terms_rows
+from gpusa.sweeps.analysis import analyse, findings, settings_table
+from gpusa.sweeps.grid import Grid
+from gpusa.sweeps.store import SweepFolder
+
+_MOST_GLOBE_POINTS = 600_000  # satellites times slices: about 10 MB of page
+_GLOBE = """<section class="globe">
+<canvas id="globe" tabindex="0" aria-label="The links of one slice. Drag or use the arrow keys to turn it."></canvas>
+<div class="controls"><button id="play" type="button">Play</button>
+<input id="slider" type="range" min="0" value="0" aria-label="Slice"></div>
+<p id="status"></p>
+<p class="hint"><span class="held">held link</span> <span class="new">new in this slice</span> {hint}</p>
+<div class="controls"><select id="satellite" aria-label="Satellite"></select><span id="picked"></span></div>
+</section>"""
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _packed(values: Array, dtype: str) -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _globe_data(plan: Plan) -> dict[str, Any]:
+    """Without positions, the satellites stand on a ring."""
+    chosen = range(0, plan.slices, -(-plan.slices * (plan.satellites + 50) // _MOST_GLOBE_POINTS))
+    on_ring = plan._slices[0].track is None
+    if on_ring:
+        angle = np.linspace(0, 2 * np.pi, plan.satellites, endpoint=False)
+        points = np.tile(np.column_stack([0 * angle, np.sin(angle), np.cos(angle)]), (len(chosen), 1, 1))
+    else:
+        points = earth_fixed_track(plan, chosen, starts_only=True)[1]
+    unit, frames = np.linalg.norm(points, axis=2).max() / 32000, []
+    for index, own in zip(chosen, points, strict=True):
+        links, before = (plan.links(at).astype(np.int64) for at in (index, max(index - 1, 0)))
+        figures = plan._rows[index]
+        frames.append(
+            {
+                "slice": index,
+                "time": iso(start_of(plan) + index * plan._manifest["survey"]["slice_seconds"]),
+                "ratio": figures["ratio"],
+                "delay": figures["mean_delay_ms"],
+                "points": _packed(np.rint(own / unit), "<i2"),
+                "links": _packed(links, "<u2"),
+                "fresh": _packed(~np.isin(links @ (2**16, 1), before @ (2**16, 1)), "u1"),
+            }
+        )
+    return {"names": plan.names, "earth": 0 if on_ring else float(EARTH_RADIUS_KM / unit), "frames": frames}
+
+
+def _facts(rows: Iterable[tuple[str, str]]) -> str:
+    cells = "".join(f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in rows)
+    return f'<table class="facts">{cells}</table>'
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f'<div class="wide"><table class="grid">{line(rows[0], "th")}{"".join(line(r, "td") for r in rows[1:])}</table></div>'
+
+
+def _figures(charts: Charts) -> str:
+    images = (
+        f'<img alt="{escape(chart.get_label())}" src="data:image/svg+xml;base64,{base64.b64encode(rendered(chart, "svg")).decode()}">'
+        for chart in charts.values()
+    )
+    return f'<section class="charts">{"".join(images)}</section>'
+
+
+def _warnings(manifest: dict[str, Any]) -> list[tuple[str, str]]:
+    return [("Warning", warning) for warning in manifest["survey"]["warnings"]]
+
+
+def _page(manifest: dict[str, Any], body: str, data: dict[str, Any] | None = None) -> str:
+    title = escape(f"gpusa {manifest['kind']}: " + ", ".join(s if "@" in s else Path(s).name for s in manifest["sources"][:3]))
+    code = _asset("globe.js")
+    allowed = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{allowed}'"
+    packed = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    scripts = f'<script id="data" type="application/json">{packed}</script><script>{code}</script>' if data else ""
+    made_with = escape(", ".join(f"{name} {number}" for name, number in manifest["versions"].items()))
+    return (
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<style>{_asset('page.css')}</style></head>\n<body><h1>{title}</h1>\n{body}\n"
+        f"<footer>Computed with {made_with}.</footer>{scripts}</body></html>\n"
+    )
+
+
+def _run_page(plan: Plan) -> tuple[str, Charts]:
+    manifest, charts, data = plan._manifest, run_charts(plan), _globe_data(plan)
+    hint = "Drag to turn, and click a satellite." if data["earth"] else "The source has no positions, so this is a ring."
+    setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(manifest)]
+    facts = f"<section><h2>Result</h2>{_facts(result_rows(plan.summary))}<h2>Network</h2>{_facts(setting)}</section>"
+    return _page(manifest, f'<div class="top">{_GLOBE.format(hint=hint)}{facts}</div>{_figures(charts)}', data), charts
+
+
+def _sweep_page(folder: SweepFolder) -> tuple[str, Charts]:
+    manifest = folder.manifest()
+    cells = Grid({}, manifest["axes"]).cells()
+    summary = analyse(manifest["axes"], cells, [folder.result(cell) for cell in cells])
+    charts = sweep_charts(manifest["axes"], summary)
+    lines = [f"{summary['done']:,} of {summary['cells']:,} cells are done.", *findings(summary)]
+    found = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    body = (
+        f'<div class="top"><section><h2>Findings</h2><ul>{found}</ul></section><section><h2>Network</h2>'
+        f"{_facts([*network_rows(manifest['survey']), *_warnings(manifest)])}</section></div>{_figures(charts)}"
+        f"<h2>Means over the seeds, ± their 95% confidence interval</h2>{_table(settings_table(summary))}"
+    )
+    return _page(manifest, body), charts
+
+
+def write_report(folder: Path, out: Path | None, chart_kind: str | None, overwrite: bool) -> list[Path]:
+    sweep = SweepFolder(folder)
+    if not sweep.started and not RunFolder(folder).started:
+        raise InputError(f"{folder} holds neither a run nor a sweep. Give the --out of one.")
+    if out is not None:
+        refuse_existing(out, overwrite)
+    page, charts = _sweep_page(sweep) if sweep.started else _run_page(open_run(folder))
+    contents = {out or folder / "report.html": page.encode(errors="replace")}
+    if chart_kind:
+        contents |= {folder / "charts" / f"{name}.{chart_kind}": rendered(c, chart_kind) for name, c in charts.items()}
+    for path, content in contents.items():
+        with atomic(path, binary=True) as file:
+            file.write(content)
+    return list(contents)

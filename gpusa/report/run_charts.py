@@ -1,0 +1,80 @@
+"""The charts of a run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from gpusa.arrays import Array
+from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Charts, new_chart, with_legend
+from gpusa.runs.plan import Plan
+from gpusa.runs.wording import BASELINE_TITLES
+
+_MOST_TRACES = 40
+_MOST_SAMPLED_SLICES = 200
+_BASELINE_COLOURS = {"grid": ORANGE, "motif": GREEN}
+
+
+def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tuple[str, str, str, str]]) -> Figure:
+    chart, axes = new_chart(title, "slice", unit)
+    for column, label, colour, dashes in lines:
+        if column in figures:
+            marker = "o" if len(figures[column]) <= 20 else ""
+            axes.plot(figures[column], dashes, color=colour, label=label, marker=marker, markersize=3, linewidth=1.4)
+    return with_legend(chart)
+
+
+def _baselines(suffix: str) -> list[tuple[str, str, str, str]]:
+    return [(f"{name}_{suffix}", title, _BASELINE_COLOURS[name], "-") for name, title in BASELINE_TITLES.items()]
+
+
+def _search_charts(plan: Plan) -> Charts:
+    chosen = np.unique(np.linspace(0, plan.slices - 1, _MOST_TRACES).astype(int))
+    traces = [(index, trace) for index in chosen if len(trace := plan._slices[index].trace) > 1 and trace[-1, 0]]
+    if not traces:
+        return {}
+    convergence, falling = new_chart("Convergence", "steps in the slice, all chains", "K of the best chain")
+    acceptance, accepting = new_chart("Acceptance rate", "steps in the slice, all chains", "steps accepted")
+    for place, (index, trace) in enumerate(traces):
+        steps, ratio, accepted = trace[np.unique(trace[:, 0], return_index=True)[1]].T
+        style: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "linewidth": 0.8, "label": "later slices" * (place == 1)}
+        if place == 0:
+            style = {"color": RED, "linewidth": 1.5, "zorder": 3, "label": f"slice {index}"}
+        falling.plot(steps, ratio, **style)
+        accepting.plot(steps[1:], np.diff(accepted) / np.diff(steps), **style)
+    # A random start lies far above the rest, and would flatten it.
+    later = np.concatenate([trace[1:, 1] for _, trace in traces])
+    margin = 0.1 * np.ptp(later) or 0.01
+    falling.set_ylim(later.min() - margin, later.max() + 3 * margin)
+    accepting.set_ylim(bottom=0)
+    accepting.yaxis.set_major_formatter(PercentFormatter(1))
+    for axes in (falling, accepting):
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return {"convergence": with_legend(convergence), "acceptance": with_legend(acceptance)}
+
+
+def _lengths(plan: Plan) -> Figure:
+    chosen = np.unique(np.linspace(0, plan.slices - 1, _MOST_SAMPLED_SLICES).astype(int))
+    km = np.concatenate([plan.lengths_km(index) for index in chosen])
+    km = km[np.isfinite(km)]
+    chart, axes = new_chart("Link lengths", "km", "links per slice")
+    axes.hist(km, bins=40, range=(0, km.max(initial=1)), weights=np.full(len(km), 1 / len(chosen)), color=BLUE)
+    return chart
+
+
+def run_charts(plan: Plan) -> Charts:
+    figures = plan.figures
+    ratios = [("ratio", "this plan", BLUE, "-"), *_baselines("ratio"), ("bound_ratio", "lower bound", GREY, "--")]
+    delays = [("mean_delay_ms", "mean", BLUE, "-"), ("worst_delay_ms", "worst pair", RED, "-"), *_baselines("delay_ms")]
+    delays += [("ground_delay_ms", "ground to ground", PURPLE, "-"), ("setup_delay_ms", "during set-up", GREY, "--")]
+    changes = [("links_changed", "new links", BLUE, "-"), ("links_lost", "lost from view", ORANGE, "-")]
+    charts = {
+        "ratio": _per_slice(figures, "K per slice", "K = τ / τ_min", ratios),
+        "delay": _per_slice(figures, "Delay per slice", "ms", delays),
+        **_search_charts(plan),
+        "lengths": _lengths(plan),
+        "changes": _per_slice(figures, "Links changed", "links", changes),
+    }
+    charts["changes"].axes[0].set_ylim(bottom=0)
+    return charts

@@ -1,0 +1,79 @@
+"""The charts of a sweep."""
+
+from collections import defaultdict
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from gpusa.report.canvas import COLOURS, Charts, new_chart, with_legend
+from gpusa.sweeps.analysis import label, shown
+
+_MOST_PANELS = 12  # sets of heat maps; the table has every setting
+_MOST_LABELLED_CELLS = 80
+_MAPS = {
+    "mean_ratio": ("Mean K", "{:.4f}".format, "viridis_r"),
+    "steps": ("Steps", lambda steps: EngFormatter(sep="")(float(f"{steps:.3g}")), "viridis_r"),
+    "reached_share": ("Slices that reached δ", "{:.0%}".format, "viridis"),
+}
+
+
+def _name(axis: str) -> str:
+    return {"delta": "δ", "cooling": "cooling rate"}.get(axis, axis.replace("_", " "))
+
+
+def _heat_map(settings: list[dict[str, Any]], down: str, across: str, ticks: dict[str, list[Any]], column: str, rest: str) -> Figure:
+    title, spell, colours = _MAPS[column]
+    values = np.full((len(ticks[down]), len(ticks[across])), np.nan)
+    for each in settings:
+        row, place = (ticks[axis].index(each["setting"].get(axis, ticks[axis][0])) for axis in (down, across))
+        values[row, place] = each[column]["mean"] if column in each else np.nan
+    chart, axes = new_chart(f"{title}\n{rest}" if rest else title, _name(across), _name(down))
+    limits = {"vmin": 0, "vmax": 1} if column == "reached_share" else {}
+    image = axes.imshow(values, cmap=colours, aspect="auto", origin="lower", **limits)
+    axes.grid(False)
+    axes.set_xticks(range(values.shape[1]), map(shown, ticks[across]), rotation=30 * (values.shape[1] > 6))
+    axes.set_yticks(range(values.shape[0]), map(shown, ticks[down]))
+    if values.size > _MOST_LABELLED_CELLS:
+        chart.colorbar(image)
+        return chart
+    for row, place in np.argwhere(np.isfinite(values)):
+        light = np.dot(image.to_rgba(values[row, place])[:3], (0.3, 0.6, 0.1)) > 0.5
+        axes.text(place, row, spell(values[row, place]), ha="center", va="center", color="black" if light else "white", fontsize=9)
+    return chart
+
+
+def _effort(settings: list[dict[str, Any]], series_by: str | None) -> Figure:
+    chart, axes = new_chart("Quality against effort", "steps, all slices", "mean K, with 95% interval")
+    series = defaultdict(list)
+    for each in settings:
+        if "mean_ratio" in each:
+            series[each["setting"].get(series_by)].append(each)
+    for (value, group), colour, marker in zip(series.items(), cycle(COLOURS), cycle("os^Dv"), strict=False):
+        steps, ratios = ([each[name]["mean"] for each in group] for name in ("steps", "mean_ratio"))
+        margins = [each["mean_ratio"]["margin"] or 0 for each in group]
+        name = f"{_name(series_by)} {shown(value)}" if series_by else "the only setting"
+        axes.errorbar(steps, ratios, margins, fmt=marker, color=colour, capsize=2, markersize=5, label=name)
+    if min(each["steps"]["mean"] for each in settings) > 0:
+        axes.set_xscale("log")
+    return with_legend(chart, 3)
+
+
+def sweep_charts(axes: dict[str, list[Any]], summary: dict[str, Any]) -> Charts:
+    settings, varying = summary["settings"], summary["varying"]
+    if not settings:
+        return {}
+    down, across = list(dict.fromkeys([*varying, "delta", "cooling"]))[:2]  # δ and cooling come first where they vary
+    ticks = {name: sorted(axes[name], key=lambda value: (value is None, value)) for name in (down, across)}
+    panels = defaultdict(list)
+    for each in settings:
+        panels[tuple((k, v) for k, v in each["setting"].items() if k not in ticks)].append(each)
+    charts = {"effort": _effort(settings, next((name for name in (across, down) if name in varying), None))}
+    for number, (rest, group) in enumerate(islice(panels.items(), _MOST_PANELS), 1):
+        for column in _MAPS:
+            if any(column in each for each in group):
+                name = column if len(panels) == 1 else f"{column}_{number}"
+                charts[name] = _heat_map(group, down, across, ticks, column, label(dict(rest)) if rest else "")
+    return charts

@@ -1,0 +1,54 @@
+"""One cell of a sweep: what all cells share, and the work that a worker does."""
+
+import time
+from typing import Any
+
+from gpusa.errors import GpusaError
+from gpusa.planning.loading import load_network
+from gpusa.planning.mission import Inputs, read_inputs
+from gpusa.planning.network import keep_slices
+from gpusa.runs.setup import new_planner, open_mission
+from gpusa.runs.summary import summarise
+from gpusa.settings import Scene, Terms
+from gpusa.version import __version__
+
+Result = dict[str, Any]  # a summary; or `error` and `exit_status`
+_KEPT_GEOMETRY_BYTES = 2**28  # every worker holds a copy; slices beyond it are computed where they are needed
+
+
+def shared_inputs(sources: list[str], options: dict[str, Any]) -> Inputs:
+    """Read the files for cells that have the same geometry."""
+    return read_inputs(load_network(sources, Scene.take(options)), Terms.take(options))
+
+
+def precompute(inputs: Inputs, cells: list[dict[str, Any]]) -> None:
+    """Visibility and τ_min, once for all these cells."""
+    keep_slices(inputs.network, _KEPT_GEOMETRY_BYTES)
+    for options in {(cell.get("objective"), cell.get("processing_ms")): cell for cell in cells}.values():
+        with open_mission(inputs, options) as mission:
+            for index in range(inputs.network.slices):
+                mission.ideal_cost(mission.instance(index))
+
+
+def failure(message: str, exit_status: int = 1) -> Result:
+    return {"error": message, "exit_status": exit_status}
+
+
+def run_cell(inputs: Inputs, options: dict[str, Any]) -> Result:
+    began = time.perf_counter()
+    try:
+        with open_mission(inputs, options) as mission:
+            planner, _ = new_planner(mission, options, comparisons=False)
+            planner.check()
+            rows = [plan.figures for plan in planner.plan()]
+    except GpusaError as error:
+        return failure(str(error), error.exit_status)
+    except Exception as error:  # whatever it was, the other cells go on
+        return failure(f"{type(error).__name__}: {error}")
+    return summarise(rows) | {
+        "seconds": time.perf_counter() - began,
+        "backend": planner.backend.name,
+        "chains": planner.chains,
+        "version": __version__,
+        "ratios": [row["ratio"] for row in rows],
+    }
