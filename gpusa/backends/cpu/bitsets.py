@@ -9,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.compiled.jit import inlined
+from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import EIGHT, FOUR, TWO, add, aligned_zeros, bit_counts, lane_sum, load, spread, store, union
 from gpusa.compiled.team import Team, team_sum
 from gpusa.search.problem import DISCONNECTED, Problem
+from gpusa.search.topology import EDIT_SIZE, NONE
 
 _SPLIT = 2**51  # above any total, and yet a whole team's add up without overflow
 
 
 class BitSets(NamedTuple):
-    reach: Array  # (2, n + padding, words): two radii that take turns
+    near: Array  # (this thread's blocks, n + padding, words): radius 1, kept up to date
+    reach: Array  # two more of those, which take turns
     blocks: Array  # this thread's: (first source, sources)
     lanes: tuple[int, ...]
 
@@ -32,19 +34,35 @@ def new_bitsets(problem: Problem, team: Team) -> BitSets:
     turn = np.arange(count) % (2 * team.size)  # dealt back and forth, since earlier blocks count more rows
     own = np.minimum(turn, 2 * team.size - 1 - turn) == team.rank
     blocks = np.column_stack([edges[:-1], np.diff(edges)])[own]
-    return BitSets(aligned_zeros((2, 4 * fours, len(lanes)), np.uint64), blocks, lanes)
+    near, reach = (aligned_zeros((depth, 4 * fours, len(lanes)), np.uint64) for depth in (len(blocks), 2))
+    return BitSets(near, reach, blocks, lanes)
 
 
 @inlined
-def _seed(rows: Array, neighbours: Array, first: int, sources: int) -> None:
-    """Radius 1."""
-    for offset in range(0, rows.size, 8):
-        store(rows, offset, spread(np.uint64(0), EIGHT))
-    for source in range(sources):
-        word, bit, here = np.uint64(source >> 6), np.uint64(1) << np.uint64(source & 63), np.uint64(first + source)
-        rows[here, word] |= bit
-        for slot in range(neighbours.shape[1]):
-            rows[np.uint32(neighbours[here, slot]), word] |= bit
+def _flip(sets: BitSets, satellite: int, source: int) -> None:
+    for block in range(len(sets.blocks)):
+        lane = np.uint64(source - sets.blocks[block, 0])
+        if lane < np.uint64(sets.blocks[block, 1]):
+            sets.near[block, np.uint32(satellite), lane >> np.uint64(6)] ^= np.uint64(1) << (lane & np.uint64(63))
+
+
+@inner
+def begin_bitsets(sets: BitSets, neighbours: Array) -> None:
+    for offset in range(0, sets.near.size, 8):
+        store(sets.near, offset, spread(np.uint64(0), EIGHT))
+    for satellite in range(len(neighbours)):
+        _flip(sets, satellite, satellite)
+        for other in neighbours[satellite]:
+            if other != satellite:
+                _flip(sets, satellite, other)
+
+
+@inlined
+def flip_links(sets: BitSets, edit: Array) -> None:
+    """Makes the edit, or takes it back."""
+    for end in range(EDIT_SIZE):
+        if edit[end] != NONE:
+            _flip(sets, edit[end], edit[end ^ 1])
 
 
 @inlined
@@ -52,8 +70,9 @@ def _grow(neighbours: Array, before: Array, after: Array, lanes: tuple[int, ...]
     """Widen every row by one hop. From radius 1 on, its neighbours' rows cover a row's own."""
     n, width = neighbours.shape
     words, slots = len(lanes), neighbours.flat
-    for satellite in range(n):
-        at = np.uint64(satellite * width)
+    for step in range(n):
+        satellite = np.uint32(step)
+        at = np.uint64(step * width)
         a, b = np.uint32(slots[at]), np.uint32(slots[at + np.uint64(1)])
         c, d = np.uint32(slots[at + np.uint64(2)]), np.uint32(slots[at + np.uint64(3)])
         row = union(
@@ -68,37 +87,38 @@ def _grow(neighbours: Array, before: Array, after: Array, lanes: tuple[int, ...]
 
 
 @inlined
-def _count(rows: Array, first: int, last: int) -> int:
-    words, counts = rows.shape[1], spread(np.uint64(0), EIGHT)
+def _count(rows: Array, first: int, last: int, lanes: tuple[int, ...]) -> int:
+    words, counts = len(lanes), spread(np.uint64(0), EIGHT)
     for offset in range(first * words, last * words, 8):
         counts = add(counts, bit_counts(load(rows, offset, EIGHT)))
     return lane_sum(counts)
 
 
 @inlined
-def _block_total(sets: BitSets, neighbours: Array, first: int, sources: int, ceiling: int) -> int:
-    n, last = len(neighbours), first + sources
-    before, after = sets.reach[0], sets.reach[1]
-    _seed(after, neighbours, first, sources)
+def _block_total(sets: BitSets, neighbours: Array, block: int, ceiling: int) -> int:
+    first, sources = sets.blocks[block, 0], sets.blocks[block, 1]
+    n, last, lanes = len(neighbours), first + sources, sets.lanes
+    before = after = sets.near[block]
     pairs = sources * (sources + 2 * (n - last))
     total = missing = pairs - sources
     for radius in range(1, n + 1):
-        still_missing = pairs - _count(after, first, last) - 2 * _count(after, last, n)
+        still_missing = pairs - _count(after, first, last, lanes) - (2 * _count(after, last, n, lanes) if last < n else 0)
         total += still_missing
         if still_missing == 0 or total > ceiling:
             return total
-        if radius > 1 and still_missing >= missing and _count(after, 0, n) <= _count(before, 0, n):
+        if radius > 1 and still_missing >= missing and _count(after, 0, n, lanes) <= _count(before, 0, n, lanes):
             break
-        before, after, missing = after, before, still_missing
-        _grow(neighbours, before, after, sets.lanes)
+        before, after, missing = after, sets.reach[radius & 1], still_missing
+        _grow(neighbours, before, after, lanes)
     return _SPLIT
 
 
 @inlined
-def hop_total(sets: BitSets, neighbours: Array, ceiling: int, team: Team) -> int:
+def hop_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, team: Team) -> int:
+    flip_links(sets, edit)
     total = 0
     for block in range(len(sets.blocks)):
         if total <= min(ceiling, _SPLIT - 1):
-            total += _block_total(sets, neighbours, sets.blocks[block, 0], sets.blocks[block, 1], ceiling - total)
+            total += _block_total(sets, neighbours, block, ceiling - total)
     total = team_sum(team, total)
     return total if total < _SPLIT else DISCONNECTED

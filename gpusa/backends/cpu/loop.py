@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from gpusa.arrays import Array
-from gpusa.backends.cpu.bitsets import BitSets, hop_total
+from gpusa.backends.cpu.bitsets import BitSets, begin_bitsets, flip_links, hop_total
 from gpusa.backends.cpu.incremental import Table, fill_table, keep_edit, try_edit, undo_edit
 from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, keep_sweeps, swept_total
 from gpusa.compiled.jit import hot, inlined
@@ -42,17 +42,17 @@ def _finish(method: Any, problem: Problem, trial: Array, edit: Array, kept: bool
 
 @overload(_begin, jit_options=_OPTIONS, strict=False)
 def _choose_begin(method: Any, problem: Any, trial: Any) -> Any:
-    if method.instance_class is Table:
-        return lambda method, problem, trial: fill_table(method, problem, trial)
-    if method.instance_class is Sweeps:
-        return lambda method, problem, trial: begin_sweeps(method, trial)
-    return lambda method, problem, trial: None
+    return {
+        BitSets: lambda method, problem, trial: begin_bitsets(method, trial),
+        Sweeps: lambda method, problem, trial: begin_sweeps(method, trial),
+        Table: lambda method, problem, trial: fill_table(method, problem, trial),
+    }[method.instance_class]
 
 
 @overload(_total, jit_options=_OPTIONS, strict=False)
 def _choose_total(method: Any, problem: Any, trial: Any, edit: Any, ceiling: Any, team: Any) -> Any:
     return {
-        BitSets: lambda method, problem, trial, edit, ceiling, team: hop_total(method, trial, ceiling, team),
+        BitSets: lambda method, problem, trial, edit, ceiling, team: hop_total(method, trial, edit, ceiling, team),
         Sweeps: lambda method, problem, trial, edit, ceiling, team: swept_total(method, trial, edit, ceiling),
         Table: lambda method, problem, trial, edit, ceiling, team: try_edit(method, problem, trial, edit, team),
     }[method.instance_class]
@@ -60,13 +60,13 @@ def _choose_total(method: Any, problem: Any, trial: Any, edit: Any, ceiling: Any
 
 @overload(_finish, jit_options=_OPTIONS, strict=False)
 def _choose_finish(method: Any, problem: Any, trial: Any, edit: Any, kept: Any) -> Any:
-    if method.instance_class is Table:
-        return lambda method, problem, trial, edit, kept: (
+    return {
+        BitSets: lambda method, problem, trial, edit, kept: None if kept else flip_links(method, edit),
+        Sweeps: lambda method, problem, trial, edit, kept: keep_sweeps(method) if kept else None,
+        Table: lambda method, problem, trial, edit, kept: (
             keep_edit(method) if kept else undo_edit(method, problem, trial, edit)
-        )
-    if method.instance_class is Sweeps:
-        return lambda method, problem, trial, edit, kept: keep_sweeps(method) if kept else None
-    return lambda method, problem, trial, edit, kept: None
+        ),
+    }[method.instance_class]
 
 
 @inlined
