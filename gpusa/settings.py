@@ -112,7 +112,7 @@ class Search(Options):
         0.0, real(0), "Link changes", "Price of each new link, in the objective's mean: milliseconds or hops."
     )
     look_ahead: int = option(
-        4, whole(0, 100), "Link changes", "Slices to look ahead with --max-changes or --change-cost."
+        6, whole(0, 100), "Link changes", "Slices to look ahead with --max-changes or --change-cost."
     )
     static: bool = option(False, FLAG, "Link changes", "One topology for the whole run.")
     method: str = option("anneal", one_of("anneal", "greedy"), "Search", "Annealing, or the paper's greedy baseline.")

@@ -94,3 +94,13 @@ def team_sum(team: Team, value: int) -> int:
 @inlined
 def team_min(team: Team, value: int) -> int:
     return value if team.size == 1 else _meet(team, value)[1]
+
+
+@inlined
+def least_offered(team: Team, otherwise: int) -> int:
+    """The least value that members already waiting in the next `team_min` have brought. Does not wait."""
+    next_round = team.board[team.rank * _ROW + _ROUND] + 1
+    for member in range(team.size):
+        if _read(team.board, member * _ROW + _ROUND) >= next_round:
+            otherwise = min(otherwise, team.board[member * _ROW + _VALUE + next_round % 2])
+    return otherwise

@@ -7,16 +7,17 @@ from gpusa.search.anneal import Effort
 from gpusa.search.tuning import Tuning
 from gpusa.settings import Search
 
-_ONE_CHAIN_FROM = 1000  # satellites; a step is then long enough for all threads to share it
+_ONE_CHAIN_FROM = 300  # satellites; a step is then long enough for all threads to share it
 _CHAINS = 4
 _LEAST_STEPS = 200  # per chain; a wide batch needs some depth too
 # At n = 66, over all chains. Hop totals cost about half as much as delays.
-_STEPS = {True: 240_000, False: 100_000}
+_STEPS = {True: 220_000, False: 60_000}
 _FIRST_SLICE_STEPS_PER_SATELLITE = {True: 600, False: 120}
 
 
-def default_chains(n: int) -> int:
-    return 1 if n >= _ONE_CHAIN_FROM else _CHAINS
+def default_chains(n: int, counts_hops: bool) -> int:
+    """One long chain does best, where several threads can work on it."""
+    return 1 if counts_hops or n >= _ONE_CHAIN_FROM else _CHAINS
 
 
 def default_steps(n: int, counts_hops: bool, first: bool) -> int:

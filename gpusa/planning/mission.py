@@ -100,6 +100,7 @@ class Mission:
         )
         self.max_links = min(terms.link_budget(self.n), self.n**2)
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
+        self.counts_hops = terms.objective == "hops" and inputs.traffic is None
         self._demand = None
         if isinstance(inputs.traffic, np.ndarray):
             self._demand = inputs.traffic[np.ix_(self.in_service, self.in_service)] * ~np.eye(self.n, dtype=bool)

@@ -16,10 +16,10 @@ from gpusa.planning import outlook
 from gpusa.planning.baselines import Baseline, baseline_figures, find_baselines
 from gpusa.planning.effort import Budget
 from gpusa.planning.figures import bound_figures, measure, slices_of_history
-from gpusa.planning.mission import NO_LINKS, Instance, Mission
+from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.network import states_in, track_of
 from gpusa.planning.records import SlicePlan
-from gpusa.search.problem import UNLIMITED, Limits, new_problem
+from gpusa.search.problem import UNLIMITED, Limits, Problem, Scale, new_problem
 from gpusa.search.scoring import Backend
 from gpusa.search.solver import Outcome, Solver
 from gpusa.search.topology import among
@@ -43,9 +43,8 @@ class Planner:
         mission = self.mission
         self._slices = mission.network.slices
         self._view = lru_cache(self.search.look_ahead + 1 if self._minds_changes else 1)(mission.view)
-        counts_hops = mission.terms.objective == "hops" and mission.inputs.traffic is None
         searches = 1 if self.search.static else self._slices
-        self.budget = Budget(self.search, self.chains, mission.n, counts_hops, searches, self.tuning)
+        self.budget = Budget(self.search, self.chains, mission.n, mission.counts_hops, searches, self.tuning)
 
     @property
     def _minds_changes(self) -> bool:
@@ -65,23 +64,32 @@ class Planner:
             mission.check_visibility(mission.view(index).pairs, f"In slice {index}")
         mission.instance(0)
 
-    def _search(self, instance: Instance, costs: Array, ideal: float, previous: Array | None) -> tuple[Outcome, Array]:
-        mission, search, pairs, index = self.mission, self.search, instance.view.pairs, instance.number
-        effort, prices, max_new = self.budget.effort(index), None, UNLIMITED
+    def _problem(self, instance: Instance, ideal: float, previous: Array | None) -> tuple[Problem, Scale]:
+        mission, search, terms, pairs = self.mission, self.search, self.mission.terms, instance.view.pairs
+        costs, prices, max_new = mission.costs(instance.view.km), None, UNLIMITED
         held = None if previous is None else previous[among(previous, pairs)]
         if self._minds_changes and not search.static:
-            coming = [self._view(later) for later in range(index + 1, min(index + 1 + search.look_ahead, self._slices))]
-            km, missed = outlook.look_ahead(instance.view, coming)
-            new = np.zeros(len(pairs)) if held is None else ~among(pairs, held)
-            if search.delta is None:
-                costs = mission.costs(km * (1 + (outlook.GONE - 1) * missed))
+            coming = range(instance.number + 1, min(instance.number + 1 + search.look_ahead, self._slices))
+            turnover = 1.0 if terms.max_changes is None else terms.max_changes / mission.max_links
             unit = ideal / mission.max_links
-            if search.change_cost or outlook.PRICE or outlook.RISK:
-                prices = search.change_cost * (new + missed) + unit * (outlook.PRICE * new + outlook.RISK * missed)
-            if previous is not None and held is not None and mission.terms.max_changes is not None:
-                max_new = min(UNLIMITED, mission.terms.max_changes + len(previous) - len(held))
-        limits = Limits(mission.terminals, mission.max_links, mission.terms.min_connectivity, mission.required, held, max_new)
-        problem, scale = new_problem(pairs, costs, limits, demand=instance.demand, prices=prices)
+            fade = outlook.fade_for(turnover, search.change_cost / (unit or 1))
+            km, missed = outlook.look_ahead(instance.view, list(map(self._view, coming)), fade)
+            if search.delta is None:  # δ is about this slice's own lengths
+                costs = mission.costs(km)
+            if search.change_cost:  # paid once for all the slices ahead, and again for a link that will be lost
+                horizon = sum(fade**ahead for ahead in range(len(coming) + 1))
+                prices = search.change_cost / horizon * (missed + (0 if held is None else ~among(pairs, held)))
+            elif terms.objective == "hops" and fade and missed.any():  # lengths count for nothing here
+                prices = outlook.MISSED_HOP_PRICE * unit * fade * missed
+            if previous is not None and held is not None and terms.max_changes is not None:
+                max_new = min(UNLIMITED, terms.max_changes + len(previous) - len(held))
+        limits = Limits(mission.terminals, mission.max_links, terms.min_connectivity, mission.required, held, max_new)
+        return new_problem(pairs, costs, limits, demand=instance.demand, prices=prices)
+
+    def _search(self, instance: Instance, ideal: float, previous: Array | None) -> tuple[Outcome, Array]:
+        mission, search, index = self.mission, self.search, instance.number
+        effort = self.budget.effort(index)
+        problem, scale = self._problem(instance, ideal, previous)
         target = -1 if search.delta is None else math.floor(min(scale.total(search.delta * ideal) * (1 + 1e-12), 2**61))
         before, own = (self.budget.weight_from(at) for at in (0, index))
 
@@ -113,7 +121,7 @@ class Planner:
         for instance in map(mission.instance, range(self._slices)):
             ideal += mission.ideal_cost(instance) / self._slices
             demand += 0 if instance.demand is None else instance.demand / instance.demand.sum()
-        return self._search(Instance(0, view, demand if demand.any() else None, None), mission.costs(view.km), ideal, None)
+        return self._search(Instance(0, view, demand if demand.any() else None, None), ideal, None)
 
     def plan(self, first: int = 0, earlier: Sequence[Array] = ()) -> Iterator[SlicePlan]:
         """The slices from `first` on. `earlier` holds the links of those just before it, as users number them."""
@@ -126,11 +134,11 @@ class Planner:
             ideal, previous = mission.ideal_cost(instance), history[-1] if history else None
             began = now()
             if not search.static:
-                outcome, trace = self._search(instance, mission.costs(instance.view.km), ideal, previous)
+                outcome, trace = self._search(instance, ideal, previous)
             elif previous is None:
                 outcome, trace = self._static()
             else:
-                outcome, trace = Outcome(previous, 0, False, np.zeros((1, 3))), NO_LINKS.reshape(0, 3)
+                outcome, trace = Outcome(previous, 0, False, np.zeros((1, 3))), np.zeros((0, 3))
             seconds = now() - began
             self.budget.seconds_spent += seconds
             figures = measure(mission, instance, outcome.links, history) | {"steps": outcome.steps, "seconds": seconds}

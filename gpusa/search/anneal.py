@@ -71,8 +71,8 @@ def _initial_temperature(
     # Heat pays only where there are steps enough to cool down again.
     heat = tuning.hops_heat if problem.unit_costs else tuning.heat
     heat *= min(1.0, steps / chains.tally["links"][0] / _AMPLE_STEPS_PER_LINK) ** 0.5
-    if tuning.resampling:  # selection cools a population, the more the wider it is
-        heat *= 1 + tuning.heat_per_doubling * max(0.0, math.log2(effort.chains / 4))
+    if problem.max_new < chains.tally["links"][0] / 8:  # a tight cap leaves few ways round a barrier
+        heat *= tuning.capped_heat
     return float(change * heat)
 
 
@@ -128,10 +128,13 @@ def anneal(
     note()
     if not going() or effort.steps == 0:
         return np.array(trace)
-    hottest = _initial_temperature(problem, scorer, chains, effort, key)
-    drop = effort.log_temperature_drop
+    hottest, drop = _initial_temperature(problem, scorer, chains, effort, key), effort.log_temperature_drop
+    # Selection cools a population, the more the wider it is; so it starts hotter, and ends as cold.
+    boost = 1 + tuning.heat_per_doubling * tuning.resampling * max(0.0, math.log2(effort.chains / 4))
+    if effort.initial_temperature is None:
+        hottest *= boost
     if drop is None:
-        drop = math.log(tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature)
+        drop = math.log((tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature) / boost)
     wide = effort.chains > 1
     moves = Moves(move_mix(effort.move, problem, tuning.nudging, wide and tuning.borrowing), no_edits(0))
     schedule, stream = _Schedule(problem, effort), new_streams(1, *key, 2)[0]

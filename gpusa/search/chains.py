@@ -19,7 +19,7 @@ from gpusa.search.moves import (
     write_edit,
 )
 from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.streams import exponential
+from gpusa.search.streams import exponential, seek
 from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, copy_topology, revert_edit
 
 RUNNING, REACHED, STUCK = range(3)
@@ -65,7 +65,7 @@ class Stage(NamedTuple):
 def new_chains(topologies: Array, streams: Array) -> Chains:
     count = len(topologies)
     own_lines = aligned_zeros((count, 16), np.uint64)
-    own_lines[:, :1] = streams
+    own_lines[:, 1:2] = streams
     edits = np.full((count, EDIT_SIZE), NONE, np.int32)
     return Chains(topologies.copy(), topologies.copy(), aligned_zeros((count,), TALLY), own_lines, edits, aligned_zeros((count, FINDS, EDIT_SIZE), np.int32))
 
@@ -75,6 +75,7 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
     """Write the chain's next edit, and draw the Metropolis threshold first so that scoring may give up early."""
     tally, stream, neighbours = chains.tally[chain], chains.streams[chain], chains.neighbours[chain]
     if tally.state == RUNNING:
+        seek(stream, tally.steps)
         counts = (tally.links, tally.new_links)
         tally.kind = find_move(problem, neighbours, counts, stage.moves, stream, edit, work)
         if tally.kind == NONE:
@@ -107,12 +108,20 @@ def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: 
 
 
 @inlined
+def pass_steps(chains: Chains, chain: int, stage: Stage, count: int) -> None:
+    """All that rejected steps do to a chain."""
+    tally = chains.tally[chain]
+    tally.steps += count
+    for _ in range(count):
+        tally.temperature *= stage.cooling
+
+
+@inlined
 def decide(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace) -> bool:
     """Finish the step. `total` is exact if it is within the ceiling, and may be any higher number otherwise."""
     tally = chains.tally[chain]
     before = tally.total + tally.price
-    tally.steps += 1
-    tally.temperature *= stage.cooling
+    pass_steps(chains, chain, stage, 1)
     if total > tally.ceiling or not take_edit(problem, chains, chain, edit, total, work):
         return False
     if tally.kind != BORROW and total + tally.price <= before:

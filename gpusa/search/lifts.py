@@ -18,7 +18,7 @@ from gpusa.search.streams import below, exponential, new_streams
 _MOST_COPIES = 64  # bits in a word
 _LARGEST_BASE = 160
 _STEPS_PER_LINK = 1500
-_HOT, _COLD = 0.06, 0.01  # as shares of the base graph's total, times its links
+_HOT, _COLD = 0.025, 0.005  # as shares of the base graph's total, times its links
 
 
 def suits_lifts(problem: Problem) -> bool:
@@ -111,18 +111,20 @@ def lifted_links(
     key: tuple[int, ...],
     steps: int,
     go_on: Callable[[], bool],
-    spread_over: Callable[..., list[tuple[int, int, Array]]],
+    spread_over: Callable[..., list[tuple[int, int, Array] | None]],
 ) -> Array:
     """Anneal with each number of copies, then again and again with those that do best, for about `steps` in all."""
     n, degree = problem.satellites, problem.width
     counts, attempts, longest = _copy_counts(n, degree), 0, 250
     results: list[tuple[int, int, Array]] = []
+
+    def attempt(job: tuple[int, int, tuple[int, ...]]) -> tuple[int, int, Array] | None:
+        return _attempt(n, degree, *job) if go_on() or job[2][-1] == 0 else None
+
     while not results or (steps > 0 and go_on()):
         lot = (counts * 2)[: max(len(counts), 4)]
         each = max(1, min(steps // len(lot), longest := 3 * longest))
-        results += spread_over(
-            lambda job: _attempt(n, degree, *job), [(g, each, (*key, attempts + at)) for at, g in enumerate(lot)]
-        )
+        results += filter(None, spread_over(attempt, [(g, each, (*key, attempts + at)) for at, g in enumerate(lot)]))
         attempts += len(lot)
         steps -= sum(min(each, _STEPS_PER_LINK * n // g * degree // 2) for g in lot)
         results = sorted(results, key=lambda result: result[:2])[:64]

@@ -7,11 +7,11 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
-from gpusa.search.problem import HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
+from gpusa.search.problem import HELD, HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
 from gpusa.search.streams import below
 from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, degree, linked
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, BORROW = range(8)
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, BORROW = range(9)
 _NEARBY = 12  # satellites
 _WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
 
@@ -31,6 +31,8 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
         kinds = [SWAP] * 3 + [SHIFT] * 5 + [RELAY] * 2 + [RELINK] * 2
     if move == "mixed" and nudging and not problem.unit_costs and len(problem.visible) > _WORTH_NUDGING * problem.satellites:
         kinds += [NUDGE] * 4 * kinds.count(SWAP)
+    if move == "mixed" and (problem.max_new != UNLIMITED or problem.price.size) and (problem.status & HELD).any():
+        kinds += [RESTORE] * (len(kinds) // 4)
     return np.array(kinds + [BORROW] * (3 * len(kinds) * borrowing), np.int8)
 
 
@@ -65,10 +67,29 @@ def random_visible(problem: Problem, satellite: int, stream: Array, nearest: int
 
 
 @inlined
-def _turn(kind: int, problem: Problem, neighbours: Array, a: int, stream: Array, edit: Array) -> bool:
+def _random_link(neighbours: Array, stream: Array) -> tuple[int, int]:
+    a = below(stream, len(neighbours))
+    return a, random_neighbour(neighbours, a, stream)
+
+
+@inner
+def _former_neighbour(problem: Problem, neighbours: Array, a: int) -> int:
+    """The nearest satellite that a was linked to in the last slice and is not now; a itself if there is none."""
+    for other in problem.visible[problem.first_visible[a] : problem.first_visible[a + 1]]:
+        if problem.status[a, other] & HELD and not linked(neighbours, a, other):
+            return np.int64(other)  # type: ignore[return-value]
+    return a
+
+
+@inlined
+def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> bool:
     """Satellite a turns a terminal from b to c. The kind says how c makes room."""
-    b = random_neighbour(neighbours, a, stream)
-    if kind == NUDGE:  # a swap that turns the terminal only slightly, and so keeps what the link was good for
+    a, b = link
+    if kind == RESTORE:  # takes a change back, which frees it for use elsewhere
+        c = _former_neighbour(problem, neighbours, a)
+        usable = (b != a) & (c != a)
+        kind = SHIFT if has_free_terminal(problem, neighbours, c) else SWAP if below(stream, 2) else RELAY
+    elif kind == NUDGE:  # a swap that turns the terminal only slightly, and so keeps what the link was good for
         c = random_visible(problem, b, stream, _NEARBY)
         usable = (b != a) & can_link(problem, neighbours, a, c)
     else:
@@ -126,12 +147,13 @@ def _link_without_flow(neighbours: Array, s: int, t: int, stream: Array, work: W
 
 @inlined
 def _join(
-    kind: int, problem: Problem, neighbours: Array, s: int, links: int, stream: Array, edit: Array, work: Workspace
+    kind: int, problem: Problem, neighbours: Array, link: tuple[int, int], links: int, stream: Array, edit: Array, work: Workspace
 ) -> bool:
     """Two free terminals, at s and t, are linked. The kind says which link pays for it."""
+    a, b = link
     if kind == RELINK and problem.price.size and below(stream, 4) == 0:  # a priced link may not be worth having
-        b = random_neighbour(neighbours, s, stream)
-        return b != s and write_edit(edit, (s, b, NONE, NONE), (NONE, NONE, NONE, NONE))
+        return a != b and write_edit(edit, (a, b, NONE, NONE), (NONE, NONE, NONE, NONE))
+    s = below(stream, len(neighbours))
     t = random_visible(problem, s, stream)
     both_free = has_free_terminal(problem, neighbours, s) & has_free_terminal(problem, neighbours, t)
     if not both_free or linked(neighbours, s, t):
@@ -142,20 +164,23 @@ def _join(
         a, b = _link_without_flow(neighbours, s, t, stream, work)
     elif links < problem.max_links and below(stream, 2):
         return write_edit(edit, (NONE, NONE, NONE, NONE), (s, t, NONE, NONE))
-    else:
-        a = below(stream, len(neighbours))
-        b = random_neighbour(neighbours, a, stream)
     return a != b and write_edit(edit, (a, b, NONE, NONE), (s, t, NONE, NONE))
 
 
 @inlined
 def attempt_move(
-    kind: int, problem: Problem, neighbours: Array, links: int, stream: Array, edit: Array, work: Workspace
+    kind: int, problem: Problem, neighbours: Array, counts: tuple[int, int], stream: Array, edit: Array, work: Workspace
 ) -> bool:
-    satellite = below(stream, len(neighbours))
-    if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE:
-        return _turn(kind, problem, neighbours, satellite, stream, edit)
-    return _join(kind, problem, neighbours, satellite, links, stream, edit, work)
+    links, new_links = counts
+    link = _random_link(neighbours, stream)
+    if 0 < new_links == problem.max_new and below(stream, 8):
+        for _ in range(neighbours.size):  # at the cap, hardly an edit is allowed unless it gives up a new link
+            if problem.status[np.uint32(link[0]), np.uint32(link[1])] & NEW:
+                break
+            link = _random_link(neighbours, stream)
+    if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE or kind == RESTORE:
+        return _turn(kind, problem, neighbours, link, stream, edit)
+    return _join(kind, problem, neighbours, link, links, stream, edit, work)
 
 
 @inlined
@@ -234,7 +259,7 @@ def find_move(
         if kind == BORROW:
             found = len(shared) > 0 and _borrow(problem, neighbours, links, shared[below(stream, len(shared))], edit)
         else:
-            found = attempt_move(kind, problem, neighbours, links, stream, edit, work)
+            found = attempt_move(kind, problem, neighbours, counts, stream, edit, work)
         if found and keeps_commitments(problem, new_links, edit):
             return kind
     return NONE

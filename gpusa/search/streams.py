@@ -31,3 +31,10 @@ def below(stream: Array, bound: int) -> int:
 @inlined
 def exponential(stream: Array) -> float:
     return -math.log((np.int64(random_word(stream) >> np.uint64(11)) + 1) / 2.0**53)
+
+
+@inlined
+def seek(stream: Array, step: int) -> None:
+    """For a stream with its seed in a second word: go to the draws of that step, whatever was drawn before."""
+    stream[0] = stream[1] + np.uint64(step) * np.uint64(0xD1342543DE82EF95)
+    stream[0] = random_word(stream)

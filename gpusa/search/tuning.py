@@ -15,6 +15,7 @@ class Tuning:
     # Hop totals are coarse, so their chains freeze sooner, and meet their best topology while still warm.
     hops_heat: float = 0.085
     hops_final_temperature: float = 0.3
+    capped_heat: float = 3.0  # a factor, where few new links are allowed
     pressure: float = 0.1
     round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number
     heat_per_doubling: float = 0.25

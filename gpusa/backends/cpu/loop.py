@@ -9,8 +9,8 @@ from gpusa.backends.cpu.bitsets import BitSets, begin_bitsets, flip_links, hop_t
 from gpusa.backends.cpu.incremental import Table, fill_table, keep_edit, try_edit, undo_edit
 from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, keep_sweeps, swept_total
 from gpusa.compiled.jit import hot, inlined
-from gpusa.compiled.team import Team
-from gpusa.search.chains import Chains, Stage, decide, propose
+from gpusa.compiled.team import Team, least_offered, team_min
+from gpusa.search.chains import Chains, Stage, decide, pass_steps, propose
 from gpusa.search.dinic import Workspace
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import apply_edit, revert_edit
@@ -25,7 +25,8 @@ class Bench(NamedTuple):
     trial: Array  # the topology being scored, padded to a multiple of four slots
     edit: Array
     work: Workspace
-    team: Team
+    team: Team  # shares the scoring of each step
+    scouts: Team | None  # shares the steps
 
 
 def _begin(method: Any, problem: Problem, trial: Array) -> None:
@@ -80,6 +81,29 @@ def _take_up(bench: Bench, problem: Problem, neighbours: Array) -> None:
         _begin(bench.method, problem, bench.trial)
 
 
+@inlined
+def _scout(problem: Problem, chains: Chains, chain: int, stage: Stage, last: int, bench: Bench, scouts: Team | None) -> None:
+    """Skip to the next step that may be accepted. Most are not and change nothing, so the scouts try them in turns."""
+    if scouts is None:
+        return
+    if scouts.size == 1:
+        return
+    tally, trial, edit = chains.tally[chain], bench.trial, bench.edit
+    first, temperature, state, found = tally.steps, tally.temperature, tally.state, last
+    pass_steps(chains, chain, stage, scouts.rank)
+    while tally.steps < least_offered(scouts, found):
+        promising = True
+        if propose(problem, chains, chain, stage, edit, bench.work):
+            apply_edit(trial, edit)
+            promising = _total(bench.method, problem, trial, edit, tally.ceiling, bench.team) <= tally.ceiling
+            revert_edit(trial, edit)
+            _finish(bench.method, problem, trial, edit, False)
+        found = tally.steps if promising else found
+        pass_steps(chains, chain, stage, scouts.size)
+    tally.steps, tally.temperature, tally.state = first, temperature, state
+    pass_steps(chains, chain, stage, team_min(scouts, found) - first)
+
+
 @hot
 def run_chains(
     problem: Problem, chains: Chains, span: tuple[int, int], stage: Stage, steps: int, bench: Bench
@@ -87,11 +111,14 @@ def run_chains(
     trial, edit = bench.trial, bench.edit
     for chain in range(span[0], span[1]):
         _take_up(bench, problem, chains.neighbours[chain])
-        for _ in range(steps):
-            if not propose(problem, chains, chain, stage, edit, bench.work):
+        tally = chains.tally[chain]
+        last = tally.steps + steps
+        while tally.steps < last:
+            _scout(problem, chains, chain, stage, last, bench, bench.scouts)
+            if tally.steps == last or not propose(problem, chains, chain, stage, edit, bench.work):
                 break
             apply_edit(trial, edit)
-            total = _total(bench.method, problem, trial, edit, chains.tally[chain].ceiling, bench.team)
+            total = _total(bench.method, problem, trial, edit, tally.ceiling, bench.team)
             kept = decide(problem, chains, chain, stage, edit, total, bench.work)
             if not kept:
                 revert_edit(trial, edit)

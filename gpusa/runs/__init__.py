@@ -1,0 +1,1 @@
+"""A run from end to end: doing it, storing it, and reading it back."""

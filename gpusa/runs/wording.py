@@ -1,0 +1,111 @@
+"""A network and a result in words, as rows of a label and a text. The terminal and the report show the same."""
+
+from pathlib import Path
+from typing import Any
+
+from gpusa.errors import listed
+
+Rows = list[tuple[str, str]]
+BASELINE_TITLES = {"grid": "+Grid", "motif": "best motif"}
+
+
+def figure(value: float | None, spec: str, unit: str = "") -> str:
+    return "none" if value is None else f"{value:{spec}}{unit}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def _shell(shell: dict[str, Any]) -> str:
+    layout = ""
+    if shell["planes"]:
+        slots = " to ".join(map(str, sorted(set(shell["slots"]))))
+        layout = f" in {counted(shell['planes'], 'plane')} of {slots}"
+    return (
+        f"{shell['satellites']:,}{layout} at {shell['altitude_km']:,.0f} km, inclination "
+        f"{shell['inclination_deg']:g}°, period {shell['period_minutes']:g} min"
+    )
+
+
+def network_rows(survey: dict[str, Any]) -> Rows:
+    names = listed((source if "@" in source else Path(source).name for source in survey["sources"]), 4)
+    rows = [("Source", f"{names} ({', '.join(survey['formats'])}): {counted(survey['satellites'], 'satellite')}")]
+    rows += [("Shell", _shell(shell)) for shell in survey["shells"]]
+    if others := survey["others"]:
+        rows.append(("Others", "{:,} at {:,.0f} to {:,.0f} km".format(others["satellites"], *others["altitude_km"])))
+    if survey["epochs"]:
+        rows.append(("Epochs", " to ".join(dict.fromkeys(survey["epochs"]))))
+    rows.append(("Time", f"{counted(survey['slices'], 'slice')} of {survey['slice_seconds']:g} s from {survey['start']}"))
+    rules = ["as given"]
+    if survey["graze_km"] is not None:
+        when = "for the whole slice" if survey["whole_slice"] else "at the slice's start"
+        rules = [f"clearing the Earth by {survey['graze_km']:g} km {when}"]
+    rules += [f"up to {survey['max_range_km']:,g} km long"] if survey["max_range_km"] else []
+    seen = "{least} to {most} neighbours each, {mean:.1f} on average".format(**survey["visible_neighbours"])
+    rows += [("Visible", ", ".join(rules)), ("Slice 0", f"{survey['visible_pairs']:,} visible pairs; {seen}")]
+    if survey["isolated"]:
+        rows.append(("Isolated", listed(survey["isolated"])))
+    return rows
+
+
+def terms_rows(manifest: dict[str, Any]) -> Rows:
+    options, limits = manifest["options"], manifest["limits"]
+    goal = f"mean {options['objective']}"
+    goal += f", weighted by {Path(options['traffic']).name}" if options["traffic"] else ""
+    goal += f", with {options['processing_ms']:g} ms a hop" if options["processing_ms"] else ""
+    absent = len(manifest["names"]) - limits["in_service"]
+    parts = (
+        (True, f"up to {counted(limits['most_terminals'], 'terminal')} a satellite"),
+        (True, counted(limits["max_links"], "link")),
+        (options["min_connectivity"] > 1, f"{options['min_connectivity']}-edge-connected"),
+        (options["max_changes"] is not None, f"{options['max_changes']} new links a slice beyond those lost"),
+        (options.get("static"), "one topology throughout"),
+        (absent, f"{absent} out of service"),
+    )
+    return [("Objective", goal), ("Limits", ", ".join(text for applies, text in parts if applies))]
+
+
+def _baseline(baseline: dict[str, Any]) -> str:
+    text = (
+        f"K {figure(baseline['mean_ratio'], '.4f')}, {figure(baseline['mean_delay_ms'], '.2f', ' ms')}, "
+        f"{figure(baseline['mean_hops'], '.2f')} hops; offsets "
+        + " and ".join("({},{})".format(*offset) for offset in baseline["offsets"])
+        + f"; {baseline['links']:,} links"
+    )
+    text += f", {baseline['links_over_budget']:,} over the budget" if baseline["links_over_budget"] else ""
+    return text + (f", {baseline['mean_hidden_links']:,.1f} not visible on average" if baseline["mean_hidden_links"] else "")
+
+
+def _partial(summary: dict[str, Any], prefix: str) -> str:
+    connected, delay = summary[f"{prefix}_connected"], summary[f"{prefix}_delay_ms"]
+    return f"{figure(connected, '.1%')} of pairs connected, at {figure(delay, '.2f', ' ms')}"
+
+
+def result_rows(summary: dict[str, Any]) -> Rows:
+    quality = figure(summary["mean_ratio"], ".4f")
+    if "gap_percent" in summary and summary.get("valid", True):
+        quality += f", at most {summary['gap_percent']:.1f}% above optimal (lower bound {summary['bound_ratio']:.4f})"
+    rows = [
+        ("Mean K", quality),
+        ("Delay", f"mean {figure(summary['mean_delay_ms'], '.2f', ' ms')}, worst {figure(summary['worst_delay_ms'], '.2f', ' ms')}"),
+        ("Hops", f"mean {figure(summary['mean_hops'], '.3f')}"),
+        (
+            "Links",
+            f"{summary['mean_links']:,.6g} a slice; {summary['mean_links_changed']:,.1f} new, "
+            f"{summary['mean_links_lost']:,.1f} lost from view; edge connectivity {summary['edge_connectivity']} or more",
+        ),
+    ]
+    if "reached_share" in summary:
+        rows.append(("δ", f"reached in {summary['reached_share']:.0%} of slices"))
+    if "unserved_demand" in summary:
+        ground = f"{figure(summary['ground_delay_ms'], '.2f', ' ms')}, stretch {figure(summary['ground_stretch'], '.2f')}"
+        rows.append(("Ground", f"{ground}; {summary['unserved_demand']:.1%} of demand unserved"))
+    titles = {"setup": "During set-up", "link_failure": "Worst link lost", "satellite_failure": "Worst satellite lost"}
+    rows += [(title, _partial(summary, prefix)) for prefix, title in titles.items() if f"{prefix}_connected" in summary]
+    rows += [(BASELINE_TITLES[name].replace("best", "Best"), _baseline(each)) for name, each in summary["baselines"].items()]
+    if "valid" not in summary:
+        return [*rows, ("Search", f"{summary['steps']:,} steps in {summary['search_seconds']:.1f} s on {summary['backend']}")]
+    broken = f"broken in {summary['invalid_slices']} of {counted(summary['slices'], 'slice')}"
+    rows.append(("Limits", "all kept" if summary["valid"] else broken))
+    return rows + [("", violation) for violation in summary["violations"][:10]]

@@ -1,0 +1,82 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.formats import samples
+from tests.helpers import tiny_matrix
+
+HOSTILE = "<script>window.hacked=1</script><!--"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    with playwright.sync_playwright() as driver:
+        path = shutil.which("chromium") or shutil.which("google-chrome") or driver.chromium.executable_path
+        if not Path(path).exists():
+            pytest.skip("Chromium is not installed: run .venv/bin/playwright install chromium")
+        chromium = driver.chromium.launch(executable_path=path)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def show(browser, cli):
+    """Opens a folder's report without a network, and checks at the end that it asked for nothing and logged nothing."""
+    page, complaints = browser.new_context(offline=True).new_page(), []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("request", lambda request: request.url.startswith(("data:", "file:")) or complaints.append(request.url))
+
+    def open_report(folder):
+        page.goto(Path(cli(f"report {folder}").stdout.strip()).resolve().as_uri())
+        assert all(image.evaluate("image => image.naturalWidth") for image in page.locator("img").all())
+        return page
+
+    yield open_report
+    assert complaints == []
+
+
+def picture(page):
+    return page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
+
+
+def test_the_slider_changes_the_links_and_names_stay_text(show, cli):
+    import gpusa
+
+    names = [HOSTILE, *"BCDEFGHIJKL"]
+    Path("<img src=x>.tle").write_text(samples.tle(names))
+    cli("run --slices 4 --slice-seconds 900 --steps 100 --out run", "<img src=x>.tle")
+    page, plan, pictures = show("run"), gpusa.open_run("run"), set()
+    for index in range(4):
+        page.locator("#slider").fill(str(index))
+        for satellite in (0, next(iter(plan.graph(index)[0]))):
+            page.select_option("#satellite", str(satellite))
+            expected = ", ".join(names[other] for other in sorted(plan.graph(index)[satellite]))
+            assert page.inner_text("#picked") == f"linked to {expected}"
+        pictures.add(picture(page))
+    page.locator("canvas").drag_to(page.locator("h1"))
+    assert len(pictures | {picture(page)}) == 5 and page.locator("img").count() == 6
+    assert "<img src=x>.tle" in page.inner_text("h1") and page.locator("body").evaluate("() => window.hacked") is None
+
+
+def test_a_source_without_positions(show, cli):
+    np.save("km.npy", tiny_matrix(0))
+    cli("run km.npy --steps 0 --out run")
+    assert "10 links" in show("run").inner_text("#status")
+
+
+@pytest.mark.parametrize(("lists", "charts"), [("--delta 1.1,1.5 --cooling 0.9,0.99", 4), ("--steps 0,9 --move swap,flow --chains 1,2", 5)])
+def test_a_sweep(lists, charts, show, cli):
+    cli(f"sweep {samples.SHELL} --slices 2 {lists} --seeds 2 --workers 1 --out sweep")
+    page = show("sweep")
+    assert page.locator("img").count() == charts and "cells are done" in page.inner_text("ul")
+
+
+@pytest.mark.parametrize(("kind", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml")])
+def test_charts_as_files(kind, magic, cli):
+    cli(f"run {samples.SHELL} --slices 2 --steps 100 --out run")
+    cli(f"report run --charts {kind}")
+    assert [path.read_bytes().startswith(magic) for path in Path("run/charts").iterdir()] == [True] * 6

@@ -1,0 +1,61 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from gpusa.backends.choice import open_backend
+from gpusa.search.chains import Stage, new_chains, turn_around
+from gpusa.search.dinic import new_workspace
+from gpusa.search.moves import Moves, move_mix
+from gpusa.search.streams import new_streams
+from gpusa.search.topology import from_links, no_edits
+from tests.helpers import assert_within_limits, edited, graph_of, random_problem, scipy_total, solve
+
+MOVES = ["swap", "shift", "tree", "flow", "mixed"]
+
+
+def proposals(problem, links, move, count=150):
+    topology = from_links(problem.satellites, problem.width, links)
+    chains = new_chains(np.repeat(topology[None], count, axis=0), new_streams(count, 7))
+    chains.tally["links"] = len(links)
+    stage = Stage(Moves(move_mix(move, problem, True, False), no_edits(0)), 1.0, -1)
+    unused = np.zeros(count, np.int64), np.zeros(count, bool)
+    turn_around(problem, chains, (0, count), stage, *unused, new_workspace(*topology.shape), False, True)
+    return chains.edits
+
+
+@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize(("n", "degree", "links"), [(9, 3, 11), (20, 4, 30), (90, 5, 200)])
+def test_every_proposal_keeps_the_limits(move, n, degree, links, workers):
+    problem = random_problem(n, degree=degree, links=links, density=0.7)
+    start = solve(problem, open_backend("cpu", workers), workers).links
+    before = graph_of(n, start)
+    for edit in proposals(problem, start, move):
+        leaving, coming = ([pair for pair in half.reshape(2, 2).tolist() if pair[0] >= 0] for half in (edit[:4], edit[4:]))
+        assert leaving and all(before.has_edge(*pair) for pair in leaving)
+        assert coming and all(problem.status[tuple(pair)] and not before.has_edge(*pair) for pair in coming)
+        after = graph_of(n, edited(start, edit))
+        assert after.number_of_edges() == links and max(dict(after.degree).values()) <= degree
+        if move == "swap":
+            assert dict(after.degree) == dict(before.degree)
+        if move == "shift":
+            assert len({*leaving[0]} & {*coming[0]}) == 1
+        if move == "tree":
+            assert nx.is_connected(after)
+        if move == "flow":
+            assert nx.edge_connectivity(after, *coming[0]) == nx.edge_connectivity(before, *coming[0]) + 1
+
+
+@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize("connectivity", [1, 2, 3])
+def test_hot_chains_that_exchange_stay_valid(move, connectivity, workers):
+    problem = random_problem(18, connectivity=connectivity, links=31)
+    outcome = solve(problem, open_backend("cpu", workers), workers, 40, 300, move=move, initial_temperature=0.05)
+    assert_within_limits(problem, outcome.links)
+    assert outcome.energy == scipy_total(problem, outcome.links) and outcome.steps == 40 * 300
+
+
+@pytest.mark.parametrize("move", ["tree", "flow", "shift"])
+def test_a_move_that_needs_free_terminals_ends_when_there_are_none(move, workers):
+    problem = random_problem(10, links=20, density=1)
+    outcome = solve(problem, open_backend("cpu", workers), workers, 2, 10**9, move=move)
+    assert len(outcome.links) == 20 and outcome.steps == 0
