@@ -1,0 +1,90 @@
+"""Runs the benchmarks, prints their tables, and with --write puts them and the chart into docs/."""
+
+import argparse
+import os
+import platform
+import re
+from pathlib import Path
+
+os.environ["RAYON_NUM_THREADS"] = "1"  # the peers get one thread too
+
+from benchmarks import ablation, gpu, operations, quality, scaling, speed
+from benchmarks.common import Table
+from gpusa.limits import usable_cores
+from gpusa.paper.write_up import markdown_table
+from gpusa.report.canvas import BLUE, COLOURS, ORANGE, new_chart, rendered, with_legend
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+BENCHMARKS = {
+    "speed": speed.measure,
+    "defaults": quality.defaults,
+    "time": quality.against_time,
+    "threads": scaling.threads,
+    "chains": scaling.chains,
+    "sweep": scaling.sweep,
+    "host": gpu.host_cost,
+    "gpu": gpu.on_device,
+    "constraints": operations.constraints,
+    "traffic": operations.traffic,
+    "ablation": ablation.measure,
+    "order-degree": quality.order_degree,
+    "starlink": quality.starlink,
+    "starlink-default": quality.starlink_default,
+}
+
+
+def _hardware() -> str:
+    from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+
+    features = get_host_cpu_features()
+    vectors = next((name for key, name in (("avx512bw", "AVX-512"), ("avx2", "AVX2")) if features.get(key)), "128-bit")
+    return f"{usable_cores()} cores of {platform.machine()} {get_host_cpu_name()} ({vectors})"
+
+
+def _draw_speed(table: Table) -> bytes:
+    chart, axes = new_chart("One thread: gpusa's step against a peer's score", "satellites", "seconds")
+    for objective, colour in (("delay", BLUE), ("hops", ORANGE)):
+        own = [each for each in table.data if each["objective"] == objective]
+        sizes = [each["n"] for each in own]
+        axes.loglog(sizes, [each["step"] for each in own], "o-", color=colour, label=f"gpusa, {objective}")
+        axes.loglog(sizes, [each["peer"] for each in own], "s--", color=colour, label=f"fastest peer, {objective}")
+    axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    axes.minorticks_off()
+    return rendered(with_legend(chart, 2), "png")
+
+
+def _draw_time(table: Table) -> bytes:
+    chart, axes = new_chart("Quality against time: one slice, delay", "seconds of search", "K")
+    for (source, ratios), colour in zip(table.data["ratios"].items(), COLOURS, strict=False):
+        axes.semilogx(table.data["seconds"], ratios, "o-", color=colour, label=source)
+    return rendered(with_legend(chart), "png")
+
+
+def _write(name: str, text: str, table: Table) -> None:
+    """Each table stands in one page, between two comments that name it."""
+    for page in DOCS.glob("*.md"):
+        before = page.read_text("utf-8")
+        after = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", lambda m: f"{m[1]}{text}\n{m[2]}", before, flags=re.S)
+        if after != before:
+            page.write_text(after, "utf-8")
+    if draw := {"speed": _draw_speed, "time": _draw_time}.get(name):
+        (DOCS / f"{name}.png").write_bytes(draw(table))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(BENCHMARKS)}")
+    parser.add_argument("--write", action="store_true", help="update the tables and charts in docs/")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]}; choose from {', '.join(BENCHMARKS)}")
+    for name in arguments.names or BENCHMARKS:
+        table = BENCHMARKS[name]()
+        text = f"{markdown_table(table.header, table.rows)}\n\n`python -m benchmarks {name}` on {_hardware()}."
+        print(f"\n{text}", flush=True)
+        if arguments.write:
+            _write(name, text, table)
+
+
+if __name__ == "__main__":
+    main()

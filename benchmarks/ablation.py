@@ -1,0 +1,39 @@
+"""Each of the search's own ideas, switched off in turn, on shells that are not presets."""
+
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import Table, search
+from gpusa.search.tuning import Tuning
+
+_SMALL, _LARGE = "walker:60:90/9/2@900", "walker:48:400/20/7@700"
+_WIDE = {"slices": 4, "chains": 256, "steps": 1000, "init": "random"}
+_CAPPED = {"slices": 40, "max_changes": 4, "steps": 4000}
+# The idea, where it applies, and the tuning and options that switch it off.
+_TRIALS = (
+    ("mixed moves, against swaps alone", _SMALL, {"slices": 10}, {}, {"move": "swap"}),
+    ("nudges", _LARGE, {"slices": 1, "steps": 60_000}, {"nudging": False}, {}),
+    ("temperature from sampled moves", _LARGE, {"slices": 1, "steps": 60_000}, {"derived_temperature": False}, {}),
+    ("starting from the last slice", _LARGE, {"slices": 5, "steps": 15_000}, {}, {"init": "random"}),
+    ("resampling, 256 chains", _SMALL, _WIDE, {"resampling": False}, {}),
+    ("borrowing edits, 256 chains", _SMALL, _WIDE, {"borrowing": False}, {}),
+    ("looking ahead, 4 changes", _SMALL, _CAPPED, {}, {"look_ahead": 0}),
+    ("more heat under a cap, 4 changes", _SMALL, _CAPPED, {"capped_heat": 1.0}, {}),
+    ("symmetric starts, hops", None, {"objective": "hops", "max_links": "2n", "steps": 100_000}, {"lifts": False}, {}),
+)
+_SEEDS = 3
+
+
+def measure() -> Table:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/all.npy", np.ones((150, 150)))
+        for idea, source, options, tuning, without in _TRIALS:
+            on, off = (
+                np.mean([search(source or f"{folder}/all.npy", own, seed=seed, **more)["mean_ratio"] for seed in range(_SEEDS)])
+                for own, more in ((Tuning(), options), (replace(Tuning(), **tuning), options | without))
+            )
+            rows.append([idea, f"`{source}`" if source else "150, all visible", f"{on:.4f}", f"{off:.4f}", f"{off / on - 1:+.2%}"])
+    return Table(["idea", "network", "K with", "K without", "difference"], rows)
