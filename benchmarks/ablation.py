@@ -14,9 +14,10 @@ _CAPPED = {"slices": 40, "max_changes": 4, "steps": 4000}
 # The idea, where it applies, and the tuning and options that switch it off.
 _TRIALS = (
     ("mixed moves, against swaps alone", _SMALL, {"slices": 10}, {}, {"move": "swap"}),
-    ("nudges", _LARGE, {"slices": 1, "steps": 60_000}, {"nudging": False}, {}),
-    ("temperature from sampled moves", _LARGE, {"slices": 1, "steps": 60_000}, {"derived_temperature": False}, {}),
-    ("starting from the last slice", _LARGE, {"slices": 5, "steps": 15_000}, {}, {"init": "random"}),
+    ("starting from the best motif", _LARGE, {"slices": 1, "steps": 15_000}, {"motifs": False}, {}),
+    ("nudges", _LARGE, {"slices": 1, "steps": 30_000}, {"nudging": False}, {}),
+    ("temperature from sampled moves", _LARGE, {"slices": 1, "steps": 30_000}, {"derived_temperature": False}, {}),
+    ("own starts, against random ones", _LARGE, {"slices": 5, "steps": 8_000}, {}, {"init": "random"}),
     ("resampling, 256 chains", _SMALL, _WIDE, {"resampling": False}, {}),
     ("borrowing edits, 256 chains", _SMALL, _WIDE, {"borrowing": False}, {}),
     ("looking ahead, 4 changes", _SMALL, _CAPPED, {}, {"look_ahead": 0}),
@@ -32,8 +33,21 @@ def measure() -> Table:
         np.save(f"{folder}/all.npy", np.ones((150, 150)))
         for idea, source, options, tuning, without in _TRIALS:
             on, off = (
-                np.mean([search(source or f"{folder}/all.npy", own, seed=seed, **more)["mean_ratio"] for seed in range(_SEEDS)])
+                np.mean(
+                    [
+                        search(source or f"{folder}/all.npy", own, seed=seed, **more)["mean_ratio"]
+                        for seed in range(_SEEDS)
+                    ]
+                )
                 for own, more in ((Tuning(), options), (replace(Tuning(), **tuning), options | without))
             )
-            rows.append([idea, f"`{source}`" if source else "150, all visible", f"{on:.4f}", f"{off:.4f}", f"{off / on - 1:+.2%}"])
+            rows.append(
+                [
+                    idea,
+                    f"`{source}`" if source else "150, all visible",
+                    f"{on:.4f}",
+                    f"{off:.4f}",
+                    f"{off / on - 1:+.2%}",
+                ]
+            )
     return Table(["idea", "network", "K with", "K without", "difference"], rows)

@@ -41,7 +41,11 @@ def search(source: str, tuning: Tuning | None = None, **options: Any) -> dict[st
     with mission_for(source, **options) as mission:
         plans = list(new_planner(mission, options, False, tuning)[0].plan())
     summary = summarise([plan.figures for plan in plans])
-    return summary | {"last": plans[-1], "satellites": mission.n, "step": summary["search_seconds"] / max(summary["steps"], 1)}
+    return summary | {
+        "last": plans[-1],
+        "satellites": mission.n,
+        "step": summary["search_seconds"] / max(summary["steps"], 1),
+    }
 
 
 def seconds_per_call(function: Callable[[], object], least: float = 0.3) -> float:

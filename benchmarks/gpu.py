@@ -17,6 +17,7 @@ from gpusa.search.solver import Solver
 
 _CHAINS, _STEPS, _TURNS = 4096, 128, 5
 _SIDE = 72  # 66, in whole vectors
+_ROW = (0,) * _SIDE
 
 
 @hot
@@ -32,9 +33,6 @@ def _floyd_warshall(start: np.ndarray, distance: np.ndarray, repeats: int) -> No
                 store(distance, row * _SIDE, minimum(via, load(distance, row * _SIDE, _ROW)))
 
 
-_ROW = (0,) * _SIDE
-
-
 def _tuned_seconds(problem: Problem) -> float:
     start, distance = aligned_zeros((2, 66, _SIDE), np.int32)
     start[:, :66] = problem.cost
@@ -44,10 +42,10 @@ def _tuned_seconds(problem: Problem) -> float:
 
 
 class _Recorder:
-    """Stands between the sidecar and a device. It records a real anneal's totals, and then plays them back at no cost."""
+    """Stands between the sidecar and a device. Records a real anneal's totals, then plays them back at no cost."""
 
     def __init__(self, scorer: Scorer) -> None:
-        self._scorer, self._tape, self._played = scorer, [], None
+        self._scorer, self._tape, self._waiting, self._played = scorer, [], [], None
 
     def on(self, neighbours: np.ndarray) -> "_Recorder":
         self._neighbours = neighbours  # the host's own tensor
@@ -60,7 +58,7 @@ class _Recorder:
         if self._played is None:
             own = zip(self._neighbours[slice(*span)], edits, strict=True)
             self._tape.append(np.array([self._scorer.edit_totals(each, edit[None])[0] for each, edit in own]))
-            self._waiting = [*getattr(self, "_waiting", []), self._tape[-1]]
+            self._waiting.append(self._tape[-1])
 
     def totals(self, span: Span) -> np.ndarray:
         return self._waiting.pop(0) if self._played is None else next(self._played)
@@ -90,7 +88,9 @@ def host_cost() -> Table:
                 recorder.rewind()
             host, tuned = map(median, zip(*turns[1:], strict=True))
             rows.append([move, spelled(host), spelled(tuned), f"1/{tuned / host:.1f}", f"{1e-6 / host:.1f} million"])
-    return Table(["move", "host, per chain and step", "tuned Floyd–Warshall", "ratio", "ceiling, steps/s a thread"], rows)
+    return Table(
+        ["move", "host, per chain and step", "tuned Floyd–Warshall", "ratio", "ceiling, steps/s a thread"], rows
+    )
 
 
 def _broadcast_seconds(n: int, chains: int) -> float:
@@ -120,5 +120,7 @@ def on_device() -> Table:
                 options = {"paper": True, "slices": 1, "objective": objective, "chains": chains, "time_limit": 3}
                 cuda, cpu = (search(source, backend=name, **options) for name in ("cuda", "cpu"))
                 gains = (each / cuda["step"] for each in (cpu["step"], _broadcast_seconds(cuda["satellites"], chains)))
-                rows.append([source, objective, f"{chains:,}", f"{1 / cuda['step']:,.0f}", *(f"{g:.2f}×" for g in gains)])
+                rows.append(
+                    [source, objective, f"{chains:,}", f"{1 / cuda['step']:,.0f}", *(f"{g:.2f}×" for g in gains)]
+                )
     return Table(header, rows)

@@ -41,6 +41,14 @@ def traffic() -> Table:
         network, terms = gpusa.load("walker:53:200/20/3@1100", slices=10), {"max_links": "2n", "traffic": sites}
         aware, uniform = gpusa.optimise(network, **terms).summary, gpusa.optimise(network, max_links="2n")
         rival = gpusa.evaluate(network, [uniform.links(index) for index in range(10)], **terms).summary
-    plans = {"traffic-aware": aware, "uniform": rival, "best motif": aware["baselines"]["motif"], "+Grid": aware["baselines"]["grid"]}
-    rows = [[name, f"{plan.get('mean_links') or plan['links']:.0f}", f"{plan['mean_delay_ms']:.2f} ms"] for name, plan in plans.items()]
+    plans = {
+        "traffic-aware": aware,
+        "uniform": rival,
+        "best motif": aware["baselines"]["motif"],
+        "+Grid": aware["baselines"]["grid"],
+    }
+    rows = [
+        [name, f"{plan.get('mean_links') or plan['links']:.0f}", f"{plan['mean_delay_ms']:.2f} ms"]
+        for name, plan in plans.items()
+    ]
     return Table(["plan", "links", f"delay weighted by `{Path(sites).name}`"], rows)

@@ -7,7 +7,12 @@ import numpy as np
 from benchmarks.common import Table, command, search
 
 # Mean K over 100 slices from one cold chain of 300,000 (hops) or 60,000 (delay) steps.
-_TARGETS = {("iridium", "hops"): 1.2939, ("globalstar", "hops"): 1.5403, ("iridium", "delay"): 1.1208, ("globalstar", "delay"): 1.1399}
+_TARGETS = {
+    ("iridium", "hops"): 1.2939,
+    ("globalstar", "hops"): 1.5403,
+    ("iridium", "delay"): 1.1208,
+    ("globalstar", "delay"): 1.1399,
+}
 _ORDER_DEGREE = {66: "2.9231 (ODP)", 72: "2.98592 (optimal)", 256: "4.154 (ODP)", 1024: "5.484 (ODP)"}
 
 
@@ -31,7 +36,9 @@ def against_time() -> Table:
 def starlink() -> Table:
     rows = []
     for objective, figure in (("delay", "mean_delay_ms"), ("hops", "mean_hops")):
-        run = command(f"run starlink --paper --graze-km 80 --slices 1 --max-links 2n --time-limit 600 --objective {objective}")
+        run = command(
+            f"run starlink --paper --graze-km 80 --slices 1 --max-links 2n --time-limit 600 --objective {objective}"
+        )
         values = (each[figure] for each in (run, run["baselines"]["motif"], run["baselines"]["grid"]))
         rows.append([objective, *(f"{value:.3f}" for value in values), f"{run['steps']:,}", f"{run['peak_mb']:.0f} MB"])
     return Table(["objective", "gpusa", "best motif", "+Grid", "steps", "peak memory"], rows)
@@ -41,7 +48,9 @@ def starlink_default() -> Table:
     rows = []
     for slices in (10, 100):
         run = command(f"run starlink --slices {slices}")
-        delays = (f"{each['mean_delay_ms']:.2f} ms" for each in (run, run["baselines"]["motif"], run["baselines"]["grid"]))
+        delays = (
+            f"{each['mean_delay_ms']:.2f} ms" for each in (run, run["baselines"]["motif"], run["baselines"]["grid"])
+        )
         rows.append([str(slices), *delays, f"{run['wall_seconds']:.0f} s", f"{run['peak_mb']:.0f} MB"])
     return Table(["slices", "gpusa, 1.8n links", "best motif, 2n", "+Grid, 2n", "whole command", "peak memory"], rows)
 

@@ -40,8 +40,13 @@ def chains() -> Table:
     rows, options = [], {"paper": True, "slices": 20, "init": "random"}
     widths = (1, 16, 256, 2048)
     for objective in ("hops", "delay"):
-        ratios = [search("iridium", objective=objective, chains=c, steps=_TOTAL_STEPS // c, **options)["mean_ratio"] for c in widths]
-        rows.append([objective, f"{ratios[0]:.4f}", *(f"{ratio:.4f} ({ratio / ratios[0] - 1:+.2%})" for ratio in ratios[1:])])
+        ratios = [
+            search("iridium", objective=objective, chains=c, steps=_TOTAL_STEPS // c, **options)["mean_ratio"]
+            for c in widths
+        ]
+        rows.append(
+            [objective, f"{ratios[0]:.4f}", *(f"{ratio:.4f} ({ratio / ratios[0] - 1:+.2%})" for ratio in ratios[1:])]
+        )
     return Table(["objective", "K with 1 chain", *(f"{width:,} chains" for width in widths[1:])], rows)
 
 

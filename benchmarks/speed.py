@@ -24,7 +24,9 @@ def peers(n: int, links: np.ndarray, delays: np.ndarray | None) -> dict[str, Cal
     matrix = csr_array((weights, tuple(links.T)), shape=(n, n))
     matrix, pairs, listed = matrix + matrix.T, n * (n - 1), None if delays is None else delays.tolist()
     in_igraph, in_rust = igraph.Graph(n, links.tolist()), rustworkx.PyGraph()
-    in_rust.extend_from_weighted_edge_list([(*link, w) for link, w in zip(links.tolist(), weights.tolist(), strict=True)])
+    in_rust.extend_from_weighted_edge_list(
+        [(*link, w) for link, w in zip(links.tolist(), weights.tolist(), strict=True)]
+    )
     found = {
         "igraph": lambda: in_igraph.average_path_length(weights=listed),
         "SciPy Dijkstra": lambda: csgraph.dijkstra(matrix, unweighted=delays is None).sum() / pairs,
@@ -33,7 +35,8 @@ def peers(n: int, links: np.ndarray, delays: np.ndarray | None) -> dict[str, Cal
         found["rustworkx"] = lambda: rustworkx.graph_unweighted_average_shortest_path_length(in_rust, _SERIAL)
     else:
         found["rustworkx Dijkstra"] = lambda: (
-            sum(sum(row.values()) for row in rustworkx.graph_all_pairs_dijkstra_path_lengths(in_rust, float).values()) / pairs
+            sum(sum(row.values()) for row in rustworkx.graph_all_pairs_dijkstra_path_lengths(in_rust, float).values())
+            / pairs
         )
     if n <= _CUBIC_UP_TO:
         found["SciPy Floyd–Warshall"] = lambda: csgraph.floyd_warshall(matrix).sum() / pairs
@@ -59,7 +62,15 @@ def _compare(source: str, objective: str, slices: int, turns: int) -> dict[str, 
 def measure() -> Table:
     results = [_compare(source, objective, *rest) for objective in ("delay", "hops") for source, *rest in _NETWORKS]
     rows = [
-        [r["objective"], f"{r['n']:,}", spelled(r["step"]), f"{1 / r['step']:,.0f}", r["name"], spelled(r["peer"]), f"{r['peer'] / r['step']:.0f}×"]
+        [
+            r["objective"],
+            f"{r['n']:,}",
+            spelled(r["step"]),
+            f"{1 / r['step']:,.0f}",
+            r["name"],
+            spelled(r["peer"]),
+            f"{r['peer'] / r['step']:.0f}×",
+        ]
         for r in results
     ]
     return Table(["objective", "n", "gpusa's step", "steps/s", "fastest peer", "its score", "ratio"], rows, results)

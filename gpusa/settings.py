@@ -61,7 +61,9 @@ class Scene(Options):
     max_range_km: float | None = option(None, real(0, open_ends=True, metavar="KM"), "Geometry", "Longest link.")
     altitude_km: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these mean altitudes.")
     inclination_deg: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these inclinations.")
-    name: str | None = option(None, Kind(str, "text", "PATTERN"), "Selection", "Keep names that match, as 'IRIDIUM 1*'.")
+    name: str | None = option(
+        None, Kind(str, "text", "PATTERN"), "Selection", "Keep names that match, as 'IRIDIUM 1*'."
+    )
     drop_failed: bool = option(False, FLAG, "Selection", "Drop satellites that have decayed or whose orbit diverges.")
     drop_isolated: bool = option(False, FLAG, "Selection", "Drop satellites cut off from the rest in any slice.")
     encoding: str | None = option(None, _ENCODING, "Reading", "Code page of files that are not Unicode.")
@@ -134,7 +136,10 @@ class Search(Options):
         None, real(0, open_ends=True), "Search", "As a share of the starting cost. Default: from sampled moves."
     )
     final_temperature: float | None = option(
-        None, real(0, 1, open_ends=True), "Search", "As a share of the initial temperature. Default: 0.1 with --cooling."
+        None,
+        real(0, 1, open_ends=True),
+        "Search",
+        "As a share of the initial temperature. Default: 0.1 with --cooling.",
     )
     seed: int = option(0, whole(0, 2**63), "Search", "Seed of every random choice.")
 

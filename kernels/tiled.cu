@@ -1,8 +1,9 @@
 // Min-plus Floyd-Warshall for n <= SIDE * TILE: one block per chain, and the whole matrix in registers.
 // Thread (y, x) owns rows y, y + SIDE, ... and columns x, x + SIDE, ...
 
+// Without a stated number of resident blocks, ptxas spills registers to fit one more.
 template <int TILE>
-__global__ void __launch_bounds__(THREADS)
+__global__ void __launch_bounds__(THREADS, TILE <= 5 ? 4 : 2)
     tiled_totals(const int* tensor, const int* edits, const int* cost, const int* demand, int weighted, int n,
                  int width, i64* totals) {
     // The matrix is symmetric, so the pivot's row is also its column. Two rows take turns, which saves a barrier:

@@ -55,7 +55,12 @@ def topology_and_edits(problem, links, count, seed=0):
     for _ in range(2000):
         (a, b), (c, d) = (random.permutation(links[random.integers(len(links))]) for _ in range(2))
         new = {(min(a, c), max(a, c)), (min(b, d), max(b, d))}
-        if len(edits) < count - 1 and len({a, b, c, d}) == 4 and not new & taken and all(problem.status[e] for e in new):
+        if (
+            len(edits) < count - 1
+            and len({a, b, c, d}) == 4
+            and not new & taken
+            and all(problem.status[e] for e in new)
+        ):
             edits.append([a, b, c, d, a, c, b, d])
     own = links[(links == np.bincount(links.ravel()).argmin()).any(axis=1)][:2].ravel().tolist()
     edits.append(own + [-1] * (8 - len(own)))

@@ -46,7 +46,9 @@ def _anneal(backend: Backend, workers: Workers, problem: Problem, effort: Effort
 
 
 def _answers(backend: Backend, workers: Workers, n: int, kind: str) -> list[Any]:
-    outcome = _anneal(backend, workers, sample_problem(n, kind), Effort(3, 40 if n < 70 else 6, initial_temperature=0.01))
+    outcome = _anneal(
+        backend, workers, sample_problem(n, kind), Effort(3, 40 if n < 70 else 6, initial_temperature=0.01)
+    )
     return [outcome.energy, outcome.links.tolist(), outcome.trace.tolist()]
 
 
@@ -61,7 +63,7 @@ def _pace(backend: Backend, workers: Workers, kind: str) -> dict[str, Any]:
 def _examine_device(name: str, device: int, workers: Workers, expected: dict[str, Any]) -> dict[str, Any]:
     try:
         backend = open_backend(name, workers, device)
-        wrong = [case for case, *size in CASES if _answers(backend, workers, *size) != expected[case]]  # type: ignore[arg-type]
+        wrong = [case for case, n, kind in CASES if _answers(backend, workers, n, kind) != expected[case]]
         return {"wrong": wrong, "pace": {kind: _pace(backend, workers, kind) for kind in ("delay", "hops")}}
     except GpusaError as error:
         return {"error": str(error)}
@@ -80,7 +82,8 @@ def _versions() -> dict[str, str]:
 def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
     from llvmlite.binding import get_host_cpu_name
 
-    versions, backends = _versions(), {}
+    versions = _versions()
+    backends: dict[str, dict[str, Any]] = {}
     with closing(Workers(usable_cores())) as workers:
         reference = open_backend("numpy", workers)
         expected = {case: _answers(reference, workers, n, kind) for case, n, kind in CASES}
@@ -95,7 +98,13 @@ def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
             versions |= backend_module(name).versions() if name == "cuda" and devices else {}
     healthy = all(device.get("wrong") == [] for each in backends.values() for device in each["devices"])
     processor = {"name": get_host_cpu_name(), "machine": platform.machine(), "cores": usable_cores()}
-    return {"healthy": healthy, "processor": processor, "versions": versions, "checks": list(expected), "backends": backends}
+    return {
+        "healthy": healthy,
+        "processor": processor,
+        "versions": versions,
+        "checks": list(expected),
+        "backends": backends,
+    }
 
 
 def findings(found: dict[str, Any]) -> list[tuple[str, str]]:
@@ -111,7 +120,15 @@ def findings(found: dict[str, Any]) -> list[tuple[str, str]]:
                 rows.append((name, f"{device['name']}: FAILED: {device['error']}"))
                 continue
             agrees = "the reference" if name == "numpy" else f"equals numpy in all {len(found['checks'])} checks"
-            rows.append((name, f"{device['name']}: " + (f"WRONG for {'; '.join(device['wrong'])}" if device["wrong"] else agrees)))
+            rows.append(
+                (
+                    name,
+                    f"{device['name']}: " + (f"WRONG for {'; '.join(device['wrong'])}" if device["wrong"] else agrees),
+                )
+            )
             paces = " and ".join(f"{each['steps_per_second']:,.0f} ({kind})" for kind, each in device["pace"].items())
             rows.append(("", f"steps per second at n = 66, with {device['pace']['delay']['chains']:,} chains: {paces}"))
-    return [*rows, ("Result", "every usable backend is exact" if found["healthy"] else "a backend FAILED; do not use it")]
+    return [
+        *rows,
+        ("Result", "every usable backend is exact" if found["healthy"] else "a backend FAILED; do not use it"),
+    ]

@@ -57,7 +57,9 @@ def step(cost: Any, demand: Any, tensor: Any, pending: Any, first: Any, accepted
 def _executable(function: Any, device: Any, *shapes: tuple[Any, Any]) -> Any:
     placement = jax.sharding.SingleDeviceSharding(device)
     with compiling():
-        return jax.jit(function).lower(*(jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in shapes)).compile()
+        return (
+            jax.jit(function).lower(*(jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in shapes)).compile()
+        )
 
 
 class JaxBatch:

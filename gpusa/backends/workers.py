@@ -1,7 +1,7 @@
 """The worker threads that run compiled code without the interpreter lock."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import pairwise
 from threading import Event
 from typing import Any, TypeVar
@@ -34,7 +34,7 @@ class Workers:
                 release()
                 raise BackendError(f"A worker thread failed: {type(error).__name__}: {error}") from error
 
-        futures = []
+        futures: list[Future[None]] = []
         try:
             futures.extend(self._pool.submit(guarded, job) for job in jobs[1:])
             guarded(jobs[0])

@@ -28,11 +28,12 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out of a run,
 def _parameter(option: Field[Any], as_list: bool) -> inspect.Parameter:
     kind, text = option.metadata["kind"], option.metadata["help"]
     if option.default not in (None, False):
-        text += f" Default: {option.default:g}." if isinstance(option.default, float) else f" Default: {option.default}."
-    if "|" in kind.metavar and kind.wanted.startswith("one of"):
+        text += (
+            f" Default: {option.default:g}." if isinstance(option.default, float) else f" Default: {option.default}."
+        )
+    metavar = kind.metavar or None
+    if kind.wanted.startswith("one of"):  # as a metavar, the choices would squeeze every other column
         text, metavar = f"{text} {kind.wanted.capitalize()}.", "NAME"
-    else:
-        metavar = kind.metavar or None
     shown = f"{metavar},..." if as_list else metavar
     flag = typer.Option(flag_name(option.name), help=text, metavar=shown, rich_help_panel=option.metadata["panel"])
     annotation = Annotated[bool, flag] if kind is FLAG else Annotated[str | None, flag]

@@ -34,8 +34,12 @@ def report(
 def export(
     folder: Folder,
     format: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(FORMATS)}.")],
-    out: Annotated[Path | None, typer.Option(metavar="PATH", help="A file or a folder. Default: in DIR/export.")] = None,
-    slice: Annotated[str | None, typer.Option(metavar="N", help="Only this slice, for hypatia, graphml and routes.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A file or a folder. Default: in DIR/export.")
+    ] = None,
+    slice: Annotated[
+        str | None, typer.Option(metavar="N", help="Only this slice, for hypatia, graphml and routes.")
+    ] = None,
     rate_mbps: Annotated[str, typer.Option(metavar="X", help="Each link's rate, for ion and hdtn.")] = "100",
     overwrite: Overwrite = False,
 ) -> None:

@@ -37,8 +37,12 @@ def warn(warnings: list[str]) -> None:
 @command(Scene, Terms, Search, Compute)
 def run(
     sources: Sources = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out, with its own options.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in --out, with its own options.")
+    ] = False,
     overwrite: Overwrite = False,
     json: Json = False,
     **options: Any,
@@ -53,7 +57,8 @@ def run(
 
     class Echo(Watcher):
         def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None:
-            work = f"{manifest['backend']} ({reason}); {counted(manifest['chains'], 'chain')}, {counted(threads, 'thread')}"
+            chains = counted(manifest["chains"], "chain")
+            work = f"{manifest['backend']} ({reason}); {chains}, {counted(threads, 'thread')}"
             rows = [*network_rows(manifest["survey"]), *terms_rows(manifest), ("Backend", work)]
             note(columns(rows + [("Resuming", f"after {counted(finished, 'slice')}")] * (finished > 0)))
             warn(manifest["survey"]["warnings"])

@@ -25,7 +25,9 @@ def _workers(value: Any) -> int | None:
 @command(Scene, Terms, Search, Compute, lists=AXES)
 def sweep(
     sources: Sources = None,
-    config: Annotated[str | None, typer.Option(metavar="FILE", help="A TOML file of options; flags override it.")] = None,
+    config: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A TOML file of options; flags override it.")
+    ] = None,
     seeds: Seeds = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The sweep folder. Default: in sweeps/.")] = None,
     workers: Workers = None,
@@ -39,7 +41,7 @@ def sweep(
         *sources, config = sources
     given = {"sources": sources or None, "seeds": seeds, "out": out, "workers": workers, "scheduler": scheduler}
     settings = (read_sweep_file(config) if config else {}) | {k: v for k, v in given.items() if v is not None} | options
-    own = {name: settings.pop(name, None) for name in given}
+    own: dict[str, Any] = {name: settings.pop(name, None) for name in given}
     if not own["sources"]:
         raise InputError("Give a source, as in: gpusa sweep iridium --delta 1.15,1.2 --cooling 0.99,0.999")
     grid, folder = new_grid(settings, own["seeds"]), Path(own["out"] or default_folder(own["sources"], "sweeps", True))
@@ -64,9 +66,14 @@ def sweep(
         say_json(summary | {"out": str(folder)})
     else:
         lines = ["Means over the seeds, ± their 95% confidence interval:", columns(settings_table(summary)), ""]
-        say("\n".join([*lines, *findings(summary), f"Saved {folder / 'results.csv'}; see it with: gpusa report {folder}"]))
+        say(
+            "\n".join(
+                [*lines, *findings(summary), f"Saved {folder / 'results.csv'}; see it with: gpusa report {folder}"]
+            )
+        )
     if status:
-        note(f"Error: {len(summary['failed'])} of {summary['cells']} cells failed. First: {summary['failed'][0]['error']}")
+        failed = summary["failed"]
+        note(f"Error: {len(failed)} of {summary['cells']} cells failed. The first: {failed[0]['error']}")
         raise typer.Exit(status)
 
 

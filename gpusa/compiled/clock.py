@@ -1,4 +1,4 @@
-"""A clock that stands still while code is being compiled or loaded, so that time limits and timings are about search."""
+"""A clock that stands still while code is being compiled or loaded, so that limits and timings are about search."""
 
 import threading
 import time

@@ -37,7 +37,13 @@ def _packets(plan: Plan) -> Iterator[dict[str, Any]]:
             "cartesian": samples.ravel().tolist(),
         }
         point = {"pixelSize": 5, "color": {"rgba": [255, 255, 255, 255]}}
-        yield {"id": f"satellite-{satellite}", "name": name, "availability": whole, "position": position, "point": point}
+        yield {
+            "id": f"satellite-{satellite}",
+            "name": name,
+            "availability": whole,
+            "position": position,
+            "point": point,
+        }
     spans = defaultdict(list)
     for contact in contacts_of(plan):
         spans[contact.a, contact.b].append(interval(contact.first, contact.end))

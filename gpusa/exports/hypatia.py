@@ -66,7 +66,9 @@ def _description(plan: Plan, span: range) -> str:
             longest_km = max(longest_km, np.linalg.norm(steps, axis=2).max(initial=0))
             highest_km = max(highest_km, np.linalg.norm(each.track, axis=2).max())
     mask = math.radians(plan._manifest["options"]["min_elevation_deg"])
-    slant_km = math.sqrt(max(highest_km**2 - (EARTH_RADIUS_KM * math.cos(mask)) ** 2, 0)) - EARTH_RADIUS_KM * math.sin(mask)
+    slant_km = math.sqrt(max(highest_km**2 - (EARTH_RADIUS_KM * math.cos(mask)) ** 2, 0)) - EARTH_RADIUS_KM * math.sin(
+        mask
+    )
     return (
         f"max_gsl_length_m={1000 * max(slant_km, 0):.10f}\n"
         f"max_isl_length_m={1000 * (longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
@@ -81,7 +83,10 @@ def write_hypatia(plan: Plan, chosen: range, folder: Path) -> list[str]:
         parts = {folder / f"slice_{index:05d}": range(index, index + 1) for index in chosen}
     for path, span in parts.items():
         each = plan._slices[span[0]]
-        texts = {"isls.txt": "".join(f"{a} {b}\n" for a, b in each.links.tolist()), "description.txt": _description(plan, span)}
+        texts = {
+            "isls.txt": "".join(f"{a} {b}\n" for a, b in each.links.tolist()),
+            "description.txt": _description(plan, span),
+        }
         if each.states is not None:
             texts["tles.txt"] = _tles(plan, span[0], each.states)
         for name, text in texts.items():

@@ -37,7 +37,9 @@ def _numbers(document: Document, rows: Lines, counts: tuple[int, ...], skip: int
     for number, line in rows:
         words = line.split()
         if len(words) not in counts:
-            raise document.error(number, f"{len(words)} values where {counts[0]} are expected. The file may be cut off.")
+            raise document.error(
+                number, f"{len(words)} values where {counts[0]} are expected. The file may be cut off."
+            )
         try:
             values.append([plain_number(word) for word in words[skip:]][: 4 - skip])
         except ValueError as error:
@@ -100,15 +102,15 @@ def read_stk(document: Document, date_order: str | None) -> list[Ephemeris]:
     if not ended or not columns:
         raise document.error(document.lines[-1][0], "the points or END Ephemeris are missing. The file is cut off.")
     _require_earth(document, *keywords.get("centralbody", (0, "Earth")))
-    line, unit = keywords.get("distanceunit", (0, "meters"))
+    number, unit = keywords.get("distanceunit", (0, "meters"))
     if unit.lower() not in _STK_UNITS_KM:
-        raise document.error(line, f"the DistanceUnit {excerpt(unit)} is not supported. Export in Meters.")
-    line, time_format = keywords.get("timeformat", (0, "EpSec"))
+        raise document.error(number, f"the DistanceUnit {excerpt(unit)} is not supported. Export in Meters.")
+    number, time_format = keywords.get("timeformat", (0, "EpSec"))
     if time_format.lower() != "epsec":
-        raise document.error(line, f"the TimeFormat {excerpt(time_format)} is not supported. Export in EpSec.")
-    line, count = keywords.get("numberofephemerispoints", (0, str(len(rows))))
+        raise document.error(number, f"the TimeFormat {excerpt(time_format)} is not supported. Export in EpSec.")
+    number, count = keywords.get("numberofephemerispoints", (0, str(len(rows))))
     if count != str(len(rows)):
-        raise document.error(line, f"{excerpt(count)} points are announced, and {len(rows)} follow. Export it again.")
+        raise document.error(number, f"{excerpt(count)} points are announced, and {len(rows)} follow. Export it again.")
     values = _numbers(document, rows, (columns,))
     for at in np.flatnonzero(abs(values[:, 0]) > 1e9)[:1]:
         raise document.error(rows[at][0], "this time is more than 30 years from the ScenarioEpoch.")

@@ -14,7 +14,10 @@ from gpusa.orbits.ground import Sites
 from gpusa.search.topology import distinct_links
 
 MAX_SITES = 50_000
-_PLACE: Columns = {"latitude": ("lat", "lat_deg", "latitude_deg"), "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg")}
+_PLACE: Columns = {
+    "latitude": ("lat", "lat_deg", "latitude_deg"),
+    "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg"),
+}
 _WEIGHT: Columns = {"weight": ("population", "demand", "pop", "traffic", "users")}
 _DEMAND: Columns = {"demand": ("weight", "traffic")}
 

@@ -21,7 +21,9 @@ _LONGEST_KM = 2 * FARTHEST_KM
 SLICE_COLUMN: Columns = {"slice": ("slice_index", "snapshot")}
 END_COLUMNS: Columns = {"a": ("source", "from", "sat_a", "sat1"), "b": ("target", "to", "sat_b", "sat2")}
 SATELLITE_COLUMN: Columns = {"satellite": ("sat", "name", "id", "sat_id", "satellite_id", "index")}
-_LENGTH: Columns = {"km": ("distance_km", "length_km", "range_km", "distance_m", "length_m", "range_m", "distance", "m")}
+_LENGTH: Columns = {
+    "km": ("distance_km", "length_km", "range_km", "distance_m", "length_m", "range_m", "distance", "m")
+}
 _AXES: Columns = {axis: (f"{axis}_km", f"{axis}_m") for axis in "xyz"}
 
 
@@ -56,7 +58,9 @@ class Matrices:
         if mapped.ndim not in (2, 3) or shape[-1] != shape[-2] or not mapped.size:
             raise InputError(f"{self.path} has the shape {shape}. Save (n, n) or (slices, n, n) distances.")
         if mapped.dtype.kind not in "fiu":
-            raise InputError(f"{self.path} holds {mapped.dtype}. Save distances in km, with inf where there is no link.")
+            raise InputError(
+                f"{self.path} holds {mapped.dtype}. Save distances in km, with inf where there is no link."
+            )
         if shape[-1] > MAX_SATELLITES:
             raise InputError(f"{self.path} has {shape[-1]:,} satellites; the limit is {MAX_SATELLITES:,}.")
         require_memory(40 * shape[-1] ** 2, f"One slice of {self.path}", "Use fewer satellites.")
@@ -110,7 +114,9 @@ def rows_by_slice(table: Table) -> list[Array]:
     counts = np.bincount(slices)
     if not counts.all():
         missing = listed(np.flatnonzero(counts == 0))
-        raise table.document.error(None, f"there are no rows for slice {missing}. Number the slices from 0, without gaps.")
+        raise table.document.error(
+            None, f"there are no rows for slice {missing}. Number the slices from 0, without gaps."
+        )
     return np.split(np.argsort(slices, kind="stable"), np.cumsum(counts)[:-1])
 
 
@@ -136,7 +142,9 @@ def find_link_table(document: Document) -> Table | None:
 
 
 def read_link_table(table: Table, unit: str | None) -> tuple[list[str], LinkLists]:
-    names, ends = _indices(table, [end for row in zip(table.labels("a"), table.labels("b"), strict=True) for end in row])
+    names, ends = _indices(
+        table, [end for row in zip(table.labels("a"), table.labels("b"), strict=True) for end in row]
+    )
     pairs, km = np.sort(ends.reshape(-1, 2), axis=1), _lengths_km(table, "km", unit, 0)
     for row in np.flatnonzero(pairs[:, 0] == pairs[:, 1])[:1]:
         raise table.error(row, "a satellite cannot link to itself. Remove the row.")

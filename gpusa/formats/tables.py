@@ -112,7 +112,8 @@ class Table:
                 raise self.error(row, f"{column} is empty. Fill it in; or the file is cut off, and needs saving again.")
             if mark is None and _EITHER_WAY.fullmatch(text):
                 raise self.error(
-                    row, f"{column} {text} could hold a decimal mark or a thousands separator. Save it without the latter."
+                    row,
+                    f"{column} {text} could hold a decimal mark or a thousands separator. Save it without the latter.",
                 )
             try:
                 values[row] = _marked_number(text, mark or ".") if text else blank

@@ -106,5 +106,7 @@ def read_document(path: str, encoding: str | None = None) -> Document:
     if not document.text.strip():
         raise document.error(None, "the file is empty.")
     if re.search(r"<!doctype html|<html[\s>]", document.text[:1000], re.IGNORECASE):
-        raise document.error(document.lines[0][0], "this is a web page, probably an error page. Download the data again.")
+        raise document.error(
+            document.lines[0][0], "this is a web page, probably an error page. Download the data again."
+        )
     return document

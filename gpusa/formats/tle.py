@@ -61,7 +61,10 @@ def _element_set(document: Document, name: str, first: tuple[int, str], second: 
         float(record.jdsatepoch - julian(0)[0] + record.jdsatepochF) * DAY,
         record.no_kozai * 1440 / (2 * math.pi),
         record.ecco,
-        *map(math.degrees, (record.inclo, record.nodeo, record.argpo, record.mo)),
+        math.degrees(record.inclo),
+        math.degrees(record.nodeo),
+        math.degrees(record.argpo),
+        math.degrees(record.mo),
         record.bstar,
     )
 
@@ -80,7 +83,9 @@ def read_tle(document: Document) -> list[ElementSet]:
         second = next(lines, None)
         if second is None:
             _check(document, number, line, "1")
-            raise document.error(number, "line 2 of this element set is missing. The file is cut off; download it again.")
+            raise document.error(
+                number, "line 2 of this element set is missing. The file is cut off; download it again."
+            )
         named = bool(above)
         if len(sets) == 1 and not named:  # what stood above the first set was a title
             sets[0] = sets[0]._replace(name=sets[0].number)
@@ -88,6 +93,7 @@ def read_tle(document: Document) -> list[ElementSet]:
         above = []
     if above:
         raise document.error(
-            above[0][0], f"no element set follows {excerpt(above[0][1])}. The file is cut off, or this line is not data."
+            above[0][0],
+            f"no element set follows {excerpt(above[0][1])}. The file is cut off, or this line is not data.",
         )
     return sets

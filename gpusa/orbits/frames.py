@@ -8,7 +8,15 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.orbits.earth import DAY, earth_angle, julian, turned
 
-_J2000 = ("ICRF", "ICRF2", "ICRF3", "GCRF", "EME2000", "J2000", "INERTIAL")  # these differ by under a metre in low orbit
+_J2000 = (
+    "ICRF",
+    "ICRF2",
+    "ICRF3",
+    "GCRF",
+    "EME2000",
+    "J2000",
+    "INERTIAL",
+)  # these differ by under a metre in low orbit
 _OF_DATE = {"TOD": "true", "TRUEOFDATE": "true", "MOD": "mean", "MEANOFDATE": "mean"}
 FRAMES = "ICRF, GCRF, EME2000, J2000, TEME, TOD, MOD, ITRF or Fixed"
 AHEAD_OF_TAI = {"TAI": 0.0, "GPS": -19.0, "TT": 32.184, "TDB": 32.184}  # TDB is within 2 ms of TT

@@ -11,7 +11,7 @@ from gpusa.search.tuning import PAPER_TEMPERATURE
 from gpusa.settings import Compute
 from gpusa.sweeps.analysis import estimate
 from gpusa.sweeps.cell import Result, precompute, run_cell, shared_inputs
-from gpusa.sweeps.local import run_locally, worker_options
+from gpusa.sweeps.local import Task, run_locally, worker_options
 
 # The paper gives no schedule. Its table 8 shows a cap of about 3,000 steps a slice.
 _ANNEALING = {"chains": 1, "steps": 3000, "initial_temperature": PAPER_TEMPERATURE, "final_temperature": 1 / 30}
@@ -46,32 +46,43 @@ def _equally_hard_delta(inputs: Inputs, options: dict[str, Any], steps: float) -
     return round((low + high) / 2, 3)
 
 
-def run_experiments(quick: bool, seeds: int | None, workers: int | None, on_progress: Callable[[float], None]) -> dict[str, Any]:
+def run_experiments(
+    quick: bool, seeds: int | None, workers: int | None, on_progress: Callable[[float], None]
+) -> dict[str, Any]:
     slices, seeds = _SLICES[quick], seeds or _SEEDS[quick]
     scene = {"paper": True, "slices": slices, "backend": "cpu"}
     inputs = {name: shared_inputs([name], scene) for name in dict(published.CASES)}
-    cases, jobs = {}, []
+    cases: dict[tuple[str, str], dict[str, Any]] = {}
+    jobs: list[tuple[tuple[str, str], str, str, dict[str, Any]]] = []
     for case in published.CASES:
         name, options = case[0], scene | {"objective": case[1]}
         precompute(inputs[name], [options])
         matched = _equally_hard_delta(inputs[name], options, published.plain_steps(case) * slices / published.SLICES)
         deltas = {"none": None, "paper": published.DELTAS[case], "matched": matched}
-        cases[case] = {"constellation": name, "objective": case[1], "deltas": deltas, "results": {each: {} for each in deltas}}
+        cases[case] = {
+            "constellation": name,
+            "objective": case[1],
+            "deltas": deltas,
+            "results": {each: {} for each in deltas},
+        }
         for condition, delta in deltas.items():
             methods = published.RATIOS[case] if delta is None else [row[1] for row in published.EFFORTS[case]]
             for method in dict.fromkeys([*methods, "default"]):
                 for seed in range(min(seeds, _DEFAULT_SEARCH_SEEDS) if method == "default" else seeds):
                     jobs.append((case, condition, method, options | METHODS[method] | {"delta": delta, "seed": seed}))
     jobs.sort(key=lambda job: list(METHODS).index(job[2]))  # the longest first, so that no core waits at the end
-    tasks, found = [(case[0], options) for case, _, _, options in jobs], defaultdict(dict)  # type: ignore[var-annotated]
+    tasks: list[Task] = [(case[0], options) for case, _, _, options in jobs]
+    found: dict[Any, dict[int, Result]] = defaultdict(dict)
     shares = worker_options(Compute(backend="cpu"), None, workers, len(jobs))
-    for done, (number, result) in enumerate(run_locally(inputs, list(tasks), shares), 1):
+    for done, (number, result) in enumerate(run_locally(inputs, tasks, shares), 1):
         found[jobs[number][:3]][jobs[number][3]["seed"]] = _checked(result)
         on_progress(done / len(jobs))
     for (case, condition, method), by_seed in found.items():
         results = [by_seed[seed] for seed in sorted(by_seed)]
         names = [name for name in ("mean_ratio", "steps", "search_seconds", "reached_share") if name in results[0]]
-        cases[case]["results"][condition][method] = {name: estimate([each[name] for each in results]) for name in names} | {  # type: ignore[index]
+        cases[case]["results"][condition][method] = {
+            name: estimate([each[name] for each in results]) for name in names
+        } | {
             "seeds": len(results),
             "ratios": results[0]["ratios"],
         }

@@ -71,7 +71,9 @@ def _ratios(cases: list[dict[str, Any]]) -> str:
         values = published.RATIOS[_key(case)]
         for method in (*values, "default"):
             paper = [published.RATIO_TABLES[_key(case)], f"{values[method]:.4f}"] if method in values else ["", ""]
-            rows.append([_name(case), TITLES[method], *paper, plus_minus(case["results"]["none"][method]["mean_ratio"], ".4f")])
+            rows.append(
+                [_name(case), TITLES[method], *paper, plus_minus(case["results"]["none"][method]["mean_ratio"], ".4f")]
+            )
     return markdown_table(["case", "method", "table", "paper's K", "K here"], rows)
 
 
@@ -101,14 +103,18 @@ def _efforts(case: dict[str, Any], slices: int) -> str:
     paper_delta, matched = case["deltas"]["paper"], case["deltas"]["matched"]
     header = ["method", "paper's steps (table)", f"steps, δ {paper_delta}", "reached", f"steps, δ {matched}", "reached"]
     return (
-        f"### {_name(case)}\n\nThe paper's δ of {paper_delta} {_hardness(case, slices)}. An equally hard δ is {matched}."
-        f"\n\n{markdown_table(header, rows)}"
+        f"### {_name(case)}\n\nThe paper's δ of {paper_delta} {_hardness(case, slices)}. "
+        f"An equally hard δ is {matched}.\n\n{markdown_table(header, rows)}"
     )
 
 
 def as_markdown(results: dict[str, Any]) -> str:
     cases, slices = results["cases"], results["slices"]
-    scale = "" if slices == published.SLICES else f" The paper's sums are over {published.SLICES} slices, so they are larger."
+    scale = (
+        ""
+        if slices == published.SLICES
+        else f" The paper's sums are over {published.SLICES} slices, so they are larger."
+    )
     parts = [
         "## The paper's claims",
         f"{slices} slices and {results['seeds']} seeds ({cases[0]['results']['none']['default']['seeds']} for gpusa's "
@@ -134,6 +140,8 @@ def save(results: dict[str, Any], folder: Path) -> None:
     write_json(data, results)
     chart, axes = new_chart("Figure 7: K per slice, Iridium, hops", "slice", "K")
     for method, colour in zip(("default", "adaptive", "plain", "greedy", "initial"), COLOURS, strict=False):
-        axes.plot(results["cases"][0]["results"]["none"][method]["ratios"], color=colour, linewidth=1.1, label=TITLES[method])
+        axes.plot(
+            results["cases"][0]["results"]["none"][method]["ratios"], color=colour, linewidth=1.1, label=TITLES[method]
+        )
     with atomic(picture, binary=True) as file:
         file.write(rendered(with_legend(chart, 3), "png"))

@@ -8,15 +8,16 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.orbits.walker import Shell
 from gpusa.planning.figures import finite, ratio
-from gpusa.planning.records import Figures
 from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.network import shell_of
+from gpusa.planning.records import Figures
 from gpusa.search.paths import mean_over_pairs, sampled_total
 from gpusa.search.topology import among, distinct_links
+from gpusa.settings import Search, Terms
 
 Offset = tuple[int, int]  # planes, slots
 _FINALISTS = 6
-_MOST_MOTIF_WORK = 3e7  # motifs times satellites; beyond, the search would take minutes
+_MOST_MOTIF_WORK = 2e8  # motifs times satellites; beyond, the search would take minutes
 
 
 class Baseline(NamedTuple):
@@ -54,8 +55,19 @@ def _best(
     return min(finalists, key=lambda each: _means(mission, instance, each.links)[objective], default=None)
 
 
+def starts_from_motif(terms: Terms, search: Search) -> bool:
+    """For hops, a random topology is better than any motif."""
+    return search.init == "auto" and search.method == "anneal" and terms.objective == "delay"
+
+
 def find_baselines(mission: Mission) -> dict[str, Baseline]:
     """Offsets are chosen on the first slice and kept, as they would be in hardware."""
+    if mission.cost_key not in mission.inputs.baselines:
+        mission.inputs.baselines[mission.cost_key] = _search_offsets(mission)
+    return mission.inputs.baselines[mission.cost_key]
+
+
+def _search_offsets(mission: Mission) -> dict[str, Baseline]:
     shell = shell_of(mission.network)
     if shell is None:
         return {}

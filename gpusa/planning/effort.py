@@ -12,7 +12,7 @@ _CHAINS = 4
 _LEAST_STEPS = 200  # per chain; a wide batch needs some depth too
 # At n = 66, over all chains. Hop totals cost about half as much as delays.
 _STEPS = {True: 220_000, False: 60_000}
-_FIRST_SLICE_STEPS_PER_SATELLITE = {True: 600, False: 120}
+_FIRST_SLICE_STEPS_PER_SATELLITE = {True: 300, False: 60}
 
 
 def default_chains(n: int, counts_hops: bool) -> int:
@@ -22,7 +22,7 @@ def default_chains(n: int, counts_hops: bool) -> int:
 
 def default_steps(n: int, counts_hops: bool, first: bool) -> int:
     """Over all chains. The first slice starts cold, and the rest build on it."""
-    usual = _STEPS[counts_hops] * min(n / 48, 1) ** 2 * min(66 / n, 1) ** 0.35
+    usual = _STEPS[counts_hops] * min(n / 48, 1) ** 2 * min(66 / n, 1) ** 0.75
     cold = _FIRST_SLICE_STEPS_PER_SATELLITE[counts_hops] * n * min(1584 / n, 1) ** 2
     return int(max(4 * usual, cold) if first else usual)
 

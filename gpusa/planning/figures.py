@@ -104,5 +104,7 @@ def bound_figures(mission: Mission, instance: Instance) -> Figures:
     ideal = mission.ideal_cost(instance, paths)
     if not np.isfinite(paths).all():
         return {"bound_ratio": None}
-    least = lower_bound(view.pairs, mission.costs(view.km), paths, mission.terminals, mission.max_links, instance.demand)
+    least = lower_bound(
+        view.pairs, mission.costs(view.km), paths, mission.terminals, mission.max_links, instance.demand
+    )
     return finite({"bound_ratio": ratio(least, ideal)})

@@ -99,7 +99,9 @@ def _covered_slices(members: list[Member], scene: Scene, start: float) -> int:
     return _slice_count(scene, available, DEFAULT_SLICES, f"From {iso(start)}, {path}")
 
 
-def _without_failed(members: list[Member], scene: Scene, span: tuple[float, float], warnings: list[str]) -> list[Member]:
+def _without_failed(
+    members: list[Member], scene: Scene, span: tuple[float, float], warnings: list[str]
+) -> list[Member]:
     sets = [member for member in members if isinstance(member, ElementSet)]
     if not sets:
         return members
@@ -125,7 +127,8 @@ def _without_failed(members: list[Member], scene: Scene, span: tuple[float, floa
 def _groups(members: list[Member]) -> tuple[Group, ...]:
     groups: list[Any] = []
     for are_sets, run in groupby(members, lambda member: isinstance(member, ElementSet)):
-        groups += [Catalogue(tuple(run))] if are_sets else run  # type: ignore[arg-type]
+        alike: tuple[Any, ...] = tuple(run)
+        groups += [Catalogue(alike)] if are_sets else alike
     return tuple(groups)
 
 
@@ -154,7 +157,9 @@ def _without_isolated(network: Network) -> Network:
     selected = network._kept.copy()
     selected[selected] = kept
     note = f"Dropped {np.count_nonzero(~kept)} isolated satellites: {listed(compress(network.names, ~kept))}."
-    return replace(network, names=tuple(compress(network.names, kept)), warnings=(*network.warnings, note), _kept=selected)
+    return replace(
+        network, names=tuple(compress(network.names, kept)), warnings=(*network.warnings, note), _kept=selected
+    )
 
 
 def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -> Network:
@@ -171,7 +176,10 @@ def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -
         if len(sources) > 1:
             raise InputError(f"{source.label} comes cut into slices, and cannot be combined with other sources.")
         start, all_names = PAPER_START if given is None else given, content.names
-        feed, slices = _sliced_feed(source, content, scene, start), _slice_count(scene, content.count, 10**9, source.label)
+        feed, slices = (
+            _sliced_feed(source, content, scene, start),
+            _slice_count(scene, content.count, 10**9, source.label),
+        )
     else:
         members = _members(sources, scene, given, warnings)
         start = _default_start(members) if given is None else given

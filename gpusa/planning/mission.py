@@ -39,10 +39,12 @@ class Inputs:
     warnings: tuple[str, ...]
     digests: dict[str, str]
     ideal_costs: dict[tuple[Any, ...], float] = field(default_factory=dict)  # τ_min, once computed
+    baselines: dict[tuple[Any, ...], dict[str, Any]] = field(default_factory=dict)  # likewise
 
 
 def read_inputs(network: Network, terms: Terms) -> Inputs:
-    roster, warnings, digests = hardware.Roster(network.names), [], {"sources": network._digest}
+    roster, digests = hardware.Roster(network.names), {"sources": network._digest}
+    warnings: list[str] = []
 
     def read(name: str, reader: Any, default: Any) -> Any:
         path = getattr(terms, name)
@@ -101,6 +103,7 @@ class Mission:
         self.max_links = min(terms.link_budget(self.n), self.n**2)
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
         self.counts_hops = terms.objective == "hops" and inputs.traffic is None
+        self.cost_key = (terms.objective, terms.processing_ms, terms.min_elevation_deg)  # all else is in the inputs
         self._demand = None
         if isinstance(inputs.traffic, np.ndarray):
             self._demand = inputs.traffic[np.ix_(self.in_service, self.in_service)] * ~np.eye(self.n, dtype=bool)
@@ -113,7 +116,7 @@ class Mission:
     def from_network(self, links: Array) -> Array:
         return restricted(Slice(links, np.zeros(len(links))), self.in_service).pairs
 
-    def label(self, satellite: int) -> str:
+    def label(self, satellite: int | np.integer[Any]) -> str:
         return f"{self.names[satellite]} (#{self.to_network(np.array(satellite))})"
 
     def link_labels(self, links: Array) -> str:
@@ -147,7 +150,7 @@ class Mission:
 
     def ideal_cost(self, instance: Instance, paths: Array | None = None) -> float:
         """τ_min."""
-        key = (instance.number, self.terms.objective, self.terms.processing_ms, self.terms.min_elevation_deg)
+        key = (instance.number, *self.cost_key)
         if key not in self.inputs.ideal_costs:
             paths = self.ideal_paths(instance) if paths is None else paths
             self.inputs.ideal_costs[key] = mean_over_pairs(paths, instance.demand)

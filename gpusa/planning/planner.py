@@ -13,7 +13,7 @@ from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.limits import require_memory
 from gpusa.planning import outlook
-from gpusa.planning.baselines import Baseline, baseline_figures, find_baselines
+from gpusa.planning.baselines import Baseline, baseline_figures, find_baselines, starts_from_motif
 from gpusa.planning.effort import Budget
 from gpusa.planning.figures import bound_figures, measure, slices_of_history
 from gpusa.planning.mission import Instance, Mission
@@ -41,6 +41,7 @@ class Planner:
 
     def __post_init__(self) -> None:
         mission = self.mission
+        self._done = 0.0
         self._slices = mission.network.slices
         self._view = lru_cache(self.search.look_ahead + 1 if self._minds_changes else 1)(mission.view)
         searches = 1 if self.search.static else self._slices
@@ -53,6 +54,11 @@ class Planner:
     @cached_property
     def baselines(self) -> dict[str, Baseline]:
         return find_baselines(self.mission) if self.comparisons else {}
+
+    def _pattern(self) -> Array | None:
+        wanted = self.tuning.motifs and starts_from_motif(self.mission.terms, self.search)
+        motif = find_baselines(self.mission).get("motif") if wanted else None
+        return None if motif is None else motif.links
 
     def check(self) -> None:
         """Refuse what cannot work, before any time is spent on it."""
@@ -86,7 +92,9 @@ class Planner:
         limits = Limits(mission.terminals, mission.max_links, terms.min_connectivity, mission.required, held, max_new)
         return new_problem(pairs, costs, limits, demand=instance.demand, prices=prices)
 
-    def _search(self, instance: Instance, ideal: float, previous: Array | None) -> tuple[Outcome, Array]:
+    def _search(
+        self, instance: Instance, ideal: float, previous: Array | None, pattern: Array | None
+    ) -> tuple[Outcome, Array]:
         mission, search, index = self.mission, self.search, instance.number
         effort = self.budget.effort(index)
         problem, scale = self._problem(instance, ideal, previous)
@@ -94,7 +102,8 @@ class Planner:
         before, own = (self.budget.weight_from(at) for at in (0, index))
 
         def report(share: float) -> None:
-            self.on_progress(1 - (own - share * self.budget.weight(index)) / (before or 1))
+            self._done = max(self._done, 1 - (own - share * self.budget.weight(index)) / (before or 1))
+            self.on_progress(self._done)
 
         solver = Solver(problem, self.backend, target, mission.workers.map, report)
         fresh = search.init == "random" or (search.init == "auto" and search.method == "greedy")
@@ -103,7 +112,7 @@ class Planner:
             if search.method == "greedy":
                 outcome = solver.greedy(effort, key, inherited)
             else:
-                outcome = solver.solve(effort, key, search.init, inherited)
+                outcome = solver.solve(effort, key, search.init, inherited, pattern)
         except InfeasibleError as error:
             raise InfeasibleError(
                 f"In slice {index}, {error}. Raise --max-degree, --max-links or --max-changes, or lower "
@@ -112,7 +121,7 @@ class Planner:
         report(1.0)
         return outcome, outcome.trace / (1, scale.total(ideal) or 1, 1)
 
-    def _static(self) -> tuple[Outcome, Array]:
+    def _static(self, pattern: Array | None) -> tuple[Outcome, Array]:
         """A path's mean cost is its cost on mean lengths, so this minimises a bound on the run's mean delay."""
         mission = self.mission
         view = outlook.throughout(mission.view, self._slices)
@@ -121,12 +130,13 @@ class Planner:
         for instance in map(mission.instance, range(self._slices)):
             ideal += mission.ideal_cost(instance) / self._slices
             demand += 0 if instance.demand is None else instance.demand / instance.demand.sum()
-        return self._search(Instance(0, view, demand if demand.any() else None, None), ideal, None)
+        return self._search(Instance(0, view, demand if demand.any() else None, None), ideal, None, pattern)
 
     def plan(self, first: int = 0, earlier: Sequence[Array] = ()) -> Iterator[SlicePlan]:
         """The slices from `first` on. `earlier` holds the links of those just before it, as users number them."""
         mission, search = self.mission, self.search
         history = deque(map(mission.from_network, earlier), slices_of_history(mission))
+        pattern = self._pattern() if first < self._slices else None  # found before the search's clock starts
         for index in range(first, self._slices):
             instance = mission.instance(index, self._view(index))
             mission.check_visibility(instance.view.pairs, f"In slice {index}")
@@ -134,9 +144,9 @@ class Planner:
             ideal, previous = mission.ideal_cost(instance), history[-1] if history else None
             began = now()
             if not search.static:
-                outcome, trace = self._search(instance, ideal, previous)
+                outcome, trace = self._search(instance, ideal, previous, pattern)
             elif previous is None:
-                outcome, trace = self._static()
+                outcome, trace = self._static(pattern)
             else:
                 outcome, trace = Outcome(previous, 0, False, np.zeros((1, 3))), np.zeros((0, 3))
             seconds = now() - began
@@ -147,4 +157,6 @@ class Planner:
             figures |= bound | baseline_figures(mission, instance, self.baselines)
             history.append(outcome.links)
             geometry = (track_of(mission.network, index), states_in(mission.network, index)) if self.comparisons else ()
-            yield SlicePlan(mission.to_network(outcome.links), instance.lengths(outcome.links), figures, trace, *geometry)
+            yield SlicePlan(
+                mission.to_network(outcome.links), instance.lengths(outcome.links), figures, trace, *geometry
+            )

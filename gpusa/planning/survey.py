@@ -60,10 +60,13 @@ def _shells(network: Network) -> dict[str, Any]:
     feed = network._feed
     if not isinstance(feed, Fleet):
         return {"shells": [], "others": None}
-    rows, shells = _orbits(feed)[network._kept], []
+    rows = _orbits(feed)[network._kept]
+    shells: list[dict[str, Any]] = []
     gap = 1e-6 if feed.two_body().all() else _PLANE_GAP_DEGREES
     while len(rows) and len(shells) < _MOST_SHELLS:
-        places = np.column_stack([np.log(abs(EARTH_RADIUS_KM + rows[:, 0])) / _SHELL_SHARE, rows[:, 1] / _SHELL_DEGREES])
+        places = np.column_stack(
+            [np.log(abs(EARTH_RADIUS_KM + rows[:, 0])) / _SHELL_SHARE, rows[:, 1] / _SHELL_DEGREES]
+        )
         _, cell, crowd = np.unique(np.floor(places), axis=0, return_inverse=True, return_counts=True)
         inside = (abs(places - np.median(places[cell.ravel() == crowd.argmax()], axis=0)) <= 1).all(axis=1)
         if shells and gap == _PLANE_GAP_DEGREES and inside.sum() < max(3, network.satellites // 100):

@@ -7,7 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#777777"
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+    "#777777",
+)
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 Charts = dict[str, Figure]  # by file name
 
@@ -30,7 +38,13 @@ def new_chart(title: str, x_label: str, y_label: str) -> tuple[Figure, Any]:
 
 def with_legend(figure: Figure, columns: int = 4) -> Figure:
     """Below the plot, where it hides nothing."""
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+    )
     return figure
 
 

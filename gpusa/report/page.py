@@ -81,15 +81,16 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return f'<div class="wide"><table class="grid">{line(rows[0], "th")}{"".join(line(r, "td") for r in rows[1:])}</table></div>'
+    body = "".join(line(row, "td") for row in rows[1:])
+    return f'<div class="wide"><table class="grid">{line(rows[0], "th")}{body}</table></div>'
 
 
 def _figures(charts: Charts) -> str:
-    images = (
-        f'<img alt="{escape(chart.get_label())}" src="data:image/svg+xml;base64,{base64.b64encode(rendered(chart, "svg")).decode()}">'
-        for chart in charts.values()
-    )
-    return f'<section class="charts">{"".join(images)}</section>'
+    images = ""
+    for chart in charts.values():
+        drawing = base64.b64encode(rendered(chart, "svg")).decode()
+        images += f'<img alt="{escape(str(chart.get_label()))}" src="data:image/svg+xml;base64,{drawing}">'
+    return f'<section class="charts">{images}</section>'
 
 
 def _warnings(manifest: dict[str, Any]) -> list[tuple[str, str]]:
@@ -97,7 +98,9 @@ def _warnings(manifest: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _page(manifest: dict[str, Any], body: str, data: dict[str, Any] | None = None) -> str:
-    title = escape(f"gpusa {manifest['kind']}: " + ", ".join(s if "@" in s else Path(s).name for s in manifest["sources"][:3]))
+    title = escape(
+        f"gpusa {manifest['kind']}: " + ", ".join(s if "@" in s else Path(s).name for s in manifest["sources"][:3])
+    )
     code = _asset("globe.js")
     allowed = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{allowed}'"
@@ -115,7 +118,9 @@ def _page(manifest: dict[str, Any], body: str, data: dict[str, Any] | None = Non
 
 def _run_page(plan: Plan) -> tuple[str, Charts]:
     manifest, charts, data = plan._manifest, run_charts(plan), _globe_data(plan)
-    hint = "Drag to turn, and click a satellite." if data["earth"] else "The source has no positions, so this is a ring."
+    hint = (
+        "Drag to turn, and click a satellite." if data["earth"] else "The source has no positions, so this is a ring."
+    )
     setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(manifest)]
     facts = f"<section><h2>Result</h2>{_facts(result_rows(plan.summary))}<h2>Network</h2>{_facts(setting)}</section>"
     return _page(manifest, f'<div class="top">{_GLOBE.format(hint=hint)}{facts}</div>{_figures(charts)}', data), charts

@@ -24,7 +24,9 @@ def _name(axis: str) -> str:
     return {"delta": "δ", "cooling": "cooling rate"}.get(axis, axis.replace("_", " "))
 
 
-def _heat_map(settings: list[dict[str, Any]], down: str, across: str, ticks: dict[str, list[Any]], column: str, rest: str) -> Figure:
+def _heat_map(
+    settings: list[dict[str, Any]], down: str, across: str, ticks: dict[str, list[Any]], column: str, rest: str
+) -> Figure:
     title, spell, colours = _MAPS[column]
     values = np.full((len(ticks[down]), len(ticks[across])), np.nan)
     for each in settings:
@@ -41,7 +43,15 @@ def _heat_map(settings: list[dict[str, Any]], down: str, across: str, ticks: dic
         return chart
     for row, place in np.argwhere(np.isfinite(values)):
         light = np.dot(image.to_rgba(values[row, place])[:3], (0.3, 0.6, 0.1)) > 0.5
-        axes.text(place, row, spell(values[row, place]), ha="center", va="center", color="black" if light else "white", fontsize=9)
+        axes.text(
+            place,
+            row,
+            spell(values[row, place]),
+            ha="center",
+            va="center",
+            color="black" if light else "white",
+            fontsize=9,
+        )
     return chart
 
 

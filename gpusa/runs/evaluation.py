@@ -95,12 +95,16 @@ def _score(mission: Mission, topologies: Sequence[Array], manifest: dict[str, An
         instance, links = mission.instance(index), mission.from_network(topologies[index])
         bound = bound_figures(mission, instance)
         figures = measure(mission, instance, links, history) | {"steps": 0, "seconds": 0.0}
-        found = [f"slice {index}: {why}" for why in _violations(mission, instance, links, len(topologies[index]), figures)]
+        found = [
+            f"slice {index}: {why}" for why in _violations(mission, instance, links, len(topologies[index]), figures)
+        ]
         figures |= bound | baseline_figures(mission, instance, baselines) | {"violations": len(found)}
         violations, invalid = (violations + found)[:_MOST_LISTED], invalid + bool(found)
         history.append(links)
         geometry = track_of(network, index), states_in(network, index)
-        slices.append(SlicePlan(mission.to_network(links), instance.lengths(links), figures, np.zeros((0, 3)), *geometry))
+        slices.append(
+            SlicePlan(mission.to_network(links), instance.lengths(links), figures, np.zeros((0, 3)), *geometry)
+        )
     manifest["baselines"] = {name: [list(offset) for offset in each.offsets] for name, each in baselines.items()}
     manifest["verdict"] = {"valid": not invalid, "invalid_slices": invalid, "violations": violations}
 

@@ -26,7 +26,9 @@ def atomic(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
             os.fsync(file.fileno())
         part.replace(path)
     except OSError as error:
-        raise GpusaError(f"Cannot write {path}: {error.strerror or error}. Make room, or choose another --out.") from None
+        raise GpusaError(
+            f"Cannot write {path}: {error.strerror or error}. Make room, or choose another --out."
+        ) from None
     finally:
         with suppress(OSError):
             part.unlink()
@@ -55,7 +57,9 @@ def read_manifest(path: Path, newest_format: int, keys: Sequence[str]) -> dict[s
     except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it, or start again with --overwrite.") from None
     if too_new:
-        raise InputError(f"{path} has format {manifest['format']}, and this gpusa reads up to {newest_format}. Upgrade.")
+        raise InputError(
+            f"{path} has format {manifest['format']}, and this gpusa reads up to {newest_format}. Upgrade."
+        )
     if missing:
         raise InputError(f"{path} is damaged (it has no {missing[0]}). Restore it, or start again with --overwrite.")
     return manifest

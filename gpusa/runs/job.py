@@ -84,7 +84,7 @@ def run_job(
         options, source = resumed_options(out, stored, options), source or stored["sources"]
     elif folder is not None and not overwrite:
         folder.refuse_to_overwrite()
-    scene, terms, search, _ = (group.take(options) for group in (Scene, Terms, Search, Compute))
+    scene, terms, search = Scene.take(options), Terms.take(options), Search.take(options)
     inputs = read_inputs(source if isinstance(source, Network) else load_network(source, scene), terms)
     if stored:
         refuse_changed_files(out, stored["digests"], inputs.digests)

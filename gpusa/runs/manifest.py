@@ -36,7 +36,11 @@ def new_manifest(kind: str, mission: Mission, *groups: Options) -> dict[str, Any
         "sources": list(network._sources),
         "digests": mission.inputs.digests,
         "options": recorded(network._scene, mission.terms, *groups),
-        "limits": {"max_links": mission.max_links, "in_service": mission.n, "most_terminals": int(mission.terminals.max())},
+        "limits": {
+            "max_links": mission.max_links,
+            "in_service": mission.n,
+            "most_terminals": int(mission.terminals.max()),
+        },
         "backend": None,
         "chains": None,
         "baselines": {},

@@ -31,6 +31,10 @@ def new_planner(
     search, compute = Search.take(options), Compute.take(options)
     name, reason = choose(compute, search.chains)
     backend = open_backend(name, mission.workers, compute.device)
-    chains = 1 if search.method == "greedy" else search.chains or backend.width(mission.n) or default_chains(mission.n, mission.counts_hops)
+    chains = (
+        1
+        if search.method == "greedy"
+        else search.chains or backend.width(mission.n) or default_chains(mission.n, mission.counts_hops)
+    )
     planner = Planner(mission, search, backend, chains, comparisons, tuning or Tuning())
     return planner, reason

@@ -98,7 +98,9 @@ class RunFolder:
                 "another --out."
             )
         if self.at_stake():
-            raise InputError(f"{self.path} already holds {listed(self.at_stake())}. Give another --out, or --overwrite.")
+            raise InputError(
+                f"{self.path} already holds {listed(self.at_stake())}. Give another --out, or --overwrite."
+            )
 
     def clear(self) -> None:
         """Remove a run's files, and nothing else that the folder holds."""

@@ -33,10 +33,13 @@ def network_rows(survey: dict[str, Any]) -> Rows:
     rows = [("Source", f"{names} ({', '.join(survey['formats'])}): {counted(survey['satellites'], 'satellite')}")]
     rows += [("Shell", _shell(shell)) for shell in survey["shells"]]
     if others := survey["others"]:
-        rows.append(("Others", "{:,} at {:,.0f} to {:,.0f} km".format(others["satellites"], *others["altitude_km"])))
+        span = " to ".join(dict.fromkeys(f"{km:,.0f}" for km in others["altitude_km"]))
+        rows.append(("Others", f"{others['satellites']:,} at {span} km"))
     if survey["epochs"]:
         rows.append(("Epochs", " to ".join(dict.fromkeys(survey["epochs"]))))
-    rows.append(("Time", f"{counted(survey['slices'], 'slice')} of {survey['slice_seconds']:g} s from {survey['start']}"))
+    rows.append(
+        ("Time", f"{counted(survey['slices'], 'slice')} of {survey['slice_seconds']:g} s from {survey['start']}")
+    )
     rules = ["as given"]
     if survey["graze_km"] is not None:
         when = "for the whole slice" if survey["whole_slice"] else "at the slice's start"
@@ -74,7 +77,9 @@ def _baseline(baseline: dict[str, Any]) -> str:
         + f"; {baseline['links']:,} links"
     )
     text += f", {baseline['links_over_budget']:,} over the budget" if baseline["links_over_budget"] else ""
-    return text + (f", {baseline['mean_hidden_links']:,.1f} not visible on average" if baseline["mean_hidden_links"] else "")
+    return text + (
+        f", {baseline['mean_hidden_links']:,.1f} not visible on average" if baseline["mean_hidden_links"] else ""
+    )
 
 
 def _partial(summary: dict[str, Any], prefix: str) -> str:
@@ -86,26 +91,31 @@ def result_rows(summary: dict[str, Any]) -> Rows:
     quality = figure(summary["mean_ratio"], ".4f")
     if "gap_percent" in summary and summary.get("valid", True):
         quality += f", at most {summary['gap_percent']:.1f}% above optimal (lower bound {summary['bound_ratio']:.4f})"
+    mean, worst = (figure(summary[f"{kind}_delay_ms"], ".2f", " ms") for kind in ("mean", "worst"))
+    links = "{mean_links:,.6g} a slice; {mean_links_changed:,.1f} new, {mean_links_lost:,.1f} lost from view"
     rows = [
         ("Mean K", quality),
-        ("Delay", f"mean {figure(summary['mean_delay_ms'], '.2f', ' ms')}, worst {figure(summary['worst_delay_ms'], '.2f', ' ms')}"),
+        ("Delay", f"mean {mean}, worst {worst}"),
         ("Hops", f"mean {figure(summary['mean_hops'], '.3f')}"),
-        (
-            "Links",
-            f"{summary['mean_links']:,.6g} a slice; {summary['mean_links_changed']:,.1f} new, "
-            f"{summary['mean_links_lost']:,.1f} lost from view; edge connectivity {summary['edge_connectivity']} or more",
-        ),
+        ("Links", f"{links.format(**summary)}; least edge connectivity {summary['edge_connectivity']}"),
     ]
     if "reached_share" in summary:
         rows.append(("δ", f"reached in {summary['reached_share']:.0%} of slices"))
     if "unserved_demand" in summary:
-        ground = f"{figure(summary['ground_delay_ms'], '.2f', ' ms')}, stretch {figure(summary['ground_stretch'], '.2f')}"
+        ground = (
+            f"{figure(summary['ground_delay_ms'], '.2f', ' ms')}, stretch {figure(summary['ground_stretch'], '.2f')}"
+        )
         rows.append(("Ground", f"{ground}; {summary['unserved_demand']:.1%} of demand unserved"))
     titles = {"setup": "During set-up", "link_failure": "Worst link lost", "satellite_failure": "Worst satellite lost"}
     rows += [(title, _partial(summary, prefix)) for prefix, title in titles.items() if f"{prefix}_connected" in summary]
-    rows += [(BASELINE_TITLES[name].replace("best", "Best"), _baseline(each)) for name, each in summary["baselines"].items()]
+    rows += [
+        (BASELINE_TITLES[name].replace("best", "Best"), _baseline(each)) for name, each in summary["baselines"].items()
+    ]
     if "valid" not in summary:
-        return [*rows, ("Search", f"{summary['steps']:,} steps in {summary['search_seconds']:.1f} s on {summary['backend']}")]
+        return [
+            *rows,
+            ("Search", f"{summary['steps']:,} steps in {summary['search_seconds']:.1f} s on {summary['backend']}"),
+        ]
     broken = f"broken in {summary['invalid_slices']} of {counted(summary['slices'], 'slice')}"
     rows.append(("Limits", "all kept" if summary["valid"] else broken))
     return rows + [("", violation) for violation in summary["violations"][:10]]

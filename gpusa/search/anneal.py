@@ -22,6 +22,7 @@ TRACE_POINTS = 32
 _SAMPLED_MOVES = 48
 _AMPLE_STEPS_PER_LINK = 1000
 _LEAST_ROUND = 32  # steps per chain
+_MOST_EXCHANGES = 120  # more often, and one family takes over the batch too soon
 _MOST_ROUND_WORK = 5e8  # steps times n squared; a fraction of a second, so that Ctrl-C and time limits are prompt
 
 
@@ -83,7 +84,8 @@ class _Schedule:
         self._effort, self._began, self.steps = effort, now(), 0
         longest = max(1, int(_MOST_ROUND_WORK / problem.satellites**2 / effort.chains))
         if effort.chains > 1:
-            self._round = max(_LEAST_ROUND, min(longest, effort.tuning.round_steps // effort.chains**2))
+            wanted = max(effort.tuning.round_steps // effort.chains**2, (effort.steps or 0) // _MOST_EXCHANGES)
+            self._round = max(_LEAST_ROUND, min(longest, wanted))
         else:
             self._round = min(longest, max(_LEAST_ROUND, (effort.steps or 10**6) // TRACE_POINTS))
 

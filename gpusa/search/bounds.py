@@ -50,7 +50,7 @@ def _first_hop_bounds(onward: Array, weights: Array, most: int) -> Array:
                 savings[hop] = saving
             value, slope[:] = multipliers.sum(), 1.0
             for _ in range(count):
-                hop = savings.argmax()
+                hop = int(savings.argmax())
                 value -= savings[hop]
                 savings[hop] = -1.0
                 for target in range(n):

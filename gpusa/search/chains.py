@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.search.dinic import Workspace
@@ -67,7 +67,14 @@ def new_chains(topologies: Array, streams: Array) -> Chains:
     own_lines = aligned_zeros((count, 16), np.uint64)
     own_lines[:, 1:2] = streams
     edits = np.full((count, EDIT_SIZE), NONE, np.int32)
-    return Chains(topologies.copy(), topologies.copy(), aligned_zeros((count,), TALLY), own_lines, edits, aligned_zeros((count, FINDS, EDIT_SIZE), np.int32))
+    return Chains(
+        topologies.copy(),
+        topologies.copy(),
+        aligned_zeros((count,), TALLY),
+        own_lines,
+        edits,
+        aligned_zeros((count, FINDS, EDIT_SIZE), np.int32),
+    )
 
 
 @inlined
@@ -83,7 +90,7 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
     if tally.state != RUNNING:
         write_edit(edit, (NONE, NONE, NONE, NONE), (NONE, NONE, NONE, NONE))
         return False
-    allowance = np.int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
+    allowance = int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
     tally.ceiling = min(tally.total + allowance - price_change(problem, edit), DISCONNECTED - 1)
     return True
 
@@ -117,7 +124,9 @@ def pass_steps(chains: Chains, chain: int, stage: Stage, count: int) -> None:
 
 
 @inlined
-def decide(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace) -> bool:
+def decide(
+    problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace
+) -> bool:
     """Finish the step. `total` is exact if it is within the ceiling, and may be any higher number otherwise."""
     tally = chains.tally[chain]
     before = tally.total + tally.price

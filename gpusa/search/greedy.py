@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import compiled
 from gpusa.search.chains import Chains, take_edit
 from gpusa.search.dinic import Workspace, new_workspace
@@ -19,10 +19,10 @@ def _all_swaps(problem: Problem, neighbours: Array, links: Array, new_links: int
     """Every valid swap, and what each adds to the price."""
     swaps, edit = [], np.empty(EDIT_SIZE, np.int32)
     for first in range(len(links)):
-        a, b = np.int64(links[first, 0]), np.int64(links[first, 1])
+        a, b = int64(links[first, 0]), int64(links[first, 1])
         for second in range(first + 1, len(links)):
             for end in range(2):
-                c, d = np.int64(links[second, end]), np.int64(links[second, 1 - end])
+                c, d = int64(links[second, end]), int64(links[second, 1 - end])
                 if can_link(problem, neighbours, a, c) and can_link(problem, neighbours, b, d):
                     write_edit(edit, (a, b, c, d), (a, c, b, d))
                     if keeps_commitments(problem, new_links, edit):

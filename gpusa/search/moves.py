@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
 from gpusa.search.problem import HELD, HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
@@ -27,13 +27,16 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
         kinds = [{"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}[move]]
     elif problem.terminals.sum() <= 2 * problem.max_links:  # hardly a terminal will be free
         kinds = [SWAP] * 9 + [SHIFT, RELAY, RELINK]
+    elif problem.unit_costs:
+        kinds = [SWAP] * 2 + [SHIFT] * 8 + [RELAY] + [RELINK] * 4
     else:
         kinds = [SWAP] * 3 + [SHIFT] * 5 + [RELAY] * 2 + [RELINK] * 2
-    if move == "mixed" and nudging and not problem.unit_costs and len(problem.visible) > _WORTH_NUDGING * problem.satellites:
+    crowded = len(problem.visible) > _WORTH_NUDGING * problem.satellites
+    if move == "mixed" and nudging and crowded and not problem.unit_costs:
         kinds += [NUDGE] * 4 * kinds.count(SWAP)
     if move == "mixed" and (problem.max_new != UNLIMITED or problem.price.size) and (problem.status & HELD).any():
         kinds += [RESTORE] * (len(kinds) // 4)
-    return np.array(kinds + [BORROW] * (3 * len(kinds) * borrowing), np.int8)
+    return np.array(kinds + [BORROW] * (2 * len(kinds) * borrowing), np.int8)
 
 
 @inlined
@@ -45,25 +48,25 @@ def write_edit(edit: Array, leaving: tuple[int, int, int, int], coming: tuple[in
 
 @inlined
 def has_free_terminal(problem: Problem, neighbours: Array, satellite: int) -> bool:
-    return degree(neighbours, satellite) < problem.terminals[np.uint32(satellite)]
+    return degree(neighbours, satellite) < problem.terminals[uint32(satellite)]
 
 
 @inlined
 def can_link(problem: Problem, neighbours: Array, a: int, b: int) -> bool:
-    return (problem.status[np.uint32(a), np.uint32(b)] != HIDDEN) & (not linked(neighbours, a, b))
+    return (problem.status[uint32(a), uint32(b)] != HIDDEN) & (not linked(neighbours, a, b))
 
 
 @inlined
 def random_neighbour(neighbours: Array, satellite: int, stream: Array) -> int:
     """The satellite itself if the slot drawn is empty, which makes every link equally likely."""
-    return np.int64(neighbours[np.uint32(satellite), np.uint32(below(stream, neighbours.shape[1]))])  # type: ignore[return-value]
+    return int64(neighbours[uint32(satellite), uint32(below(stream, neighbours.shape[1]))])
 
 
 @inlined
 def random_visible(problem: Problem, satellite: int, stream: Array, nearest: int = UNLIMITED) -> int:
-    first = problem.first_visible[np.uint32(satellite)]
-    count = min(problem.first_visible[np.uint32(satellite + 1)] - first, nearest)
-    return np.int64(problem.visible[np.uint64(first + below(stream, count))])  # type: ignore[return-value]
+    first = problem.first_visible[uint32(satellite)]
+    count = min(problem.first_visible[uint32(satellite + 1)] - first, nearest)
+    return int64(problem.visible[np.uint64(first + below(stream, count))])
 
 
 @inlined
@@ -77,7 +80,7 @@ def _former_neighbour(problem: Problem, neighbours: Array, a: int) -> int:
     """The nearest satellite that a was linked to in the last slice and is not now; a itself if there is none."""
     for other in problem.visible[problem.first_visible[a] : problem.first_visible[a + 1]]:
         if problem.status[a, other] & HELD and not linked(neighbours, a, other):
-            return np.int64(other)  # type: ignore[return-value]
+            return int64(other)
     return a
 
 
@@ -147,7 +150,14 @@ def _link_without_flow(neighbours: Array, s: int, t: int, stream: Array, work: W
 
 @inlined
 def _join(
-    kind: int, problem: Problem, neighbours: Array, link: tuple[int, int], links: int, stream: Array, edit: Array, work: Workspace
+    kind: int,
+    problem: Problem,
+    neighbours: Array,
+    link: tuple[int, int],
+    links: int,
+    stream: Array,
+    edit: Array,
+    work: Workspace,
 ) -> bool:
     """Two free terminals, at s and t, are linked. The kind says which link pays for it."""
     a, b = link
@@ -175,7 +185,7 @@ def attempt_move(
     link = _random_link(neighbours, stream)
     if 0 < new_links == problem.max_new and below(stream, 8):
         for _ in range(neighbours.size):  # at the cap, hardly an edit is allowed unless it gives up a new link
-            if problem.status[np.uint32(link[0]), np.uint32(link[1])] & NEW:
+            if problem.status[uint32(link[0]), uint32(link[1])] & NEW:
                 break
             link = _random_link(neighbours, stream)
     if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE or kind == RESTORE:
@@ -213,7 +223,7 @@ def price_change(problem: Problem, edit: Array) -> int:
 def keeps_commitments(problem: Problem, new_links: int, edit: Array) -> bool:
     """Required links stay up, and new links stay within their cap."""
     for at in OUT:
-        if edit[at] != NONE and problem.status[np.uint32(edit[at]), np.uint32(edit[at + 1])] & REQUIRED:
+        if edit[at] != NONE and problem.status[uint32(edit[at]), uint32(edit[at + 1])] & REQUIRED:
             return False
     return problem.max_new == UNLIMITED or new_links + new_link_change(problem, edit) <= problem.max_new
 
@@ -222,8 +232,8 @@ def keeps_commitments(problem: Problem, new_links: int, edit: Array) -> bool:
 def stays_survivable(neighbours: Array, edit: Array, connectivity: int, work: Workspace) -> bool:
     """For a topology that met `connectivity` before this edit: only a cut through a dropped link can have shrunk."""
     for at in OUT:
-        a, b = np.int64(edit[at]), np.int64(edit[at + 1])
-        if a != NONE and max_flow(neighbours, a, (b, b + 1), connectivity, work) < connectivity:  # type: ignore[arg-type]
+        a, b = int64(edit[at]), int64(edit[at + 1])
+        if a != NONE and max_flow(neighbours, a, (b, b + 1), connectivity, work) < connectivity:
             return False
     return True
 
@@ -249,13 +259,19 @@ def _borrow(problem: Problem, neighbours: Array, links: int, offered: Array, edi
 
 @inlined
 def find_move(
-    problem: Problem, neighbours: Array, counts: tuple[int, int], moves: Moves, stream: Array, edit: Array, work: Workspace
+    problem: Problem,
+    neighbours: Array,
+    counts: tuple[int, int],
+    moves: Moves,
+    stream: Array,
+    edit: Array,
+    work: Workspace,
 ) -> int:
     """Write a valid edit and return its kind; or NONE, after so many attempts that a lone one would have been found."""
     mix, shared = moves
     links, new_links = counts
     for _ in range(8000 + 64 * min(len(problem.visible), 1_000_000)):
-        kind = mix[np.uint32(below(stream, len(mix)))]
+        kind = mix[uint32(below(stream, len(mix)))]
         if kind == BORROW:
             found = len(shared) > 0 and _borrow(problem, neighbours, links, shared[below(stream, len(shared))], edit)
         else:

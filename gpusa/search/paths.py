@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import compiled, hot
 from gpusa.compiled.lanes import SIXTEEN, add, lanes_less, load, minimum, spread, store
 
@@ -36,7 +36,9 @@ def nearby_order(first: Array, others: Array, costs: Array) -> Array:
 
 
 @hot
-def _settle(first: Array, others: Array, costs: Array, sources: Array, rows: Array, queue: Array, queued: Array) -> None:
+def _settle(
+    first: Array, others: Array, costs: Array, sources: Array, rows: Array, queue: Array, queued: Array
+) -> None:
     """Bellman-Ford with a queue, for up to LANES sources at once."""
     n = len(rows)
     for satellite in range(n):
@@ -52,7 +54,7 @@ def _settle(first: Array, others: Array, costs: Array, sources: Array, rows: Arr
         queued[here] = False
         row = load(rows, here * LANES, SIXTEEN)
         for index in range(first[here], first[here + 1]):
-            there = np.uint32(others[np.uint64(index)])
+            there = uint32(others[np.uint64(index)])
             offered, known = add(row, spread(costs[np.uint64(index)], SIXTEEN)), load(rows, there * LANES, SIXTEEN)
             if lanes_less(offered, known):
                 store(rows, there * LANES, minimum(offered, known))

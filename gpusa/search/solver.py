@@ -14,7 +14,8 @@ from gpusa.search.anneal import Effort, anneal
 from gpusa.search.chains import REACHED, Chains, new_chains
 from gpusa.search.greedy import descend
 from gpusa.search.lifts import lifted_links, suits_lifts
-from gpusa.search.problem import UNLIMITED, Problem
+from gpusa.search.paths import sampled_total
+from gpusa.search.problem import HIDDEN, UNLIMITED, Problem
 from gpusa.search.scoring import Backend
 from gpusa.search.starts import StartBuilder, count_new_links
 from gpusa.search.streams import new_streams
@@ -23,6 +24,7 @@ from gpusa.search.topology import links_of, no_edits
 RESTART_AFTER = 200  # steps
 _DISTINCT_STARTS = 4
 _LIFT_SHARE = 0.7  # of a time limit
+_TRIAL_SHARE = 0.2
 _STARTS, _CHAINS, _LIFTS, _RESTART = range(1, 5)  # keep their random streams apart
 
 
@@ -35,6 +37,11 @@ class Outcome(NamedTuple):
     @property
     def steps(self) -> int:
         return int(self.trace[-1, 0])
+
+
+def _part_of(effort: Effort, share: float) -> Effort:
+    deadline = effort.deadline and now() + (effort.deadline - now()) * share
+    return replace(effort, steps=effort.steps and int(effort.steps * share), deadline=deadline)
 
 
 @dataclass
@@ -88,27 +95,50 @@ class Solver:
         )
         return self._outcome(chains, trace)
 
-    def _constructed(self, effort: Effort, key: tuple[int, ...]) -> Array | None:
+    def _lifted(self, effort: Effort, key: tuple[int, ...]) -> Array | None:
         if effort.steps == 0 or not (effort.tuning.lifts and suits_lifts(self.problem)):
             return None
-        share = replace(effort, deadline=effort.deadline and now() + (effort.deadline - now()) * _LIFT_SHARE)
         steps = UNLIMITED if effort.steps is None else effort.steps * effort.chains
-        return lifted_links(self.problem, (*key, _LIFTS), steps, share.in_time, self.spread_over)
+        return lifted_links(
+            self.problem, (*key, _LIFTS), steps, _part_of(effort, _LIFT_SHARE).in_time, self.spread_over
+        )
 
-    def solve(self, effort: Effort, key: tuple[int, ...], init: str, previous: Array | None) -> Outcome:
-        """`previous` is the topology to inherit, if any."""
-        if previous is None and init == "auto":
-            previous = self._constructed(effort, key)
+    def _then(self, before: list[Outcome], effort: Effort, key: tuple[int, ...], links: Array | None) -> Outcome:
+        """Anneal with what the earlier attempts have left of the effort, and keep the best of all."""
+        if effort.steps is not None:
+            effort = replace(effort, steps=effort.steps - sum(-(-each.steps // effort.chains) for each in before))
+        if not any(each.reached for each in before):
+            before = [*before, self._anneal(effort, (*key, _RESTART), links)]
+        trace = before[0].trace
+        for each in before[1:]:
+            trace = np.concatenate([trace, each.trace + trace[-1] * (1, 0, 1)])
+        return min(reversed(before), key=lambda each: (not each.reached, each.energy))._replace(trace=trace)
+
+    def _outdone(self, links: Array, pattern: Array, key: tuple[int, ...]) -> bool:
+        """Whether the whole pattern, however many links it has, beats the start that these links give."""
+        n, visible = self.problem.satellites, pattern[self.problem.status[tuple(pattern.T)] != HIDDEN]
+        start = links_of(self._chains(1, key, links).neighbours[0])
+        totals = [sampled_total(n, each, self.problem.cost[tuple(each.T)]) for each in (visible, start)]
+        return totals[0] < totals[1]
+
+    def solve(
+        self, effort: Effort, key: tuple[int, ...], init: str, previous: Array | None, pattern: Array | None = None
+    ) -> Outcome:
+        """`previous` is the topology to inherit, if any, and `pattern` a regular one that makes a good start."""
+        if previous is None:
+            return self._anneal(
+                effort, key, self._lifted(effort, key) if pattern is None and init == "auto" else pattern
+            )
         committed = self.problem.price.size or self.problem.max_new != UNLIMITED  # a fresh start would change it all
-        ample = effort.steps is None or effort.steps > RESTART_AFTER
-        if init != "adaptive" or previous is None or self.target < 0 or committed or not ample:
+        if committed or (effort.steps is not None and effort.steps <= RESTART_AFTER):
             return self._anneal(effort, key, previous)
-        first = self._anneal(effort, key, previous, RESTART_AFTER)
-        if first.reached:
-            return first
-        second = self._anneal(replace(effort, steps=effort.steps and effort.steps - RESTART_AFTER), (*key, _RESTART), None)
-        trace = np.concatenate([first.trace, second.trace + first.trace[-1] * (1, 0, 1)])
-        return min(second, first, key=lambda outcome: outcome.energy)._replace(trace=trace)
+        if init == "adaptive" and self.target >= 0:
+            return self._then([self._anneal(effort, key, previous, RESTART_AFTER)], effort, key, None)
+        # In a large network, the geometry can decay faster than a slice's steps mend it. Then both starts get a trial.
+        if pattern is not None and self._outdone(previous, pattern, key):
+            trials = [self._anneal(_part_of(effort, _TRIAL_SHARE), key, links) for links in (previous, pattern)]
+            return self._then(trials, effort, key, min(trials, key=lambda each: each.energy).links)
+        return self._anneal(effort, key, previous)
 
     def greedy(self, effort: Effort, key: tuple[int, ...], previous: Array | None) -> Outcome:
         chains = self._chains(1, key, previous)

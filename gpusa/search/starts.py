@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import compiled, hot, inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow, new_workspace, weakest_cuts
 from gpusa.search.moves import (
@@ -43,7 +43,7 @@ def _add_in_order(problem: Problem, neighbours: Array, counts: Array, pairs: Arr
         for index in range(len(pairs)):
             if counts[_LINKS] == problem.max_links:
                 return
-            a, b = np.int64(pairs[index, 0]), np.int64(pairs[index, 1])
+            a, b = int64(pairs[index, 0]), int64(pairs[index, 1])
             needy = int(degree(neighbours, a) < problem.connectivity) + (degree(neighbours, b) < problem.connectivity)
             fits = has_free_terminal(problem, neighbours, a) and has_free_terminal(problem, neighbours, b)
             if needy >= needy_ends and fits and not linked(neighbours, a, b):
@@ -70,7 +70,7 @@ def _force_link(problem: Problem, neighbours: Array, counts: Array, s: int, t: i
         return False
     spare = 0 if a == NONE else 2  # over the budget or the cap on new links: drop one more, anywhere
     edit[spare] = below(stream, len(neighbours))
-    edit[spare + 1] = random_neighbour(neighbours, np.int64(edit[spare]), stream)
+    edit[spare + 1] = random_neighbour(neighbours, int64(edit[spare]), stream)
     twice = edit[0] + edit[1] == edit[2] + edit[3] and (edit[0] == edit[2] or edit[0] == edit[3])
     return edit[spare] != edit[spare + 1] and not twice and _commit(problem, neighbours, counts, edit)
 
@@ -170,6 +170,8 @@ class StartBuilder:
         """Keep the links that are still visible, then add the cheapest that fit."""
         problem = self._problem
         kept = links[problem.status[tuple(links.T)] != 0]
+        if len(kept) > problem.max_links:
+            kept = _shuffled(kept, stream)
         for _ in range(_ATTEMPTS):
             pairs = _shuffled(self._pairs, stream)  # equal costs, as with hops, fall in random order
             order = np.argsort(problem.cost[tuple(pairs.T)], kind="stable")

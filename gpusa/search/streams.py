@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import inlined
 
 
@@ -25,12 +25,12 @@ def random_word(stream: Array) -> np.uint64:
 @inlined
 def below(stream: Array, bound: int) -> int:
     """A whole number in [0, bound), for bounds under 2**31."""
-    return (np.int64(random_word(stream) >> np.uint64(32)) * bound) >> 32  # type: ignore[return-value]
+    return (int64(random_word(stream) >> np.uint64(32)) * bound) >> 32
 
 
 @inlined
 def exponential(stream: Array) -> float:
-    return -math.log((np.int64(random_word(stream) >> np.uint64(11)) + 1) / 2.0**53)
+    return -math.log((int64(random_word(stream) >> np.uint64(11)) + 1) / 2.0**53)
 
 
 @inlined

@@ -5,7 +5,7 @@ An edit is eight int32: two links out, then two links in, with NONE for the ends
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import hot, inlined
 
 NONE = -1
@@ -49,7 +49,7 @@ def among(links: Array, others: Array) -> Array:
 def degree(neighbours: Array, satellite: int) -> int:
     count = 0
     for slot in range(neighbours.shape[1]):
-        count += neighbours[np.uint32(satellite), slot] != satellite
+        count += neighbours[uint32(satellite), slot] != satellite
     return count
 
 
@@ -57,7 +57,7 @@ def degree(neighbours: Array, satellite: int) -> int:
 def linked(neighbours: Array, a: int, b: int) -> bool:
     found = False
     for slot in range(neighbours.shape[1]):
-        found |= neighbours[np.uint32(a), slot] == b
+        found |= neighbours[uint32(a), slot] == b
     return found
 
 
@@ -66,20 +66,20 @@ def slot_of(neighbours: Array, satellite: int, neighbour: int) -> int:
     """The last slot that holds `neighbour`. Free of branches, since the answer is unpredictable."""
     found = 0
     for slot in range(neighbours.shape[1]):
-        found = max(found, slot * (neighbours[np.uint32(satellite), slot] == neighbour))
+        found = max(found, slot * (neighbours[uint32(satellite), slot] == neighbour))
     return found
 
 
 @inlined
 def connect(neighbours: Array, a: int, b: int) -> None:
-    neighbours[np.uint32(a), np.uint32(slot_of(neighbours, a, a))] = b
-    neighbours[np.uint32(b), np.uint32(slot_of(neighbours, b, b))] = a
+    neighbours[uint32(a), uint32(slot_of(neighbours, a, a))] = b
+    neighbours[uint32(b), uint32(slot_of(neighbours, b, b))] = a
 
 
 @inlined
 def disconnect(neighbours: Array, a: int, b: int) -> None:
-    neighbours[np.uint32(a), np.uint32(slot_of(neighbours, a, b))] = a
-    neighbours[np.uint32(b), np.uint32(slot_of(neighbours, b, a))] = b
+    neighbours[uint32(a), uint32(slot_of(neighbours, a, b))] = a
+    neighbours[uint32(b), uint32(slot_of(neighbours, b, a))] = b
 
 
 @inlined

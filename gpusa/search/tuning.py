@@ -8,6 +8,7 @@ class Tuning:
     resampling: bool = True
     borrowing: bool = True
     nudging: bool = True
+    motifs: bool = True
     lifts: bool = True
     derived_temperature: bool = True
     heat: float = 0.1  # the initial temperature, as a share of the median change that a move makes
@@ -16,9 +17,9 @@ class Tuning:
     hops_heat: float = 0.085
     hops_final_temperature: float = 0.3
     capped_heat: float = 3.0  # a factor, where few new links are allowed
-    pressure: float = 0.1
+    pressure: float = 0.05
     round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number
-    heat_per_doubling: float = 0.25
+    heat_per_doubling: float = 0.45
 
 
 PAPER_TEMPERATURE = 1.5e-3  # as a share of the starting cost; it suits n = 66

@@ -11,7 +11,15 @@ from scipy.special import stdtrit
 from gpusa.runs.wording import figure
 from gpusa.settings import Scene, Terms
 
-_AVERAGED = ("mean_ratio", "steps", "search_seconds", "reached_share", "mean_delay_ms", "mean_hops", "mean_links_changed")
+_AVERAGED = (
+    "mean_ratio",
+    "steps",
+    "search_seconds",
+    "reached_share",
+    "mean_delay_ms",
+    "mean_hops",
+    "mean_links_changed",
+)
 
 
 def estimate(values: Sequence[float]) -> dict[str, float | None]:
@@ -52,7 +60,9 @@ def _verdicts(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return verdicts
 
 
-def analyse(axes: dict[str, list[Any]], cells: list[dict[str, Any]], results: Sequence[dict[str, Any] | None]) -> dict[str, Any]:
+def analyse(
+    axes: dict[str, list[Any]], cells: list[dict[str, Any]], results: Sequence[dict[str, Any] | None]
+) -> dict[str, Any]:
     varying = [name for name, values in axes.items() if len(values) > 1 and name != "seed"]
     groups, failed = defaultdict(list), []
     for cell, result in zip(cells, results, strict=True):
@@ -63,7 +73,11 @@ def analyse(axes: dict[str, list[Any]], cells: list[dict[str, Any]], results: Se
             groups[cell["delta"], *setting.items()].append(result)
     settings = [
         {"setting": dict(setting), "delta": delta, "seeds": len(group)}
-        | {name: estimate([each[name] for each in group]) for name in _AVERAGED if all(each.get(name) is not None for each in group)}
+        | {
+            name: estimate([each[name] for each in group])
+            for name in _AVERAGED
+            if all(each.get(name) is not None for each in group)
+        }
         for (delta, *setting), group in groups.items()
     ]
     counts = {"cells": len(cells), "done": sum(map(len, groups.values()))}

@@ -4,12 +4,13 @@ import time
 from typing import Any
 
 from gpusa.errors import GpusaError
+from gpusa.planning.baselines import find_baselines, starts_from_motif
 from gpusa.planning.loading import load_network
 from gpusa.planning.mission import Inputs, read_inputs
 from gpusa.planning.network import keep_slices
 from gpusa.runs.setup import new_planner, open_mission
 from gpusa.runs.summary import summarise
-from gpusa.settings import Scene, Terms
+from gpusa.settings import Scene, Search, Terms
 from gpusa.version import __version__
 
 Result = dict[str, Any]  # a summary; or `error` and `exit_status`
@@ -22,12 +23,14 @@ def shared_inputs(sources: list[str], options: dict[str, Any]) -> Inputs:
 
 
 def precompute(inputs: Inputs, cells: list[dict[str, Any]]) -> None:
-    """Visibility and τ_min, once for all these cells."""
+    """Visibility, τ_min and the best motif, once for all these cells."""
     keep_slices(inputs.network, _KEPT_GEOMETRY_BYTES)
     for options in {(cell.get("objective"), cell.get("processing_ms")): cell for cell in cells}.values():
         with open_mission(inputs, options) as mission:
             for index in range(inputs.network.slices):
                 mission.ideal_cost(mission.instance(index))
+            if any(starts_from_motif(mission.terms, Search.take(cell)) for cell in cells):
+                find_baselines(mission)
 
 
 def failure(message: str, exit_status: int = 1) -> Result:

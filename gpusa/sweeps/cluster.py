@@ -41,7 +41,9 @@ def connect(address: str) -> Any:
         raise InputError(f"--scheduler {address} does not answer ({error}). Start one with: dask scheduler") from None
 
 
-def run_on_cluster(client: Any, inputs: Mapping[Any, Inputs], tasks: list[Task]) -> Generator[tuple[int, Result], None, None]:
+def run_on_cluster(
+    client: Any, inputs: Mapping[Any, Inputs], tasks: list[Task]
+) -> Generator[tuple[int, Result], None, None]:
     import distributed
 
     with warnings.catch_warnings():

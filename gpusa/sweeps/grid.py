@@ -39,7 +39,10 @@ def _values(name: str, given: Any) -> list[Any]:
     if not items:
         raise InputError(f"{flag_name(name)} is an empty list. Give values, or leave it out.")
     unset = [item is None or str(item).strip().lower() == "none" for item in items]
-    values = [option.default if no else checked(name, option.metadata["kind"], item) for item, no in zip(items, unset, strict=True)]
+    values = [
+        option.default if no else checked(name, option.metadata["kind"], item)
+        for item, no in zip(items, unset, strict=True)
+    ]
     return list(dict.fromkeys(values))
 
 
@@ -48,7 +51,10 @@ def new_grid(options: dict[str, Any], seeds: Any) -> Grid:
         options = options | {"init": options["start"], "start": None}  # the paper's sense of "start"
     fixed = {name: value for name, value in options.items() if name not in (*AXES, "seed")}
     axes = {name: _values(name, options.get(name)) for name in AXES}
-    first, count = Search(seed=options.get("seed")).seed, checked("seeds", whole(1, MAX_CELLS), 1 if seeds is None else seeds)
+    first, count = (
+        Search.take({"seed": options.get("seed")}).seed,
+        checked("seeds", whole(1, MAX_CELLS), 1 if seeds is None else seeds),
+    )
     grid = Grid(fixed, axes | {"seed": list(range(first, first + count))})
     if (size := math.prod(map(len, grid.axes.values()))) > MAX_CELLS:
         raise InputError(f"This sweep has {size:,} cells; the limit is {MAX_CELLS:,}. Shorten the lists.")

@@ -88,8 +88,8 @@ def run_locally(
         for worker in busy:
             worker.give(*waiting.popleft(), inputs)
         while busy:
-            ready = wait([worker.pipe for worker in busy])[0]
-            place = [worker.pipe for worker in busy].index(ready)
+            ready = wait([worker.pipe for worker in busy])
+            place = next(place for place, worker in enumerate(busy) if worker.pipe in ready)
             worker, number = busy[place], busy[place].task
             try:
                 result = worker.pipe.recv()

@@ -34,7 +34,9 @@ class SweepFolder:
         return read_manifest(self.path / MANIFEST, FORMAT, _KEYS)
 
     def _file(self, cell: dict[str, Any]) -> Path:
-        return self.path / "cells" / f"{hashlib.sha256(json.dumps(cell, sort_keys=True).encode()).hexdigest()[:20]}.json"
+        return (
+            self.path / "cells" / f"{hashlib.sha256(json.dumps(cell, sort_keys=True).encode()).hexdigest()[:20]}.json"
+        )
 
     def result(self, cell: dict[str, Any]) -> dict[str, Any] | None:
         """None for a cell that is missing or damaged."""
@@ -77,12 +79,16 @@ class SweepFolder:
             raise InputError(f"{self.path} already holds {taken[0]}. Give another --out, or --overwrite.")
         write_json(self.path / MANIFEST, {"format": FORMAT} | manifest)
 
-    def write_results(self, cells: list[dict[str, Any]], results: list[dict[str, Any]], summary: dict[str, Any]) -> None:
+    def write_results(
+        self, cells: list[dict[str, Any]], results: list[dict[str, Any]], summary: dict[str, Any]
+    ) -> None:
         rows = [
             cell | {name: result.get(name, cell.get(name)) for name in FIGURES}
             for cell, result in zip(cells, results, strict=True)
         ]
-        extras = dict.fromkeys(n for result in results for n in result if n not in (*rows[0], "ratios", "error", "exit_status"))
+        extras = dict.fromkeys(
+            n for result in results for n in result if n not in (*rows[0], "ratios", "error", "exit_status")
+        )
         table = (
             (*row.values(), *map(result.get, extras), "failed" if "error" in result else "done", result.get("error"))
             for row, result in zip(rows, results, strict=True)

@@ -44,7 +44,12 @@ def test_nvrtc_compiles_every_variant_without_spills(architecture):
 def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
     machine.mode = sanitiser
     backend = open_backend("cuda", workers)
-    for n, kind in [*((16 * tile - 1, "delay") for tile in variants.TILES), (16, "traffic"), (65, "hops"), (129, "traffic")]:
+    for n, kind in [
+        *((16 * tile - 1, "delay") for tile in variants.TILES),
+        (16, "traffic"),
+        (65, "hops"),
+        (129, "traffic"),
+    ]:
         check(backend, workers, n, kind, edits=3)
     solve(random_problem(12, "hops"), backend, workers, chains=33, steps=33, initial_temperature=0.1)
     assert {name for name, _ in machine.launched} == {*plain_kernels(variants.kernel_source()), *variants.TILED_KERNELS}

@@ -64,7 +64,9 @@ def test_a_sidecar_with_several_threads():
 
 @pytest.mark.parametrize("objective", ["delay", "hops"])
 def test_threads_that_share_one_chain(objective):
-    assert_same_as_numpy([("cpu", 1), ("cpu", 2)], "walker:53:300/20/1@900", objective=objective, chains=1, steps=40, slices=1)
+    assert_same_as_numpy(
+        [("cpu", 1), ("cpu", 2)], "walker:53:300/20/1@900", objective=objective, chains=1, steps=40, slices=1
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -25,7 +25,7 @@ C_TYPES = {"int": np.int32, "i64": np.int64, "bool": np.bool_}
 
 def signatures(source):
     """For each kernel, its parameters as (dtype, is a pointer, is const)."""
-    found = re.findall(r"__global__ void (?:__launch_bounds__\(\w+\)\s+)?(\w+)\(([^)]*)\)", source)
+    found = re.findall(r"__global__ void (?:__launch_bounds__\([^)]*\)\s+)?(\w+)\(([^)]*)\)", source)
     return {
         name: [
             (C_TYPES[kind], bool(star), bool(const))

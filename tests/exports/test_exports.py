@@ -15,7 +15,7 @@ import gpusa
 from tests.formats import samples
 from tests.helpers import all_links, read_rows, tiny_matrix
 
-NAMES = ["<b>&\"one\"", "Søren 2", *"CDEFGHIJKL"]
+NAMES = ['<b>&"one"', "Søren 2", *"CDEFGHIJKL"]
 
 
 @pytest.fixture
@@ -40,7 +40,9 @@ def assert_contacts_equal(plan, contacts):
 
 def test_ion(plan, cli):
     text = exported(cli, "ion", "--rate-mbps 8").read_text()
-    contacts = [tuple(map(int, each)) for each in re.findall(r"^a contact \+(\d+) \+(\d+) (\d+) (\d+) 1000000$", text, re.M)]
+    contacts = [
+        tuple(map(int, each)) for each in re.findall(r"^a contact \+(\d+) \+(\d+) (\d+) (\d+) 1000000$", text, re.M)
+    ]
     ranges = [tuple(map(int, each)) for each in re.findall(r"^a range \+(\d+) \+(\d+) (\d+) (\d+) 1$", text, re.M)]
     assert_contacts_equal(plan, contacts)
     assert ranges == [each for each in contacts if each[2] < each[3]] and text.count("\n") == 3 * len(ranges) + 1
@@ -48,8 +50,12 @@ def test_ion(plan, cli):
 
 def test_hdtn(plan, cli):
     contacts = json.loads(exported(cli, "hdtn", "--rate-mbps 8").read_text())["contacts"]
-    assert_contacts_equal(plan, [(each["startTime"], each["endTime"], each["source"], each["dest"]) for each in contacts])
-    assert [(each["contact"], each["rateBitsPerSec"], each["owlt"]) for each in contacts] == [(n, 8e6, 1) for n in range(len(contacts))]
+    assert_contacts_equal(
+        plan, [(each["startTime"], each["endTime"], each["source"], each["dest"]) for each in contacts]
+    )
+    assert [(each["contact"], each["rateBitsPerSec"], each["owlt"]) for each in contacts] == [
+        (n, 8e6, 1) for n in range(len(contacts))
+    ]
 
 
 def test_czml(plan, cli):
@@ -59,7 +65,10 @@ def test_czml(plan, cli):
     assert [Packet.model_validate(packet).id for packet in packets][:2] == ["document", "satellite-0"]
     start, contacts = datetime.fromisoformat(packets[0]["clock"]["currentTime"]), []
     for packet in packets[13:]:
-        a, b = (int(re.fullmatch(r"satellite-(\d+)#position", end)[1]) + 1 for end in packet["polyline"]["positions"]["references"])
+        a, b = (
+            int(re.fullmatch(r"satellite-(\d+)#position", end)[1]) + 1
+            for end in packet["polyline"]["positions"]["references"]
+        )
         for interval in packet["availability"]:
             span = [(datetime.fromisoformat(each) - start).total_seconds() for each in interval.split("/")]
             contacts += [(*span, a, b), (*span, b, a)]
@@ -68,7 +77,9 @@ def test_czml(plan, cli):
     assert [packet["name"] for packet in packets[1:13]] == NAMES
     seconds, *metres = packets[4]["position"]["cartesian"][-4:]
     x, y, z = samples.records()[3].sgp4_tsince(25)[1]
-    assert seconds == 1500 and [np.hypot(*metres[:2]), metres[2]] == pytest.approx([1000 * np.hypot(x, y), 1000 * z], abs=2)
+    assert seconds == 1500 and [np.hypot(*metres[:2]), metres[2]] == pytest.approx(
+        [1000 * np.hypot(x, y), 1000 * z], abs=2
+    )
 
 
 def test_graphml(plan, cli):
@@ -91,12 +102,16 @@ def test_routes_follow_shortest_paths(plan, cli):
 
 def read_hypatia(folder):
     head, *lines = (folder / "tles.txt").read_text("ascii").splitlines()
-    assert [line.split(" ")[1] for line in lines[::3]] == list(map(str, range(np.prod(list(map(int, head.split(" ")))))))
+    assert [line.split(" ")[1] for line in lines[::3]] == list(
+        map(str, range(np.prod(list(map(int, head.split(" "))))))
+    )
     verify_checksum(*lines[1::3], *lines[2::3])
     assert len({line[18:32] for line in lines[1::3]}) == 1 and {len(line) for line in lines[1::3] + lines[2::3]} == {69}
     records = [Satrec.twoline2rv(*pair) for pair in zip(lines[1::3], lines[2::3], strict=True)]
     assert min(record.ecco for record in records) >= 1e-7
-    limit = re.fullmatch(r"max_gsl_length_m=\d+\.\d{10}\nmax_isl_length_m=(\d+\.\d{10})\n", (folder / "description.txt").read_text())
+    limit = re.fullmatch(
+        r"max_gsl_length_m=\d+\.\d{10}\nmax_isl_length_m=(\d+\.\d{10})\n", (folder / "description.txt").read_text()
+    )
     links = [list(map(int, line.split(" "))) for line in (folder / "isls.txt").read_text().splitlines()]
     return head, records, links, float(limit[1]) / 1000
 

@@ -33,7 +33,10 @@ def tle(names=None, **options):
 
 
 def omm_records():
-    return [export_omm(each, f"SAT {index}") | {"EPOCH": f"{EPOCH:%Y-%m-%dT%H:%M:%S.%f}"} for index, each in enumerate(records())]
+    return [
+        export_omm(each, f"SAT {index}") | {"EPOCH": f"{EPOCH:%Y-%m-%dT%H:%M:%S.%f}"}
+        for index, each in enumerate(records())
+    ]
 
 
 def table(header, rows):
@@ -49,13 +52,20 @@ def omm_json():
 
 
 def omm_kvn():
-    lines = ("CCSDS_OMM_VERS = 2.0\nORIGINATOR =\n" + "".join(f"{k} = {v}\n" for k, v in each.items()) for each in omm_records())
+    lines = (
+        "CCSDS_OMM_VERS = 2.0\nORIGINATOR =\n" + "".join(f"{k} = {v}\n" for k, v in each.items())
+        for each in omm_records()
+    )
     return "".join(lines).replace("\nRA_OF", " [deg]\nRA_OF")
 
 
 def omm_xml():
     segments = ("".join(f"<{key}>{value}</{key}>\n" for key, value in each.items()) for each in omm_records())
-    return '<?xml version="1.0"?>\n<ndm>' + "".join(f"<omm><body><segment>{s}</segment></body></omm>" for s in segments) + "</ndm>"
+    return (
+        '<?xml version="1.0"?>\n<ndm>'
+        + "".join(f"<omm><body><segment>{s}</segment></body></omm>" for s in segments)
+        + "</ndm>"
+    )
 
 
 def true_positions(seconds):
@@ -66,15 +76,21 @@ def stamp(seconds):
     return f"{EPOCH + timedelta(seconds=float(seconds)):%Y-%m-%dT%H:%M:%S.%f}"
 
 
-def oem(satellites=range(12), frame="TEME", system="UTC", times=range(0, 3001, 300), convert=lambda points, seconds: points):
+def oem(
+    satellites=range(12), frame="TEME", system="UTC", times=range(0, 3001, 300), convert=lambda points, seconds: points
+):
     text = "CCSDS_OEM_VERS = 2.0\nCOMMENT generated\nORIGINATOR = tests\n"
     points = convert(true_positions(times), np.array(times))
     for satellite in satellites:
         text += (
             f"META_START\nOBJECT_NAME = SAT {satellite}\nOBJECT_ID = {satellite}\nCENTER_NAME = EARTH\n"
-            f"REF_FRAME = {frame}\nTIME_SYSTEM = {system}\nSTART_TIME = {stamp(times[0])}\nSTOP_TIME = {stamp(times[-1])}\nMETA_STOP\n"
+            f"REF_FRAME = {frame}\nTIME_SYSTEM = {system}\n"
+            f"START_TIME = {stamp(times[0])}\nSTOP_TIME = {stamp(times[-1])}\nMETA_STOP\n"
         )
-        text += "".join(f"{stamp(t)} {x:.7f} {y:.7f} {z:.7f} 0 0 0\n" for t, (x, y, z) in zip(times, points[:, satellite], strict=True))
+        text += "".join(
+            f"{stamp(t)} {x:.7f} {y:.7f} {z:.7f} 0 0 0\n"
+            for t, (x, y, z) in zip(times, points[:, satellite], strict=True)
+        )
         text += "COVARIANCE_START\nEPOCH = 2026-04-27T06:00:00\n1.0\nCOVARIANCE_STOP\n"
     return text
 
@@ -98,7 +114,9 @@ def visible_links():
     return table(["slice", "a", "b", "km"], rows)
 
 
-SOURCES = {each.__name__: each for each in (tle, omm_csv, omm_json, omm_kvn, omm_xml, oem, stk, positions, visible_links)}
+SOURCES = {
+    each.__name__: each for each in (tle, omm_csv, omm_json, omm_kvn, omm_xml, oem, stk, positions, visible_links)
+}
 SIDE_FILES = {
     "traffic": "name,latitude,longitude,weight\nOslo,59.91,10.75,1.5\nLima,-12.05,-77.04,10.25\nPune,18.52,73.86,7.5\n",
     "terminals": "satellite,terminals\n0,2\n5,3\n7,6\n",

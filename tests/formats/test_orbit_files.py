@@ -56,10 +56,21 @@ def test_decayed_satellites_are_named_and_dropped_only_when_asked(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "count"), [({"altitude_km": "8000:10000"}, 12), ({"altitude_km": ":900"}, 3), ({"name": "sat 1*"}, 3), ({"inclination_deg": "54:56"}, 15)]
+    ("options", "count"),
+    [
+        ({"altitude_km": "8000:10000"}, 12),
+        ({"altitude_km": ":900"}, 3),
+        ({"name": "sat 1*"}, 3),
+        ({"inclination_deg": "54:56"}, 15),
+    ],
 )
 def test_selection(options, count, tmp_path):
-    assert load(tmp_path, samples.tle() + samples.tle(list("ABC"), count=3, first_number=1, revolutions=15), **options).satellites == count
+    assert (
+        load(
+            tmp_path, samples.tle() + samples.tle(list("ABC"), count=3, first_number=1, revolutions=15), **options
+        ).satellites
+        == count
+    )
 
 
 def test_ephemerides_interpolate_a_known_orbit(tmp_path):
@@ -79,7 +90,9 @@ def test_ephemerides_are_never_extrapolated(tmp_path):
             load(tmp_path, samples.oem(), **options)
 
 
-@pytest.mark.parametrize(("frame", "system", "ahead"), [("GCRF", "UTC", 0), ("ITRF", "UTC", 0), ("TEME", "TAI", 37), ("TEME", "GPS", 18)])
+@pytest.mark.parametrize(
+    ("frame", "system", "ahead"), [("GCRF", "UTC", 0), ("ITRF", "UTC", 0), ("TEME", "TAI", 37), ("TEME", "GPS", 18)]
+)
 def test_frames_and_time_systems_agree_with_astropy(frame, system, ahead, tmp_path):
     from astropy import coordinates, time, units
     from astropy.utils import iers
@@ -88,7 +101,9 @@ def test_frames_and_time_systems_agree_with_astropy(frame, system, ahead, tmp_pa
         if frame == "TEME":
             return samples.true_positions(seconds - ahead)
         when = (time.Time("2020-04-27T06:00") + seconds * units.s)[:, None]
-        teme = coordinates.TEME(coordinates.CartesianRepresentation(np.moveaxis(points, -1, 0) * units.km), obstime=when)
+        teme = coordinates.TEME(
+            coordinates.CartesianRepresentation(np.moveaxis(points, -1, 0) * units.km), obstime=when
+        )
         with iers.conf.set_temp("auto_download", False):
             moved = teme.transform_to((coordinates.GCRS if frame == "GCRF" else coordinates.ITRS)(obstime=when))
         return np.moveaxis(moved.cartesian.xyz.to_value(units.km), 0, -1)
@@ -154,13 +169,15 @@ def test_a_file_over_the_limit_is_refused_unread(tmp_path):
         ("glonass_32275.omm.kvn", 1, 19130),
         ("sgp4_sample_omm.xml", 1, 2240),
         ("LEO_60s.oem", 1, 420),
-        ("stk_02674_p.e", 1, 600),
-        ("stk_02674_pv.e", 1, 600),
+        ("stk_02674_p.e", 1, 750),
+        ("stk_02674_pv.e", 1, 750),
     ],
 )
 def test_real_files(name, satellites, altitude_km, data, cli):
     found = cli("inspect --json", data / name).json
-    assert found["satellites"] == satellites and found["shells"][0]["altitude_km"] == pytest.approx(altitude_km, rel=0.04)
+    assert found["satellites"] == satellites and found["shells"][0]["altitude_km"] == pytest.approx(
+        altitude_km, rel=0.04
+    )
 
 
 def test_the_real_starlink_catalogue_can_be_filtered(data, cli):

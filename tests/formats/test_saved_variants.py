@@ -17,7 +17,10 @@ from gpusa.sweeps.grid import read_sweep_file
 from tests.formats import samples
 
 FILES = {name: make() for name, make in samples.SOURCES.items()} | samples.SIDE_FILES
-FILES |= {"links": "slice,a,b\n0,0,1\n0,1,2\n1,0,2\n1,3,4\n", "sweep": 'sources = ["iridium"]\ndelta = [1.3, 1.4]\nseeds = 2\n'}
+FILES |= {
+    "links": "slice,a,b\n0,0,1\n0,1,2\n1,0,2\n1,3,4\n",
+    "sweep": 'sources = ["iridium"]\ndelta = [1.3, 1.4]\nseeds = 2\n',
+}
 TABLES = ["omm_csv", "positions", "visible_links", "links", *samples.SIDE_FILES]
 
 
@@ -72,7 +75,14 @@ def test_saved_another_way(name, tmp_path):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["2026-117T06:00:00Z", "27/04/2026 06:00", "4/27/2026 6:00:00 AM", "27 Apr 2026 06:00:00.000", "2026-04-27 08:00:00+02:00", "46139.25"],
+    [
+        "2026-117T06:00:00Z",
+        "27/04/2026 06:00",
+        "4/27/2026 6:00:00 AM",
+        "27 Apr 2026 06:00:00.000",
+        "2026-04-27 08:00:00+02:00",
+        "46139.25",
+    ],
 )
 def test_date_spellings(spelling):
     assert parse_dates([spelling], None, None) == parse_dates(["2026-04-27T06:00:00"], None, None) == [830584800.0]
@@ -80,7 +90,23 @@ def test_date_spellings(spelling):
 
 def garbled(content, random):
     lines, place = content.splitlines(keepends=True), random.integers(len(content))
-    rubbish = [b"", b"-", b"1e999", b"nan", b'"', b",", b";", b"\n", b"\xff", b"\0", b"9" * 30, b"=", b"<", b"[", "²".encode()]
+    rubbish = [
+        b"",
+        b"-",
+        b"1e999",
+        b"nan",
+        b'"',
+        b",",
+        b";",
+        b"\n",
+        b"\xff",
+        b"\0",
+        b"9" * 30,
+        b"=",
+        b"<",
+        b"[",
+        "²".encode(),
+    ]
     words = re.split(rb"([\s,]+)", content)
     words[random.integers(len(words))] = rubbish[random.integers(len(rubbish))]
     return [

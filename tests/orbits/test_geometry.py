@@ -7,7 +7,8 @@ from gpusa.orbits.walker import named_shell
 
 
 @pytest.mark.parametrize(
-    ("name", "pairs", "hops", "delay_ms"), [("iridium", 460, 2.562704, 38.00925), ("globalstar", 352, 1.867021, 40.62610)]
+    ("name", "pairs", "hops", "delay_ms"),
+    [("iridium", 460, 2.562704, 38.00925), ("globalstar", 352, 1.867021, 40.62610)],
 )
 def test_the_papers_geometry_gives_the_reference_values(name, pairs, hops, delay_ms):
     network = gpusa.load(name, paper=True, slices=1)
@@ -32,11 +33,13 @@ def sight(points, graze_km, range_km):
     return np.minimum(lowest - EARTH_RADIUS_KM - graze_km, range_km - np.linalg.norm(points[:, None] - points, axis=2))
 
 
-@pytest.mark.parametrize(("graze_km", "range_km"), [(80, 1e9), (300, 5000)])
+@pytest.mark.parametrize(("graze_km", "range_km"), [(80, 1e6), (300, 5000)])
 def test_a_visible_link_holds_for_the_whole_slice(graze_km, range_km):
     source = "walker-star:85:30/5/2@1500"
     network = gpusa.load(source, slices=2, slice_seconds=200, graze_km=graze_km, max_range_km=range_km)
-    slack = np.array([sight(points, graze_km, range_km) for points in named_shell(source).positions(0, np.linspace(200, 400, 41))])
+    slack = np.array(
+        [sight(points, graze_km, range_km) for points in named_shell(source).positions(0, np.linspace(200, 400, 41))]
+    )
     found = np.zeros((30, 30), bool)
     found[tuple(network.visible(1)[0].T)] = True
     assert (slack.min(axis=0)[found] >= 0).all() and found[np.triu(slack.min(axis=0) > 1, 1)].all()

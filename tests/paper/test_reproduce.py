@@ -8,7 +8,16 @@ from gpusa.paper.write_up import verdict
 
 def test_the_quick_mode_sets_every_table_beside_the_papers(cli):
     text = cli("reproduce --quick --out paper").stdout
-    for published in ("1.6038", "1.6456", "2,151 in 75.6 s (3)", "9,092 in 2.0 s (4)", "1.1533", "(6)", "(7)", "295,100"):
+    for published in (
+        "1.6038",
+        "1.6456",
+        "2,151 in 75.6 s (3)",
+        "9,092 in 2.0 s (4)",
+        "1.1533",
+        "(6)",
+        "(7)",
+        "295,100",
+    ):
         assert published in text
     assert "δ of 1.037 is out of reach" in text and text == Path("paper/tables.md").read_text("utf-8")
     assert Path("paper/figure7.png").read_bytes().startswith(b"\x89PNG")

@@ -56,7 +56,9 @@ def test_figures_equal_networkx(network, objective):
 @pytest.mark.parametrize("init", ["auto", "adaptive", "random"])
 @pytest.mark.parametrize(("cap", "connectivity", "objective"), [(0, 1, "delay"), (3, 1, "hops"), (2, 3, "delay")])
 def test_new_links_stay_within_the_cap(network, cap, connectivity, objective, init):
-    plan = gpusa.optimise(network, max_changes=cap, min_connectivity=connectivity, objective=objective, init=init, steps=400)
+    plan = gpusa.optimise(
+        network, max_changes=cap, min_connectivity=connectivity, objective=objective, init=init, steps=400
+    )
     spare = [
         cap + len(before - visible(network, index)) - len(after - before)
         for index, (before, after) in enumerate(pairwise(link_sets(plan)), 1)
@@ -66,7 +68,9 @@ def test_new_links_stay_within_the_cap(network, cap, connectivity, objective, in
 
 
 def test_a_higher_price_buys_fewer_changes(network):
-    changes = [gpusa.optimise(network, change_cost=cost, steps=2000).summary["mean_links_changed"] for cost in (0, 0.05, 50)]
+    changes = [
+        gpusa.optimise(network, change_cost=cost, steps=2000).summary["mean_links_changed"] for cost in (0, 0.05, 50)
+    ]
     assert changes[0] > changes[1] > changes[2]
 
 
@@ -100,11 +104,17 @@ def test_worst_failures_equal_brute_force():
 
 @pytest.mark.parametrize("move", ["mixed", "flow"])
 def test_hardware_files(network, move, tmp_path):
-    files = {"terminals": "satellite,terminals\n0,1\nwalker-1-1,6\n", "require_links": "a,b\n2,3\n17,16\n", "forbid_links": "a,b\n"}
+    files = {
+        "terminals": "satellite,terminals\n0,1\nwalker-1-1,6\n",
+        "require_links": "a,b\n2,3\n17,16\n",
+        "forbid_links": "a,b\n",
+    }
     files["forbid_links"] += "".join(f"{a},{a + 1}\n" for a in range(24, 31))
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    plan = gpusa.optimise(network, out_of_service=[5, "WALKER-0-7"], move=move, steps=800, **{n: tmp_path / n for n in files})
+    plan = gpusa.optimise(
+        network, out_of_service=[5, "WALKER-0-7"], move=move, steps=800, **{n: tmp_path / n for n in files}
+    )
     for index, links in enumerate(link_sets(plan)):
         graph = plan.graph(index)
         assert {(2, 3), (16, 17)} <= links <= visible(network, index) - {(a, a + 1) for a in range(24, 31)}
@@ -116,7 +126,9 @@ def test_hardware_files(network, move, tmp_path):
 def test_ground_figures_on_a_ring_over_the_equator(tmp_path):
     """Satellite 0 starts over 100.87° W, where the sidereal angle of 1 January 2021 puts it."""
     (tmp_path / "sites.csv").write_text("lat,lon,weight\n0,-100.868,1\n0,-10.868,1\n89,0,2\n")
-    summary = gpusa.optimise("walker:0:8/1/0@2000", paper=True, slices=1, traffic=tmp_path / "sites.csv", steps=50).summary
+    summary = gpusa.optimise(
+        "walker:0:8/1/0@2000", paper=True, slices=1, traffic=tmp_path / "sites.csv", steps=50
+    ).summary
     delay = (2 * 2000 + 2 * 2 * 8378.137 * np.sin(np.pi / 8)) / LIGHT_KM_PER_MS
     assert summary["ground_delay_ms"] == pytest.approx(delay, rel=1e-5)
     assert summary["ground_stretch"] == pytest.approx(delay / (6378.137 * np.pi / 2 / LIGHT_KM_PER_MS), rel=1e-5)

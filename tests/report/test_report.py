@@ -68,7 +68,9 @@ def test_a_source_without_positions(show, cli):
     assert "10 links" in show("run").inner_text("#status")
 
 
-@pytest.mark.parametrize(("lists", "charts"), [("--delta 1.1,1.5 --cooling 0.9,0.99", 4), ("--steps 0,9 --move swap,flow --chains 1,2", 5)])
+@pytest.mark.parametrize(
+    ("lists", "charts"), [("--delta 1.1,1.5 --cooling 0.9,0.99", 4), ("--steps 0,9 --move swap,flow --chains 1,2", 5)]
+)
 def test_a_sweep(lists, charts, show, cli):
     cli(f"sweep {samples.SHELL} --slices 2 {lists} --seeds 2 --workers 1 --out sweep")
     page = show("sweep")

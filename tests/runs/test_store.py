@@ -17,7 +17,9 @@ STORED = Path(__file__).parent / "format_1"
 
 
 def contents(folder):
-    figures = [{name: value for name, value in row.items() if name != "seconds"} for row in read_rows(f"{folder}/slices.csv")]
+    figures = [
+        {name: value for name, value in row.items() if name != "seconds"} for row in read_rows(f"{folder}/slices.csv")
+    ]
     return Path(folder, "links.csv").read_text(), figures
 
 
@@ -94,7 +96,11 @@ def test_a_newer_or_damaged_manifest_is_refused(cli):
     cli(f"run {samples.SHELL} --slices 1 --steps 0 --out run")
     manifest = json.loads(Path("run/run.json").read_text())
     assert manifest["format"] == 1 and manifest["options"]["seed"] == 0 and "numba" in manifest["versions"]
-    for text, words in ((json.dumps(manifest | {"format": 2}), "Upgrade"), ("[", "damaged"), ('{"format": 1}', "damaged")):
+    for text, words in (
+        (json.dumps(manifest | {"format": 2}), "Upgrade"),
+        ("[", "damaged"),
+        ('{"format": 1}', "damaged"),
+    ):
         Path("run/run.json").write_text(text)
         assert words in cli("report run", status=2).stderr
 

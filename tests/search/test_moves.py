@@ -30,7 +30,9 @@ def test_every_proposal_keeps_the_limits(move, n, degree, links, workers):
     start = solve(problem, open_backend("cpu", workers), workers).links
     before = graph_of(n, start)
     for edit in proposals(problem, start, move):
-        leaving, coming = ([pair for pair in half.reshape(2, 2).tolist() if pair[0] >= 0] for half in (edit[:4], edit[4:]))
+        leaving, coming = (
+            [pair for pair in half.reshape(2, 2).tolist() if pair[0] >= 0] for half in (edit[:4], edit[4:])
+        )
         assert leaving and all(before.has_edge(*pair) for pair in leaving)
         assert coming and all(problem.status[tuple(pair)] and not before.has_edge(*pair) for pair in coming)
         after = graph_of(n, edited(start, edit))

@@ -29,7 +29,9 @@ from tests.helpers import LIGHT_KM_PER_MS, brute_force, edited, random_problem, 
         ("hops", 3, 6, 1, True),
     ],
 )
-def test_search_finds_the_optimum_and_the_bound_stays_below(seed, objective, degree, budget, connectivity, weighted, tmp_path):
+def test_search_finds_the_optimum_and_the_bound_stays_below(
+    seed, objective, degree, budget, connectivity, weighted, tmp_path
+):
     km = tiny_matrix(seed)
     demand = np.random.default_rng(seed).random((6, 6)) ** 3 * ~np.eye(6, dtype=bool) if weighted else None
     np.save(tmp_path / "km.npy", km)
@@ -60,7 +62,6 @@ def test_metropolis_accepts_a_rise_with_the_boltzmann_probability(workers):
     chains.tally["temperature"] = rise
     solver._scorer.load(chains)
     solver._scorer.advance(Stage(Moves(move_mix("swap", problem, False, False), no_edits(0)), 0.5, -1), 1)
-    # Half of the swaps on a ring of four repeat a link; the others are all this dear.
     assert chains.tally["accepted"].mean() == pytest.approx(math.exp(-1), abs=0.015)
     assert (chains.tally["temperature"] == rise / 2).all()
 

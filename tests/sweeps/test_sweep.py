@@ -21,7 +21,10 @@ LONG = "sweep sats.tle --slices 10 --chains 1 --steps 20000 --move swap,mixed --
 
 
 def results(folder):
-    return [{name: value for name, value in row.items() if "seconds" not in name} for row in read_rows(f"{folder}/results.csv")]
+    return [
+        {name: value for name, value in row.items() if "seconds" not in name}
+        for row in read_rows(f"{folder}/results.csv")
+    ]
 
 
 def finished(folder):
@@ -39,8 +42,13 @@ def test_rows_equal_single_runs_and_the_summary_is_honest(cli):
     mean, margin = summary["settings"][0]["mean_ratio"].values()
     assert (mean - margin, mean + margin) == pytest.approx(stats.ttest_1samp(ratios, 0).confidence_interval())
     text = cli(f"{LINE} --out sweep").stdout
-    cheapest = min((each for each in summary["settings"] if each["reached_share"]["mean"] == 1), key=lambda s: s["steps"]["mean"])
-    assert "δ 1.01: not reached in any slice" in text and f"δ 1.25: cheapest with cooling {cheapest['setting']['cooling']}," in text
+    cheapest = min(
+        (each for each in summary["settings"] if each["reached_share"]["mean"] == 1), key=lambda s: s["steps"]["mean"]
+    )
+    assert (
+        "δ 1.01: not reached in any slice" in text
+        and f"δ 1.25: cheapest with cooling {cheapest['setting']['cooling']}," in text
+    )
 
 
 def test_geometry_and_ideal_costs_are_computed_once(cli, monkeypatch):
@@ -59,7 +67,9 @@ def test_a_file_gives_the_same_as_flags(cli):
     cli("sweep study/sats.tle --slices 2 --steps 50 --max-degree 3,4 --init adaptive,random --out flags --workers 1")
     assert results("file") == results("flags") and len(results("file")) == 4
     Path("study/sweep.toml").write_text(text + "colling = 0.9\n")
-    assert "line 7: there is no option 'colling'. Did you mean cooling?" in cli("sweep study/sweep.toml", status=2).stderr
+    assert (
+        "line 7: there is no option 'colling'. Did you mean cooling?" in cli("sweep study/sweep.toml", status=2).stderr
+    )
 
 
 def test_lists_may_grow_but_nothing_may_change(cli):
@@ -119,8 +129,14 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(unbroken, cli, 
     address, elsewhere = free_address(), tmp_path / "elsewhere"
     elsewhere.mkdir()
     common = "--no-dashboard --dashboard-address 127.0.0.1:0 --host 127.0.0.1"
-    lines = [f"scheduler {common} --port {address.rpartition(':')[2]}", *[f"worker {address} {common} --nthreads 1 --no-nanny"] * 2]
-    cluster = [subprocess.Popen([sys.executable, "-m", "dask", *line.split()], cwd=elsewhere, stderr=subprocess.DEVNULL) for line in lines]
+    lines = [
+        f"scheduler {common} --port {address.rpartition(':')[2]}",
+        *[f"worker {address} {common} --nthreads 1 --no-nanny"] * 2,
+    ]
+    cluster = [
+        subprocess.Popen([sys.executable, "-m", "dask", *line.split()], cwd=elsewhere, stderr=subprocess.DEVNULL)
+        for line in lines
+    ]
     done_when_killed = []
 
     def sabotage():
@@ -146,4 +162,6 @@ def test_a_scheduler_that_is_not_there_is_refused(cli, monkeypatch):
     monkeypatch.setattr("gpusa.sweeps.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
-        assert "does not answer" in cli(f"{LINE} --scheduler tcp://127.0.0.1:{silent.getsockname()[1]}", status=2).stderr
+        assert (
+            "does not answer" in cli(f"{LINE} --scheduler tcp://127.0.0.1:{silent.getsockname()[1]}", status=2).stderr
+        )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import EIGHT, FOUR, TWO, add, aligned_zeros, bit_counts, lane_sum, load, spread, store, union
 from gpusa.compiled.team import Team, team_sum
@@ -43,7 +43,7 @@ def _flip(sets: BitSets, satellite: int, source: int) -> None:
     for block in range(len(sets.blocks)):
         lane = np.uint64(source - sets.blocks[block, 0])
         if lane < np.uint64(sets.blocks[block, 1]):
-            sets.near[block, np.uint32(satellite), lane >> np.uint64(6)] ^= np.uint64(1) << (lane & np.uint64(63))
+            sets.near[block, uint32(satellite), lane >> np.uint64(6)] ^= np.uint64(1) << (lane & np.uint64(63))
 
 
 @inner
@@ -71,10 +71,10 @@ def _grow(neighbours: Array, before: Array, after: Array, lanes: tuple[int, ...]
     n, width = neighbours.shape
     words, slots = len(lanes), neighbours.flat
     for step in range(n):
-        satellite = np.uint32(step)
+        satellite = uint32(step)
         at = np.uint64(step * width)
-        a, b = np.uint32(slots[at]), np.uint32(slots[at + np.uint64(1)])
-        c, d = np.uint32(slots[at + np.uint64(2)]), np.uint32(slots[at + np.uint64(3)])
+        a, b = uint32(slots[at]), uint32(slots[at + np.uint64(1)])
+        c, d = uint32(slots[at + np.uint64(2)]), uint32(slots[at + np.uint64(3)])
         row = union(
             union(load(before, a * words, lanes), load(before, b * words, lanes)),
             union(load(before, c * words, lanes), load(before, d * words, lanes)),
@@ -102,7 +102,9 @@ def _block_total(sets: BitSets, neighbours: Array, block: int, ceiling: int) -> 
     pairs = sources * (sources + 2 * (n - last))
     total = missing = pairs - sources
     for radius in range(1, n + 1):
-        still_missing = pairs - _count(after, first, last, lanes) - (2 * _count(after, last, n, lanes) if last < n else 0)
+        still_missing = (
+            pairs - _count(after, first, last, lanes) - (2 * _count(after, last, n, lanes) if last < n else 0)
+        )
         total += still_missing
         if still_missing == 0 or total > ceiling:
             return total

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -85,7 +85,7 @@ def _price_ends(table: Table, problem: Problem, neighbours: Array, edit: Array) 
 @inlined
 def _enlist(table: Table, base: int, satellite: int, wanted: bool, tail: int, logged: int) -> tuple[int, int]:
     """If wanted, queue the satellite and save its row. Writing regardless and counting by flags avoids branches."""
-    at = np.uint32(satellite)
+    at = uint32(satellite)
     marks = table.marks[at]
     table.queue[np.uint64(tail & (len(table.queue) - 1))] = satellite
     table.log_place[np.uint64(logged)] = base + satellite * LANES
@@ -96,9 +96,9 @@ def _enlist(table: Table, base: int, satellite: int, wanted: bool, tail: int, lo
 
 @inlined
 def _dequeue(table: Table, head: int) -> int:
-    satellite = np.uint32(table.queue[np.uint64(head & (len(table.queue) - 1))])
+    satellite = uint32(table.queue[np.uint64(head & (len(table.queue) - 1))])
     table.marks[satellite] = _SAVED
-    return np.int64(satellite)  # type: ignore[return-value]
+    return int64(satellite)
 
 
 @inlined
@@ -123,8 +123,8 @@ def _lose(table: Table, base: int, link: tuple[int, int, int], lanes: int, tail:
     """Of `lanes`, mark as lost at the link's far end those that reach it over the link."""
     here, there, cost = link
     arriving = add(load(table.rows, base + here * LANES, SIXTEEN), spread(np.int32(cost), SIXTEEN))
-    lanes &= lanes_equal(arriving, load(table.rows, base + there * LANES, SIXTEEN)) & ~table.lost[np.uint32(there)]
-    table.lost[np.uint32(there)] |= lanes
+    lanes &= lanes_equal(arriving, load(table.rows, base + there * LANES, SIXTEEN)) & ~table.lost[uint32(there)]
+    table.lost[uint32(there)] |= lanes
     return _enlist(table, base, there, lanes != 0, tail, logged)
 
 
@@ -133,17 +133,17 @@ def _update_block(table: Table, problem: Problem, neighbours: Array, edit: Array
     """Forget what lies behind the dropped links, then let the rest and the new links fill it in again."""
     rows, head, tail, logged = table.rows, 0, 0, first
     for at in OUT:
-        a, b = np.int64(edit[at]), np.int64(edit[at + 1])
+        a, b = int64(edit[at]), int64(edit[at + 1])
         if a != NONE:
-            tail, logged = _lose(table, base, (a, b, np.int64(problem.cost[a, b])), -1, tail, logged)
-            tail, logged = _lose(table, base, (b, a, np.int64(problem.cost[a, b])), -1, tail, logged)
+            tail, logged = _lose(table, base, (a, b, int64(problem.cost[a, b])), -1, tail, logged)
+            tail, logged = _lose(table, base, (b, a, int64(problem.cost[a, b])), -1, tail, logged)
     while head < tail:
         here = _dequeue(table, head)
         head += 1
         for slot in range(neighbours.shape[1]):
             at_here = np.uint64(here)
-            link = (here, np.int64(neighbours[at_here, slot]), np.int64(table.slot_cost[at_here, slot]))
-            tail, logged = _lose(table, base, link, np.int64(table.lost[at_here]), tail, logged)
+            link = (here, int64(neighbours[at_here, slot]), int64(table.slot_cost[at_here, slot]))
+            tail, logged = _lose(table, base, link, int64(table.lost[at_here]), tail, logged)
     for entry in range(first, logged):
         place = table.log_place[np.uint64(entry)]
         at_here = np.uint64((place - base) // LANES)
@@ -223,7 +223,7 @@ def try_edit(table: Table, problem: Problem, neighbours: Array, edit: Array, tea
         if not connected:
             break
     table.ledger[_TRIAL_TOTAL], table.ledger[_LOGGED] = total, logged
-    return team_sum(team, total) if team_min(team, np.int64(connected)) else DISCONNECTED  # type: ignore[arg-type]
+    return team_sum(team, total) if team_min(team, int64(connected)) else DISCONNECTED
 
 
 @inlined

@@ -74,15 +74,18 @@ def _choose_finish(method: Any, problem: Any, trial: Any, edit: Any, kept: Any) 
 def _take_up(bench: Bench, problem: Problem, neighbours: Array) -> None:
     changed = False
     for satellite in range(len(neighbours)):
-        for slot in range(neighbours.shape[1]):
-            changed |= bench.trial[satellite, slot] != neighbours[satellite, slot]
-            bench.trial[satellite, slot] = neighbours[satellite, slot]
+        for slot in range(bench.trial.shape[1]):
+            other = neighbours[satellite, slot] if slot < neighbours.shape[1] else satellite
+            changed |= bench.trial[satellite, slot] != other
+            bench.trial[satellite, slot] = other
     if changed:
         _begin(bench.method, problem, bench.trial)
 
 
 @inlined
-def _scout(problem: Problem, chains: Chains, chain: int, stage: Stage, last: int, bench: Bench, scouts: Team | None) -> None:
+def _scout(
+    problem: Problem, chains: Chains, chain: int, stage: Stage, last: int, bench: Bench, scouts: Team | None
+) -> None:
     """Skip to the next step that may be accepted. Most are not and change nothing, so the scouts try them in turns."""
     if scouts is None:
         return
@@ -105,9 +108,7 @@ def _scout(problem: Problem, chains: Chains, chain: int, stage: Stage, last: int
 
 
 @hot
-def run_chains(
-    problem: Problem, chains: Chains, span: tuple[int, int], stage: Stage, steps: int, bench: Bench
-) -> None:
+def run_chains(problem: Problem, chains: Chains, span: tuple[int, int], stage: Stage, steps: int, bench: Bench) -> None:
     trial, edit = bench.trial, bench.edit
     for chain in range(span[0], span[1]):
         _take_up(bench, problem, chains.neighbours[chain])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -102,8 +102,8 @@ def _add_links(screen: Screen) -> None:
 @inlined
 def _raise_row(screen: Screen, neighbours: Array, satellite: int, sums: Any) -> Any:
     rows, cost, here = screen.rows, screen.cost, np.uint64(satellite)
-    a, b = np.uint32(neighbours[here, 0]), np.uint32(neighbours[here, 1])
-    c, d = np.uint32(neighbours[here, 2]), np.uint32(neighbours[here, 3])
+    a, b = uint32(neighbours[here, 0]), uint32(neighbours[here, 1])
+    c, d = uint32(neighbours[here, 2]), uint32(neighbours[here, 3])
     to_a, to_b = spread(cost[here, a], THIRTY_TWO), spread(cost[here, b], THIRTY_TWO)
     to_c, to_d = spread(cost[here, c], THIRTY_TWO), spread(cost[here, d], THIRTY_TWO)
     lane = 0

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array
+from gpusa.arrays import Array, uint32
 from gpusa.backends.cpu.screen import Screen, new_screen, remember, surely_above
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import (
@@ -47,8 +47,8 @@ def new_sweeps(problem: Problem) -> Sweeps:
 def _relax(rows: Array, cost: Array, neighbours: Array, satellite: int, slot: int, gains: Any) -> Any:
     """Relax one row against the four neighbours from `slot` on."""
     here, stride = np.uint64(satellite), rows.shape[1]
-    a, b = np.uint32(neighbours[here, np.uint64(slot)]), np.uint32(neighbours[here, np.uint64(slot + 1)])
-    c, d = np.uint32(neighbours[here, np.uint64(slot + 2)]), np.uint32(neighbours[here, np.uint64(slot + 3)])
+    a, b = uint32(neighbours[here, np.uint64(slot)]), uint32(neighbours[here, np.uint64(slot + 1)])
+    c, d = uint32(neighbours[here, np.uint64(slot + 2)]), uint32(neighbours[here, np.uint64(slot + 3)])
     to_a, to_b = spread(cost[here, a], SIXTEEN), spread(cost[here, b], SIXTEEN)
     to_c, to_d = spread(cost[here, c], SIXTEEN), spread(cost[here, d], SIXTEEN)
     lane = 0

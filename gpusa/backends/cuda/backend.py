@@ -73,7 +73,9 @@ class Gpu:
         except Exception as error:  # CuPy's errors have no narrower common base
             raise BackendError(f"GPU {self.device.id} failed: {type(error).__name__}: {error}") from error
 
-    def launch(self, name: str, grid: tuple[int, ...], *arguments: Any, threads: int = THREADS, shared: int = 0) -> Launch:
+    def launch(
+        self, name: str, grid: tuple[int, ...], *arguments: Any, threads: int = THREADS, shared: int = 0
+    ) -> Launch:
         """Prepare a launch. CuPy would pass a Python int as 64 bits, so each becomes the kernels' `int`."""
         if name not in self._kernels:
             self._kernels[name] = self._module.get_function(name)
@@ -125,7 +127,9 @@ class DeviceProblem:
 
     def _blocked(self, matrices: Any, tensor: Any, edits: Any, shares: Any) -> list[Launch]:
         launch, side, (count, bands) = self.gpu.launch, matrices.shape[1], shares.shape
-        launches = [launch("blocked_fill", (count, bands), matrices, tensor, edits, self.cost, self.n, self.width, side)]
+        launches = [
+            launch("blocked_fill", (count, bands), matrices, tensor, edits, self.cost, self.n, self.width, side)
+        ]
         for band in range(bands):
             launches += [
                 launch("blocked_diagonal", (count,), matrices, side, band),
