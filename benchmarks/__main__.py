@@ -13,6 +13,7 @@ from benchmarks.common import Table
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
 from gpusa.report.canvas import BLUE, COLOURS, ORANGE, new_chart, rendered, with_legend
+from gpusa.runs.wording import counted
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BENCHMARKS = {
@@ -38,7 +39,7 @@ def _hardware() -> str:
 
     features = get_host_cpu_features()
     vectors = next((name for key, name in (("avx512bw", "AVX-512"), ("avx2", "AVX2")) if features.get(key)), "128-bit")
-    return f"{usable_cores()} cores of {platform.machine()} {get_host_cpu_name()} ({vectors})"
+    return f"{counted(usable_cores(), 'core')} of {platform.machine()} {get_host_cpu_name()} ({vectors})"
 
 
 def _draw_speed(table: Table) -> bytes:

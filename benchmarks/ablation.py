@@ -24,7 +24,7 @@ _TRIALS = (
     ("more heat under a cap, 4 changes", _SMALL, _CAPPED, {"capped_heat": 1.0}, {}),
     ("symmetric starts, hops", None, {"objective": "hops", "max_links": "2n", "steps": 100_000}, {"lifts": False}, {}),
 )
-_SEEDS = 3
+_SEEDS = 2
 
 
 def measure() -> Table:

@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.common import Table, command, search
 
-_TURNS = 7
+_TURNS = 5
 _TOTAL_STEPS = 2_000_000
 _THREADED = (
     ("iridium", {"objective": "delay", "slices": 8}),
@@ -37,17 +37,23 @@ def threads() -> Table:
 
 
 def chains() -> Table:
-    rows, options = [], {"paper": True, "slices": 20, "init": "random"}
-    widths = (1, 16, 256, 2048)
-    for objective in ("hops", "delay"):
+    rows, options = [], {"paper": True, "init": "random"}
+    widths = (1, 256, 2048)
+    for objective, slices in (("hops", 24), ("delay", 6)):
+        options["slices"] = slices
         ratios = [
             search("iridium", objective=objective, chains=c, steps=_TOTAL_STEPS // c, **options)["mean_ratio"]
             for c in widths
         ]
         rows.append(
-            [objective, f"{ratios[0]:.4f}", *(f"{ratio:.4f} ({ratio / ratios[0] - 1:+.2%})" for ratio in ratios[1:])]
+            [
+                objective,
+                str(slices),
+                f"{ratios[0]:.4f}",
+                *(f"{ratio:.4f} ({ratio / ratios[0] - 1:+.2%})" for ratio in ratios[1:]),
+            ]
         )
-    return Table(["objective", "K with 1 chain", *(f"{width:,} chains" for width in widths[1:])], rows)
+    return Table(["objective", "slices", "K with 1 chain", *(f"{width:,} chains" for width in widths[1:])], rows)
 
 
 def sweep() -> Table:

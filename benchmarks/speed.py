@@ -12,9 +12,15 @@ from scipy.sparse import csgraph, csr_array
 from benchmarks.common import Table, search, seconds_per_call, spelled
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
 
-# Source, slices, and turns. gpusa and its peer take turns, so that a noisy machine treats both alike.
-_NETWORKS = (("iridium", 10, 5), ("telesat", 1, 3), ("starlink", 1, 1), ("walker:53:4000/80/41@550", 1, 1))
+# Source, options, and turns. gpusa and its peers take turns, so that a noisy machine treats both alike.
+_NETWORKS = (
+    ("iridium", {"slices": 10}, 7),
+    ("telesat", {"slices": 1}, 3),
+    ("starlink", {"slices": 1}, 1),
+    ("walker:53:4000/80/41@550", {"slices": 1, "init": "random", "steps": 2000}, 1),
+)
 _SERIAL = 10**9  # rustworkx's threshold for using threads
+_MAPPINGS_UP_TO = 1600  # satellites; beyond, rustworkx returns too many Python objects
 _CUBIC_UP_TO = 400
 
 
@@ -33,7 +39,7 @@ def peers(n: int, links: np.ndarray, delays: np.ndarray | None) -> dict[str, Cal
     }
     if delays is None:
         found["rustworkx"] = lambda: rustworkx.graph_unweighted_average_shortest_path_length(in_rust, _SERIAL)
-    else:
+    elif n <= _MAPPINGS_UP_TO:
         found["rustworkx Dijkstra"] = lambda: (
             sum(sum(row.values()) for row in rustworkx.graph_all_pairs_dijkstra_path_lengths(in_rust, float).values())
             / pairs
@@ -46,10 +52,10 @@ def peers(n: int, links: np.ndarray, delays: np.ndarray | None) -> dict[str, Cal
     return found
 
 
-def _compare(source: str, objective: str, slices: int, turns: int) -> dict[str, Any]:
+def _compare(source: str, objective: str, options: dict[str, Any], turns: int) -> dict[str, Any]:
     steps, rivals = [], []
     for seed in range(turns):
-        run = search(source, paper=True, slices=slices, objective=objective, threads=1, backend="cpu", seed=seed)
+        run = search(source, paper=True, objective=objective, threads=1, backend="cpu", seed=seed, **options)
         last, n = run["last"], run["satellites"]
         scorers = peers(n, last.links, last.km / LIGHT_KM_PER_MS if objective == "delay" else None)
         assert all(np.isclose(score(), last.figures["tau"]) for score in scorers.values())

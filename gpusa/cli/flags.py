@@ -15,7 +15,7 @@ from gpusa.options import FLAG, Options, flag_name
 
 Command = Callable[..., None]
 _SOURCES = typer.Argument(
-    metavar="SOURCE...",
+    metavar="SOURCE",
     help="A preset (iridium, globalstar, starlink, kuiper, telesat, oneweb, galileo), a shell such as "
     "walker:53:1584/72/39@550, a file or a folder. Several form one network.",
 )

@@ -101,7 +101,7 @@ def inspect(
 @command(Scene, Terms)
 def evaluate(
     files: Annotated[
-        list[str], typer.Argument(metavar="SOURCE... LINKS", help="As for run, then a table of slice,a,b or of a,b.")
+        list[str], typer.Argument(metavar="SOURCE LINKS", help="As for run, then a table of slice,a,b or of a,b.")
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also store it, for report and export.")] = None,
     overwrite: Overwrite = False,

@@ -139,7 +139,9 @@ class Table:
 
 
 def plain_label(text: str) -> str:
-    number = re.fullmatch(r"(\d{1,12})([.,]0{1,2})?", text, re.ASCII)
+    if re.fullmatch(r"\d\.\d+[eE]\+?\d\d?", text, re.ASCII) and float(text).is_integer():  # as numpy.savetxt writes it
+        return str(int(float(text)))
+    number = re.fullmatch(r"(\d{1,12})([.,]0+)?", text, re.ASCII) if not _EITHER_WAY.fullmatch(text) else None
     return str(int(number[1])) if number else text
 
 
@@ -157,6 +159,8 @@ def _places(cells: list[str], columns: Columns) -> dict[str, list[int]]:
 def _check_widths(document: Document, rows: list[Row], least: int, most: int) -> None:
     if not rows:
         raise document.error(None, "the table has no rows below its header.")
+    if heading(rows[-1][1][0]) in ("total", "totals", "grandtotal", "sum"):
+        raise document.error(rows[-1][0], "this looks like a row of totals, and would be read as data. Remove it.")
     for line, cells in rows:
         if len(cells) < least or any(cells[most:]):
             raise document.error(

@@ -13,7 +13,8 @@ from gpusa.orbits.walker import Shell
 from gpusa.planning.network import Network, cut_off, slice_of
 
 _MOST_SHELLS = 16
-_SHELL_DEGREES = 0.3
+_LOW_ORBIT_KM = 5000
+_SHELL_DEGREES = (0.3, 3.0)  # in low orbit, and above it, where the Sun and the Moon tilt each plane differently
 _SHELL_SHARE = 0.001  # of the orbit's radius: 7 km in low orbit
 _PLANE_GAP_DEGREES = 2.0
 
@@ -64,9 +65,8 @@ def _shells(network: Network) -> dict[str, Any]:
     shells: list[dict[str, Any]] = []
     gap = 1e-6 if feed.two_body().all() else _PLANE_GAP_DEGREES
     while len(rows) and len(shells) < _MOST_SHELLS:
-        places = np.column_stack(
-            [np.log(abs(EARTH_RADIUS_KM + rows[:, 0])) / _SHELL_SHARE, rows[:, 1] / _SHELL_DEGREES]
-        )
+        degrees = np.where(rows[:, 0] < _LOW_ORBIT_KM, *_SHELL_DEGREES)
+        places = np.column_stack([np.log(abs(EARTH_RADIUS_KM + rows[:, 0])) / _SHELL_SHARE, rows[:, 1] / degrees])
         _, cell, crowd = np.unique(np.floor(places), axis=0, return_inverse=True, return_counts=True)
         inside = (abs(places - np.median(places[cell.ravel() == crowd.argmax()], axis=0)) <= 1).all(axis=1)
         if shells and gap == _PLANE_GAP_DEGREES and inside.sum() < max(3, network.satellites // 100):
@@ -87,7 +87,7 @@ def survey(network: Network) -> dict[str, Any]:
         "formats": list(network._kinds),
         "satellites": n,
         **_shells(network),
-        "epochs": network._epochs and [iso(round(epoch)) for epoch in network._epochs],
+        "epochs": network._epochs and [iso(epoch // 1) for epoch in network._epochs],
         "start": iso(network._start),
         "slices": network.slices,
         "slice_seconds": scene.slice_seconds,

@@ -13,7 +13,7 @@ from gpusa.runs.wording import BASELINE_TITLES
 
 _MOST_TRACES = 40
 _MOST_SAMPLED_SLICES = 200
-_BASELINE_COLOURS = {"grid": ORANGE, "motif": GREEN}
+_BASELINE_STYLES = {"grid": (ORANGE, "-"), "motif": (GREEN, ":")}  # they often coincide
 
 
 def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tuple[str, str, str, str]]) -> Figure:
@@ -26,7 +26,7 @@ def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tup
 
 
 def _baselines(suffix: str) -> list[tuple[str, str, str, str]]:
-    return [(f"{name}_{suffix}", title, _BASELINE_COLOURS[name], "-") for name, title in BASELINE_TITLES.items()]
+    return [(f"{name}_{suffix}", title, *_BASELINE_STYLES[name]) for name, title in BASELINE_TITLES.items()]
 
 
 def _search_charts(plan: Plan) -> Charts:
@@ -44,9 +44,9 @@ def _search_charts(plan: Plan) -> Charts:
         falling.plot(steps, ratio, **style)
         accepting.plot(steps[1:], np.diff(accepted) / np.diff(steps), **style)
     # A random start lies far above the rest, and would flatten it.
-    later = np.concatenate([trace[1:, 1] for _, trace in traces])
+    later = np.concatenate([trace[int(index == 0) :, 1] for index, trace in traces])
     margin = 0.1 * np.ptp(later) or 0.01
-    falling.set_ylim(later.min() - margin, later.max() + 3 * margin)
+    falling.set_ylim(later.min() - margin, later.max() + margin)
     accepting.set_ylim(bottom=0)
     accepting.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in (falling, accepting):

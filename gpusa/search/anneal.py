@@ -22,6 +22,7 @@ TRACE_POINTS = 32
 _SAMPLED_MOVES = 48
 _AMPLE_STEPS_PER_LINK = 1000
 _LEAST_ROUND = 32  # steps per chain
+_LEAST_EXCHANGES = 8
 _MOST_EXCHANGES = 120  # more often, and one family takes over the batch too soon
 _MOST_ROUND_WORK = 5e8  # steps times n squared; a fraction of a second, so that Ctrl-C and time limits are prompt
 
@@ -80,11 +81,14 @@ def _initial_temperature(
 class _Schedule:
     """How far the anneal has come, from 0 to 1, by steps or by the clock."""
 
-    def __init__(self, problem: Problem, effort: Effort) -> None:
+    def __init__(self, problem: Problem, effort: Effort, has_target: bool) -> None:
         self._effort, self._began, self.steps = effort, now(), 0
         longest = max(1, int(_MOST_ROUND_WORK / problem.satellites**2 / effort.chains))
         if effort.chains > 1:
-            wanted = max(effort.tuning.round_steps // effort.chains**2, (effort.steps or 0) // _MOST_EXCHANGES)
+            # The others hear that a chain has reached the target only when the round ends.
+            wanted = 0 if has_target else effort.tuning.round_steps // effort.chains**2
+            if effort.steps:
+                wanted = min(max(wanted, effort.steps // _MOST_EXCHANGES), effort.steps // _LEAST_EXCHANGES)
             self._round = max(_LEAST_ROUND, min(longest, wanted))
         else:
             self._round = min(longest, max(_LEAST_ROUND, (effort.steps or 10**6) // TRACE_POINTS))
@@ -139,7 +143,7 @@ def anneal(
         drop = math.log((tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature) / boost)
     wide = effort.chains > 1
     moves = Moves(move_mix(effort.move, problem, tuning.nudging, wide and tuning.borrowing), no_edits(0))
-    schedule, stream = _Schedule(problem, effort), new_streams(1, *key, 2)[0]
+    schedule, stream = _Schedule(problem, effort, target >= 0), new_streams(1, *key, 2)[0]
     scorer.load(chains)
     while (progress := schedule.progress()) < 1 and schedule.steps < give_up_after and going():
         if schedule.steps and wide:

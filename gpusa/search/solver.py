@@ -134,7 +134,7 @@ class Solver:
             return self._anneal(effort, key, previous)
         if init == "adaptive" and self.target >= 0:
             return self._then([self._anneal(effort, key, previous, RESTART_AFTER)], effort, key, None)
-        # In a large network, the geometry can decay faster than a slice's steps mend it. Then both starts get a trial.
+        # A large network can decay faster than a slice's steps mend it. Then both starts get a trial.
         if pattern is not None and self._outdone(previous, pattern, key):
             trials = [self._anneal(_part_of(effort, _TRIAL_SHARE), key, links) for links in (previous, pattern)]
             return self._then(trials, effort, key, min(trials, key=lambda each: each.energy).links)

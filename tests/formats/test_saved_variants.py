@@ -62,6 +62,7 @@ ANY_TABLE = {
     "tabs": lambda text: text.replace(",", "\t"),
     "quotes": by_line(lambda line: ",".join(f'"{cell}"' for cell in line.split(","))),
     "ids as floats": by_line(lambda line: ",".join(re.sub(r"^\d+$", r"\g<0>.0", cell) for cell in line.split(","))),
+    "ids with exponents": lambda text: re.sub(r"(?m)^\d+(?=,)", lambda match: f"{int(match[0]):.18e}", text),
     "empty rows": lambda text: text + ",,,\n,,,\n",
 }
 
@@ -86,6 +87,11 @@ def test_saved_another_way(name, tmp_path):
 )
 def test_date_spellings(spelling):
     assert parse_dates([spelling], None, None) == parse_dates(["2026-04-27T06:00:00"], None, None) == [830584800.0]
+
+
+def test_a_row_of_totals_is_not_a_site(tmp_path):
+    with pytest.raises(gpusa.InputError, match="line 5: this looks like a row of totals"):
+        meaning("traffic", FILES["traffic"] + "Total,66.38,7.57,19.25\n", tmp_path)
 
 
 def garbled(content, random):
