@@ -114,8 +114,8 @@ def evaluate_links(
 ) -> Plan:
     refuse_unknown(options, Scene, Terms)
     folder = None if out is None else RunFolder(out)
-    if folder is not None and not overwrite:
-        folder.refuse_to_overwrite()
+    if folder is not None:
+        folder.refuse_to_overwrite(overwrite)
     if isinstance(source, Network):
         scene_of(source, options)
     terms = Terms.take(options)

@@ -82,8 +82,8 @@ def run_job(
     stored = folder.manifest() if folder is not None and resume and (folder.started or not source) else None
     if stored:
         options, source = resumed_options(out, stored, options), source or stored["sources"]
-    elif folder is not None and not overwrite:
-        folder.refuse_to_overwrite()
+    elif folder is not None:
+        folder.refuse_to_overwrite(overwrite)
     scene, terms, search = Scene.take(options), Terms.take(options), Search.take(options)
     inputs = read_inputs(source if isinstance(source, Network) else load_network(source, scene), terms)
     if stored:
@@ -111,8 +111,7 @@ def run_job(
             return plan
         if not stored:
             stack.enter_context(owning(folder.path))
-            if not overwrite:  # again, now that nobody else can be writing
-                folder.refuse_to_overwrite()
+            folder.refuse_to_overwrite(overwrite)  # again, now that nobody else can be writing
         _store_slices(planner, folder, manifest, stored is not None)
         folder.finish(plan.names, plan._rows, plan.summary)
         return plan

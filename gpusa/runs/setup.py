@@ -18,7 +18,7 @@ from gpusa.settings import Compute, Search, Terms
 
 @contextmanager
 def open_mission(inputs: Inputs, options: dict[str, Any]) -> Iterator[Mission]:
-    # More threads than cores would only wait for each other, and BLAS's own would compete with ours.
+    # Far more threads than cores would only wait for each other, and BLAS's own would compete with ours.
     threads = min(Compute.take(options).threads or usable_cores(), 2 * usable_cores())
     with closing(Workers(threads)) as workers, threadpool_limits(1):
         yield Mission(inputs, Terms.take(options), workers)

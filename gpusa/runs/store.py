@@ -88,10 +88,14 @@ class RunFolder:
 
     def at_stake(self) -> list[str]:
         """What a new run here would destroy. A run that never finished a slice holds nothing."""
-        names = (*_MADE, "slices") if self.started else (*_MADE, "slices", *_DERIVED, "sweep.json")
+        names = (*_MADE, "slices") if self.started else (*_MADE, "slices", *_DERIVED)
         return [name for name in names if (self.path / name).exists()]
 
-    def refuse_to_overwrite(self) -> None:
+    def refuse_to_overwrite(self, asked: bool) -> None:
+        if (self.path / "sweep.json").exists():
+            raise InputError(f"{self.path} holds a sweep, not a run. Give another --out.")
+        if asked:
+            return
         if self.at_stake() and self.started:
             raise InputError(
                 f"{self.path} already holds a run. Give --resume to go on with it, --overwrite to replace it, or "

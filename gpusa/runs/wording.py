@@ -84,7 +84,7 @@ def _baseline(baseline: dict[str, Any]) -> str:
 
 def _partial(summary: dict[str, Any], prefix: str) -> str:
     connected, delay = summary[f"{prefix}_connected"], summary[f"{prefix}_delay_ms"]
-    return f"{figure(connected, '.1%')} of pairs connected, at {figure(delay, '.2f', ' ms')}"
+    return f"{figure(connected, '.1%')} connected, at {figure(delay, '.2f', ' ms')}"
 
 
 def result_rows(summary: dict[str, Any]) -> Rows:

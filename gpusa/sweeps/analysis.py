@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from gpusa.runs.wording import figure
 from gpusa.settings import Scene, Terms
+from gpusa.sweeps.grid import column_of
 
 _AVERAGED = (
     "mean_ratio",
@@ -85,7 +86,7 @@ def analyse(
 
 
 def settings_table(summary: dict[str, Any]) -> list[list[str]]:
-    header = [*summary["varying"], "seeds", "mean K", "steps", "search s", "slices at δ"]
+    header = [*map(column_of, summary["varying"]), "seeds", "mean K", "steps", "search s", "slices at δ"]
     return [header] + [
         [
             *map(shown, each["setting"].values()),

@@ -24,6 +24,11 @@ _FIELDS = {each.name: each for group in (Scene, Terms, Search, Compute) for each
 _OWN_KEYS = ("sources", "seeds", "workers", "scheduler", "out")
 
 
+def column_of(axis: str) -> str:
+    """In a table, `steps` are those taken in all."""
+    return "steps_per_chain" if axis == "steps" else axis
+
+
 @dataclass(frozen=True)
 class Grid:
     fixed: dict[str, Any]

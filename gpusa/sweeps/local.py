@@ -41,7 +41,6 @@ def _serve(pipe: Connection) -> None:
         parent.join()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
     inputs: dict[Hashable, Inputs] = {}
     try:
@@ -58,7 +57,11 @@ class _Worker:
         self.options, self.task, self._has = options, 0, set[Hashable]()
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self.process.start()
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited, so that Ctrl-C speaks only once
+        try:
+            self.process.start()
+        finally:
+            signal.signal(signal.SIGINT, handler)
         theirs.close()
 
     def give(self, number: int, task: Task, inputs: Mapping[Any, Inputs]) -> None:

@@ -11,6 +11,7 @@ from gpusa.options import flag_name
 from gpusa.runs.files import read_manifest, write_csv, write_json
 from gpusa.runs.manifest import refuse_changed_files
 from gpusa.settings import FILE_OPTIONS
+from gpusa.sweeps.grid import column_of
 
 FORMAT = 1
 MANIFEST = "sweep.json"
@@ -83,7 +84,8 @@ class SweepFolder:
         self, cells: list[dict[str, Any]], results: list[dict[str, Any]], summary: dict[str, Any]
     ) -> None:
         rows = [
-            cell | {name: result.get(name, cell.get(name)) for name in FIGURES}
+            {column_of(name): value for name, value in cell.items()}
+            | {name: result.get(name, cell["chains"] if name == "chains" else None) for name in FIGURES}
             for cell, result in zip(cells, results, strict=True)
         ]
         extras = dict.fromkeys(

@@ -77,6 +77,7 @@ def test_lists_may_grow_but_nothing_may_change(cli):
     line = "sweep sats.tle --workers 1 --out sweep --json"
     assert cli(f"{line} --slices 1 --steps 10").json["computed"] == 1
     assert cli(f"{line} --slices 1 --steps 10,20 --seeds 2").json["computed"] == 3
+    assert [(row["steps_per_chain"], row["steps"]) for row in results("sweep")[1:3]] == [("10", "40"), ("20", "80")]
     assert "--slices 1" in cli(f"{line} --slices 2 --steps 10,20 --seeds 2", status=2).stderr
     assert "--steps 10,20" in cli(f"{line} --slices 1 --steps 30 --seeds 2", status=2).stderr
     Path("sats.tle").write_text(samples.tle(revolutions=4.6))
