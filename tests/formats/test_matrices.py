@@ -48,6 +48,7 @@ def test_a_shell_its_matrices_and_its_link_table_give_one_plan(tmp_path):
     np.save(tmp_path / "km.npy", km)
     (tmp_path / "links.csv").write_text(samples.table(["slice", "a", "b", "km"], rows[::-1]))
     plans = [
-        all_links(gpusa.optimise(each, steps=200)) for each in (network, tmp_path / "km.npy", tmp_path / "links.csv")
+        all_links(gpusa.optimise(each, steps=200, init="adaptive"))
+        for each in (network, tmp_path / "km.npy", tmp_path / "links.csv")
     ]
     assert plans[0] == plans[1] == plans[2]
