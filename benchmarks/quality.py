@@ -46,7 +46,7 @@ def starlink() -> Table:
 
 def starlink_default() -> Table:
     rows = []
-    for slices in (2, 100):
+    for slices in (2, 20):
         run = command(f"run starlink --slices {slices}")
         delays = (
             f"{each['mean_delay_ms']:.2f} ms" for each in (run, run["baselines"]["motif"], run["baselines"]["grid"])
