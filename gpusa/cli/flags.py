@@ -41,11 +41,9 @@ def _parameter(option: Field[Any], as_list: bool) -> inspect.Parameter:
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def command(
-    *groups: type[Options], lists: Collection[str] = (), without: Collection[str] = ()
-) -> Callable[[Command], Command]:
+def command(*groups: type[Options], lists: Collection[str] = ()) -> Callable[[Command], Command]:
     """The function gets the options that were given as `**options`. Its errors become a message and an exit status."""
-    options = [each for group in groups for each in fields(group) if each.name not in without]
+    options = [each for group in groups for each in fields(group)]
     names = {each.name for each in options}
 
     def decorate(function: Command) -> Command:

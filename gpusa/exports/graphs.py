@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.orbits.earth import LIGHT_KM_PER_MS
+from gpusa.orbits.earth import link_delays_ms
 from gpusa.runs.files import atomic
 from gpusa.runs.plan import Plan
 
@@ -32,7 +32,7 @@ def _next_hops(plan: Plan, index: int) -> Array:
     """[source, destination], negative where there is none. Each destination's hops form a tree, so none can loop."""
     each, options = plan._slices[index], plan._manifest["options"]
     known = np.isfinite(each.km)
-    delays = each.km[known] / LIGHT_KM_PER_MS + options["processing_ms"]
+    delays = link_delays_ms(each.km[known], options["processing_ms"])
     costs = delays + _TIE_BREAK if options["objective"] == "delay" else 1 + delays * _TIE_BREAK
     graph = coo_array((costs, tuple(each.links[known].T)), shape=(plan.satellites,) * 2).tocsr()
     return np.asarray(dijkstra(graph, directed=False, return_predecessors=True)[1].T)

@@ -46,3 +46,7 @@ def turned(points: Array, angle: Array | float) -> Array:
 
 def period_seconds(semi_major_km: Array | float) -> Array:
     return np.asarray(2 * np.pi * np.sqrt(np.asarray(semi_major_km) ** 3 / MU_KM3_S2))
+
+
+def link_delays_ms(km: Array, processing_ms: float) -> Array:
+    return km / LIGHT_KM_PER_MS + processing_ms

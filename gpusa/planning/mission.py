@@ -15,7 +15,7 @@ from gpusa.formats.slice_files import is_npy
 from gpusa.formats.text import read_document
 from gpusa.limits import require_memory
 from gpusa.orbits.constellation import Slice
-from gpusa.orbits.earth import LIGHT_KM_PER_MS
+from gpusa.orbits.earth import link_delays_ms
 from gpusa.orbits.ground import Service, Sites
 from gpusa.orbits.visibility import lengths_km
 from gpusa.planning.network import Network, cut_off, only, restricted, slice_of
@@ -137,7 +137,7 @@ class Mission:
         return Instance(index, view, demand if demand.any() else None, service)
 
     def delays_ms(self, km: Array) -> Array:
-        return km / LIGHT_KM_PER_MS + self.terms.processing_ms
+        return link_delays_ms(km, self.terms.processing_ms)
 
     def costs(self, km: Array) -> Array:
         return self.delays_ms(km) if self.terms.objective == "delay" else np.ones(len(km))

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Planner:
     def _minds_changes(self) -> bool:
         return self.mission.terms.max_changes is not None or self.search.change_cost > 0
 
-    @cached_property
+    @property
     def baselines(self) -> dict[str, Baseline]:
         return find_baselines(self.mission) if self.comparisons else {}
 

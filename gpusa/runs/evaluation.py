@@ -24,7 +24,7 @@ from gpusa.planning.network import Network, states_in, track_of
 from gpusa.planning.records import Figures, SlicePlan
 from gpusa.runs.files import owning
 from gpusa.runs.job import scene_of
-from gpusa.runs.manifest import new_manifest
+from gpusa.runs.manifest import new_manifest, recorded_offsets
 from gpusa.runs.plan import Plan
 from gpusa.runs.setup import open_mission
 from gpusa.runs.store import RunFolder, Slices
@@ -105,7 +105,7 @@ def _score(mission: Mission, topologies: Sequence[Array], manifest: dict[str, An
         slices.append(
             SlicePlan(mission.to_network(links), instance.lengths(links), figures, np.zeros((0, 3)), *geometry)
         )
-    manifest["baselines"] = {name: [list(offset) for offset in each.offsets] for name, each in baselines.items()}
+    manifest["baselines"] = recorded_offsets(baselines)
     manifest["verdict"] = {"valid": not invalid, "invalid_slices": invalid, "violations": violations}
 
 

@@ -14,7 +14,7 @@ from gpusa.planning.mission import read_inputs
 from gpusa.planning.network import Network
 from gpusa.planning.planner import Planner
 from gpusa.runs.files import owning
-from gpusa.runs.manifest import new_manifest, refuse_changed_files, resumed_options
+from gpusa.runs.manifest import new_manifest, recorded_offsets, refuse_changed_files, resumed_options
 from gpusa.runs.plan import Plan
 from gpusa.runs.setup import new_planner, open_mission
 from gpusa.runs.store import RunFolder, Slices, each_slice
@@ -103,7 +103,7 @@ def run_job(
                 manifest = stored
         watcher.begin(manifest, reason, mission.workers.threads, len(slices))
         planner.check()
-        manifest["baselines"] = {name: [list(o) for o in each.offsets] for name, each in planner.baselines.items()}
+        manifest["baselines"] = recorded_offsets(planner.baselines)
         planner.on_progress = watcher.advance
         plan = Plan(manifest, slices)
         if folder is None:

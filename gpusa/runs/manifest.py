@@ -9,6 +9,7 @@ from typing import Any
 
 from gpusa.errors import InputError
 from gpusa.options import Options, flag_name
+from gpusa.planning.baselines import Baseline
 from gpusa.planning.mission import Mission
 from gpusa.planning.survey import survey
 from gpusa.settings import FILE_OPTIONS, Scene, Search, Terms
@@ -25,6 +26,10 @@ def recorded(*groups: Options) -> dict[str, Any]:
     options = {name: value for group in groups for name, value in asdict(group).items()}
     paths = {name: os.path.abspath(options[name]) for name in FILE_OPTIONS if options.get(name)}
     return {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()} | paths
+
+
+def recorded_offsets(baselines: dict[str, Baseline]) -> dict[str, list[list[int]]]:
+    return {name: [list(offset) for offset in each.offsets] for name, each in baselines.items()}
 
 
 def new_manifest(kind: str, mission: Mission, *groups: Options) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.orbits.earth import LIGHT_KM_PER_MS
+from gpusa.orbits.earth import link_delays_ms
 from gpusa.planning.records import Figures
 from gpusa.runs.store import RunFolder, Slices, each_slice
 from gpusa.runs.summary import summarise_run
@@ -51,8 +51,9 @@ class Plan:
         plan, processing_ms = self._slices[index], self._manifest["options"]["processing_ms"]
         graph = networkx.Graph(slice=range(self.slices)[index])
         graph.add_nodes_from((satellite, {"name": name}) for satellite, name in enumerate(self.names))
-        for (a, b), km in zip(plan.links.tolist(), plan.km.tolist(), strict=True):
-            graph.add_edge(a, b, km=km, delay_ms=km / LIGHT_KM_PER_MS + processing_ms)
+        delays = link_delays_ms(plan.km, processing_ms)
+        for (a, b), km, delay_ms in zip(plan.links.tolist(), plan.km.tolist(), delays.tolist(), strict=True):
+            graph.add_edge(a, b, km=km, delay_ms=delay_ms)
         return graph
 
     @cached_property
