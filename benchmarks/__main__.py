@@ -13,7 +13,7 @@ from benchmarks.common import Table
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
 from gpusa.report.canvas import BLUE, COLOURS, ORANGE, new_chart, rendered, with_legend
-from gpusa.runs.wording import counted
+from gpusa.wording import counted
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BENCHMARKS = {

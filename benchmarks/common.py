@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import psutil
 
 from gpusa.planning.mission import Mission
+from gpusa.planning.records import SlicePlan
 from gpusa.runs.setup import new_planner, open_mission
 from gpusa.runs.summary import summarise
 from gpusa.search.problem import Limits, Problem, new_problem
 from gpusa.search.tuning import Tuning
+from gpusa.settings import Compute, Search
 from gpusa.sweeps.cell import shared_inputs
 
 
@@ -33,13 +35,15 @@ def mission_for(source: str, **options: Any) -> Iterator[Mission]:
 
 def first_problem(mission: Mission) -> Problem:
     view = mission.view(0)
-    return new_problem(view.pairs, mission.costs(view.km), Limits(mission.terminals, mission.max_links))[0]
+    return new_problem(view.pairs, mission.costs(view), Limits(mission.terminals, mission.max_links))[0]
 
 
 def search(source: str, tuning: Tuning | None = None, **options: Any) -> dict[str, Any]:
     """A run's summary, with the last slice's links."""
     with mission_for(source, **options) as mission:
-        plans = list(new_planner(mission, options, False, tuning)[0].plan())
+        plans: list[SlicePlan] = []
+        more = {"with_bound": False, "with_positions": False, "tuning": tuning or Tuning()}
+        new_planner(mission, Search.take(options), Compute.take(options), **more)[0].complete(plans)
     summary = summarise([plan.figures for plan in plans])
     return summary | {
         "last": plans[-1],

@@ -76,12 +76,15 @@ def host_cost() -> Table:
     with mission_for("iridium", paper=True, threads=1) as mission:
         problem, workers = first_problem(mission), mission.workers
         solver = Solver(problem, open_backend("cpu", workers), -1, workers.map)
-        start = solver.solve(Effort(1, 20_000), (0,), "random", None).links
+        start = solver.solve(Effort(1, 20_000), (0,), []).links
         for move in ("swap", "mixed", "flow"):
             recorder, turns = _Recorder(solver._scorer), []
             effort = Effort(_CHAINS, _STEPS, initial_temperature=5e-4, move=move)
             for _ in range(1 + _TURNS):
-                chains, scorer = solver._chains(_CHAINS, (0,), start), BatchedScorer(problem, recorder.on, workers)
+                chains, scorer = (
+                    solver._chains(_CHAINS, (0,), start),
+                    BatchedScorer(problem, lambda _, own=recorder: own.on, workers),
+                )
                 began = time.perf_counter()
                 anneal(problem, scorer, chains, effort, (0,), target=-1, on_progress=lambda share: None)
                 turns.append(((time.perf_counter() - began) / (_CHAINS * _STEPS), _tuned_seconds(problem)))

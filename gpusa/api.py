@@ -2,8 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from inspect import currentframe
+from itertools import takewhile
 from pathlib import Path
+from traceback import walk_stack
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -26,19 +29,30 @@ def _source(source: Source) -> Network | list[str]:
     return [os.fspath(each) for each in ([source] if isinstance(source, str | os.PathLike) else source)]
 
 
-def _warn(notes: Sequence[str], depth: int) -> None:
+def _warn(notes: Iterable[str]) -> None:
+    """The warnings point at the caller's line, however deep inside gpusa they arise."""
+    package = str(Path(__file__).parent)
+    depth = sum(
+        1 for _ in takewhile(lambda frame: frame[0].f_code.co_filename.startswith(package), walk_stack(currentframe()))
+    )
     for note in notes:
         warnings.warn(note, stacklevel=depth + 1)
 
 
 class _Caller(Watcher):
     def __init__(self, progress: Callable[[float], None] | None, known: Sequence[str]) -> None:
-        self._progress, self._known = progress, known
+        self._progress, self.known = progress, list(known)
 
     def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None:
-        _warn([note for note in manifest["survey"]["warnings"] if note not in self._known], 4)
+        for warning in manifest["survey"]["warnings"]:
+            self.warn(warning)
 
-    def advance(self, share: float) -> None:
+    def warn(self, warning: str) -> None:
+        if warning not in self.known:
+            self.known.append(warning)
+            _warn([warning])
+
+    def advance(self, share: float, seconds_left: float | None) -> None:
         if self._progress:
             self._progress(share)
 
@@ -47,7 +61,7 @@ def load(*sources: PathName, **options: Any) -> Network:
     """Read presets, Walker shells or files as one network. Takes the geometry, selection and reading options."""
     refuse_unknown(options, Scene)
     network = load_network([os.fspath(each) for each in sources], Scene.take(options))
-    _warn(network.warnings, 2)
+    _warn(network.warnings)
     return network
 
 
@@ -65,7 +79,10 @@ def optimise(
     Nothing is written unless `out` names a run folder. `progress` is called with the share done, from 0 to 1.
     """
     watcher = _Caller(progress, source.warnings if isinstance(source, Network) else ())
-    return run_job(_source(source), options, None if out is None else Path(out), resume, overwrite, watcher)
+    plan = run_job(_source(source), options, None if out is None else Path(out), resume, overwrite, watcher)
+    for warning in plan.summary["warnings"]:
+        watcher.warn(warning)
+    return plan
 
 
 def evaluate(
@@ -81,5 +98,6 @@ def evaluate(
     Broken limits raise nothing: see `valid` and `violations` in the plan's summary.
     """
     plan = evaluate_links(_source(source), links, options, None if out is None else Path(out), overwrite)
-    _warn(() if isinstance(source, Network) else plan._manifest["survey"]["warnings"], 2)
+    known = source.warnings if isinstance(source, Network) else ()
+    _warn(each for each in plan.summary["warnings"] if each not in known)
     return plan

@@ -9,6 +9,7 @@ from typing import Any
 
 from gpusa.errors import InputError
 from gpusa.limits import MAX_CHAINS, MAX_SLICES
+from gpusa.objectives import OBJECTIVES
 from gpusa.options import FILE, FLAG, INTERVAL, Kind, Options, flag_name, one_of, option, real, whole
 
 BACKENDS = ("numpy", "cpu", "cuda", "jax")
@@ -79,7 +80,7 @@ class Scene(Options):
 class Terms(Options):
     """The terms on which a topology is judged."""
 
-    objective: str = option("delay", one_of("delay", "hops"), "Objective", "What to minimise the mean of.")
+    objective: str = option("delay", one_of(*OBJECTIVES), "Objective", "What to minimise the mean of.")
     processing_ms: float = option(0.0, real(0, metavar="MS"), "Objective", "Delay added at each hop.")
     traffic: str | None = option(None, FILE, "Objective", "Demand between satellites, or ground sites with weights.")
     min_elevation_deg: float = option(25.0, real(0, 90, metavar="DEG"), "Objective", "Elevation mask of ground sites.")

@@ -95,3 +95,19 @@ extern "C" __global__ void blocked_shares(int* matrices, const int* demand, int 
                              pair_total(band[row * side + column], demand, weighted, (i64)(first + row) * n + column));
     store_block_total(total, shares + (i64)blockIdx.x * gridDim.y + blockIdx.y);
 }
+
+// Grid (chains, blocks of sources): each block's total, for a staged problem. `demand` is (blocks, n, LANES).
+extern "C" __global__ void block_totals(int* matrices, const int* sources, const int* demand, int weighted, int n,
+                                        int side, i64* totals) {
+    const int* matrix = square_at(matrices, side, 0, 0);
+    i64 total = 0;
+    for (int lane = 0; lane < LANES; ++lane) {
+        const int source = sources[blockIdx.y * LANES + lane];
+        for (int column = threadIdx.x; column < n && source != NONE; column += THREADS) {
+            const int distance = matrix[(i64)source * side + column];
+            const i64 pair = ((i64)blockIdx.y * n + column) * LANES + lane;
+            total = combined(total, pair_total(distance < FAR ? distance : NO_PATH, demand, weighted, pair));
+        }
+    }
+    store_block_total(total, totals + (i64)blockIdx.x * gridDim.y + blockIdx.y);
+}

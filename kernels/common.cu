@@ -10,6 +10,8 @@ typedef unsigned long long u64;
 
 constexpr int NO_PATH = (1 << 30) - 1;  // two of these add without overflow
 constexpr i64 DISCONNECTED = 1LL << 62;
+constexpr int LANES = 16;   // sources in a block of a staged problem
+constexpr int FAR = 65535;  // there, a path this long counts as missing
 constexpr int NONE = -1;
 constexpr int EDIT_SIZE = 8;  // two links out, then two links in
 constexpr int SIDE = 16;

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from gpusa.search.anneal import Effort
+from gpusa.search.demand import Demand
 from gpusa.search.problem import DISCONNECTED, Limits, new_problem
 from gpusa.search.solver import Solver
 from gpusa.search.topology import from_links
@@ -24,23 +25,38 @@ def random_problem(n, kind="delay", seed=0, degree=4, density=0.5, links=None, *
     visible = np.triu(random.random((n, n)) < density, 1) | np.eye(n, k=1, dtype=bool) | np.eye(n, k=n - 1, dtype=bool)
     pairs = np.argwhere(visible).astype(np.int32)
     costs = np.ones(len(pairs)) if kind == "hops" else random.uniform(0.01, 9, len(pairs))
-    demand = random.random((n, n)) * ~np.eye(n, dtype=bool) if kind == "traffic" else None
-    return new_problem(pairs, costs, Limits(np.full(n, degree), links or int(1.8 * n), **limits), demand=demand)[0]
+    demand = [Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool))] if kind == "traffic" else None
+    return new_problem(pairs, costs, Limits(np.full(n, degree), links or int(1.8 * n), **limits), demands=demand)[0]
 
 
 def solve(problem, backend, workers, chains=1, steps=0, seed=0, previous=None, **effort):
     solver = Solver(problem, backend, -1, workers.map)
-    return solver.solve(Effort(chains, steps, **effort), (seed, 0), "random", previous)
+    return solver.solve(Effort(chains, steps, **effort), (seed, 0), [] if previous is None else [previous])
+
+
+def scipy_distances(costs, links):
+    weights = np.zeros(costs.shape)
+    for a, b in links:
+        weights[a, b] = costs[a, b]
+    return shortest_path(weights, directed=False)
 
 
 def scipy_total(problem, links):
-    weights = np.zeros(problem.cost.shape)
-    for a, b in links:
-        weights[a, b] = problem.cost[a, b]
-    distances = shortest_path(weights, directed=False)
-    if np.isinf(distances).any():
-        return DISCONNECTED
-    return int((distances.astype(np.int64) * (problem.demand if problem.demand.size else 1)).sum())
+    blocks = problem.blocks
+    if not problem.staged:
+        distances = scipy_distances(problem.cost, links)
+        if np.isinf(distances).any():
+            return DISCONNECTED
+        return int((distances.astype(np.int64) * (problem.demand if problem.demand.size else 1)).sum())
+    costs = [problem.cost] if not blocks.link_row.size else [each[blocks.link_row] for each in blocks.link_costs.T]
+    distances, total = [scipy_distances(each, links) for each in costs], 0
+    for (block, lane), source in np.ndenumerate(blocks.sources):
+        row = distances[blocks.instant[block]][source]
+        if source >= 0 and row.max() >= 2**16 - 1:
+            return DISCONNECTED
+        if source >= 0:
+            total += int((row.astype(np.int64) * (blocks.demand[block, :, lane] if blocks.demand.size else 1)).sum())
+    return total
 
 
 def edited(links, edit):

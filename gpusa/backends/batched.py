@@ -11,13 +11,13 @@ from typing import Protocol
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.backends.staged_batch import Span, StagedBatch, at_instant
 from gpusa.backends.workers import Workers, spans
-from gpusa.search.chains import Chains, Stage, turn_around
+from gpusa.search.chains import Chains, Stage, decide_then_propose
 from gpusa.search.dinic import new_workspace
 from gpusa.search.moves import FLOW, TREE
 from gpusa.search.problem import Problem
 
-Span = tuple[int, int]
 _CHAINS_PER_THREAD = 1024  # fewer simple moves than this take less time than waking a thread
 _GRAPH_SEARCHES_PER_THREAD = 64
 _EDITS_AT_ONCE = 1024
@@ -30,13 +30,16 @@ class Batch(Protocol):
         """For these chains, make the last edits where `accepted`, then start scoring the new ones. Does not wait."""
 
     def totals(self, span: Span) -> Array:
-        """Wait for what was submitted."""
+        """Wait for what was submitted: a total for each chain, or for a staged problem one for each chain and block."""
 
     def commit(self, span: Span, accepted: Array) -> None:
         """Make the last edits where `accepted`, and score nothing."""
 
     def follow(self, parents: Array) -> None:
         """Give chain i the topology of chain parents[i]. A parent is its own parent."""
+
+
+BatchMaker = Callable[[Array], Batch]
 
 
 class Sidecar:
@@ -50,7 +53,7 @@ class Sidecar:
         searches = self._problem.connectivity > 1 or np.isin(stage.moves.mix, (TREE, FLOW)).any()
         worthwhile = (span[1] - span[0]) // (_GRAPH_SEARCHES_PER_THREAD if searches else _CHAINS_PER_THREAD)
         return [
-            partial(turn_around, self._problem, self._chains, share, stage, self.totals, self.accepted, work)
+            partial(decide_then_propose, self._problem, self._chains, share, stage, self.totals, self.accepted, work)
             for share, work in zip(spans(*span, min(self._workers.threads, worthwhile)), self._workspaces, strict=False)
         ]
 
@@ -59,8 +62,17 @@ class Sidecar:
 
 
 class BatchedScorer:
-    def __init__(self, problem: Problem, new_batch: Callable[[Array], Batch], workers: Workers) -> None:
-        self._problem, self._new_batch, self._workers = problem, new_batch, workers
+    """`prepare` puts a problem on the device, and returns what makes a batch from (chains, n, width) topologies."""
+
+    def __init__(self, problem: Problem, prepare: Callable[[Problem], BatchMaker], workers: Workers) -> None:
+        self._problem, self._workers = problem, workers
+        instants = np.unique(problem.blocks.instant).tolist() or [0]
+        self._makers = {instant: prepare(at_instant(problem, instant)) for instant in instants}
+
+    def _new_batch(self, topologies: Array, tally: Array | None = None) -> Batch:
+        if self._problem.staged:
+            return StagedBatch(self._problem, self._makers, topologies, tally)
+        return self._makers[0](topologies)
 
     def edit_totals(self, neighbours: Array, edits: Array) -> Array:
         count = min(len(edits), _EDITS_AT_ONCE)
@@ -75,7 +87,7 @@ class BatchedScorer:
 
     def load(self, chains: Chains) -> None:
         self._chains = chains
-        self._batch = self._new_batch(chains.neighbours)
+        self._batch = self._new_batch(chains.neighbours, chains.tally)
         self._sidecar = Sidecar(self._problem, chains, self._workers)
 
     def advance(self, stage: Stage, steps: int) -> None:

@@ -15,6 +15,7 @@ from gpusa.compiled.clock import now
 from gpusa.errors import GpusaError
 from gpusa.limits import usable_cores
 from gpusa.search.anneal import Effort
+from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, Problem, new_problem
 from gpusa.search.scoring import Backend
 from gpusa.search.solver import Solver
@@ -37,12 +38,12 @@ def sample_problem(n: int, kind: str) -> Problem:
     ring = np.array([(a, (a + step) % n) for a in range(n) for step in range(1, 8)])
     pairs = np.unique(np.sort(ring, axis=1), axis=0)
     costs = np.ones(len(pairs)) if kind == "hops" else random.uniform(1, 9, len(pairs))
-    demand = random.random((n, n)) * ~np.eye(n, dtype=bool) if kind == "traffic" else None
-    return new_problem(pairs, costs, Limits(np.full(n, 4), int(n * (1.8 if n == 66 else 1.1))), demand=demand)[0]
+    demand = [Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool))] if kind == "traffic" else None
+    return new_problem(pairs, costs, Limits(np.full(n, 4), int(n * (1.8 if n == 66 else 1.1))), demands=demand)[0]
 
 
 def _anneal(backend: Backend, workers: Workers, problem: Problem, effort: Effort) -> Any:
-    return Solver(problem, backend, -1, workers.map).solve(effort, (0, 0), "random", None)
+    return Solver(problem, backend, -1, workers.map).solve(effort, (0, 0), [])
 
 
 def _answers(backend: Backend, workers: Workers, n: int, kind: str) -> list[Any]:

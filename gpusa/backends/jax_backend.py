@@ -14,6 +14,7 @@ from gpusa.backends.batched import BatchedScorer, Span
 from gpusa.backends.workers import Workers
 from gpusa.compiled.clock import compiling
 from gpusa.errors import BackendError
+from gpusa.search.blocks import FAR
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
 from gpusa.search.topology import IN, NONE, OUT, no_edits
 
@@ -29,13 +30,17 @@ def _edited(neighbours: Any, edit: Any) -> Any:
     return neighbours
 
 
-def _total(cost: Any, demand: Any, neighbours: Any) -> Any:
+def _total(cost: Any, demand: Any, sources: Any, neighbours: Any) -> Any:
     n = len(neighbours)
     rows = jnp.arange(n)[:, None]
     distance = jnp.full((n, n), NO_PATH, jnp.int32).at[rows, neighbours].set(cost[rows, neighbours])
     distance = distance.at[rows, rows].set(0)
     distance = jax.lax.fori_loop(0, n, lambda pivot, d: jnp.minimum(d, d[pivot][:, None] + d[pivot]), distance)
     wide = distance.astype(jnp.int64)
+    if sources.size:  # a staged problem has a total for each block
+        rows = wide[sources] * (sources != NONE)[:, :, None]
+        weighted = rows * demand.transpose(0, 2, 1) if demand.size else rows
+        return jnp.where((rows >= FAR).any(axis=(1, 2)), DISCONNECTED, weighted.sum(axis=(1, 2)))
     return jnp.where((distance[0] == NO_PATH).any(), DISCONNECTED, (wide * demand if demand.size else wide).sum())
 
 
@@ -45,11 +50,13 @@ def _commit(tensor: Any, pending: Any, first: Any, accepted: Any) -> Any:
     return jax.lax.dynamic_update_slice_in_dim(tensor, part, first, 0)
 
 
-def step(cost: Any, demand: Any, tensor: Any, pending: Any, first: Any, accepted: Any, edits: Any) -> tuple[Any, ...]:
+def step(
+    cost: Any, demand: Any, sources: Any, tensor: Any, pending: Any, first: Any, accepted: Any, edits: Any
+) -> tuple[Any, ...]:
     tensor = _commit(tensor, pending, first, accepted)
     trials = jax.vmap(_edited)(jax.lax.dynamic_slice_in_dim(tensor, first, len(edits)), edits)
     lot = min(len(edits), max(1, _CELLS_AT_ONCE // cost.size))
-    totals = jax.lax.map(partial(_total, cost, demand), trials, batch_size=lot)
+    totals = jax.lax.map(partial(_total, cost, demand, sources), trials, batch_size=lot)
     return tensor, jax.lax.dynamic_update_slice_in_dim(pending, edits, first, 0), totals
 
 
@@ -66,8 +73,9 @@ class JaxBatch:
     def __init__(self, problem: Problem, device: Any, topologies: Array) -> None:
         self._device = device
         with self._on_device():
-            self._cost, self._demand, self._tensor, self._pending = jax.device_put(
-                (problem.cost, problem.demand, topologies.copy(), no_edits(len(topologies))), device
+            *self._problem, self._tensor, self._pending = jax.device_put(
+                (problem.cost, problem.weights, problem.blocks.sources, topologies.copy(), no_edits(len(topologies))),
+                device,
             )
         self._totals: dict[Span, Any] = {}
 
@@ -88,7 +96,7 @@ class JaxBatch:
 
     def submit(self, span: Span, accepted: Array, edits: Array) -> None:
         # Copies, because JAX may read a host array after the call has returned.
-        state = (self._cost, self._demand, self._tensor, self._pending)
+        state = (*self._problem, self._tensor, self._pending)
         self._tensor, self._pending, self._totals[span] = self._call(
             step, *state, np.int32(span[0]), accepted.copy(), edits.copy()
         )
@@ -112,7 +120,7 @@ class JaxBackend:
         self._workers, self._device = workers, jax.devices()[device]
 
     def open(self, problem: Problem) -> BatchedScorer:
-        return BatchedScorer(problem, partial(JaxBatch, problem, self._device), self._workers)
+        return BatchedScorer(problem, lambda each: partial(JaxBatch, each, self._device), self._workers)
 
     def width(self, satellites: int) -> None:
         return None

@@ -7,10 +7,17 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.backends.batched import BatchedScorer, Span
 from gpusa.backends.workers import Workers
+from gpusa.search.blocks import FAR, Blocks
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
-from gpusa.search.topology import apply_edits, no_edits
+from gpusa.search.topology import NONE, apply_edits, no_edits
 
 _CELLS_AT_ONCE = 2**17  # stays in cache
+
+
+def _block_totals(blocks: Blocks, distance: Array) -> Array:
+    rows = distance[:, blocks.sources] * (blocks.sources != NONE)[:, :, None]  # (chains, blocks, lanes, n)
+    weighted = rows.astype(np.int64) * blocks.demand.transpose(0, 2, 1) if blocks.demand.size else rows
+    return np.where((rows >= FAR).any(axis=(2, 3)), DISCONNECTED, weighted.sum(axis=(2, 3), dtype=np.int64))
 
 
 def floyd_warshall_totals(problem: Problem, topologies: Array) -> Array:
@@ -23,6 +30,8 @@ def floyd_warshall_totals(problem: Problem, topologies: Array) -> Array:
     for pivot in range(n):
         np.add(distance[:, :, pivot, None], distance[:, None, pivot, :], out=via)
         np.minimum(distance, via, out=distance)
+    if problem.staged:
+        return _block_totals(problem.blocks, distance)
     weighted = distance.astype(np.int64) * problem.demand if problem.demand.size else distance
     return np.where((distance[:, 0] == NO_PATH).any(axis=1), DISCONNECTED, weighted.sum(axis=(1, 2), dtype=np.int64))
 
@@ -58,7 +67,7 @@ class NumpyBackend:
         self._workers = workers
 
     def open(self, problem: Problem) -> BatchedScorer:
-        return BatchedScorer(problem, partial(NumpyBatch, problem), self._workers)
+        return BatchedScorer(problem, lambda each: partial(NumpyBatch, each), self._workers)
 
     def width(self, satellites: int) -> None:
         return None

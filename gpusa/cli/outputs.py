@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from gpusa.cli.flags import Folder, Overwrite, command
-from gpusa.cli.planning import warn
-from gpusa.cli.terminal import say
+from gpusa.cli.terminal import say, warn
 from gpusa.options import checked, one_of, real, whole
 
 FORMATS = ("hypatia", "ion", "hdtn", "czml", "graphml", "routes")

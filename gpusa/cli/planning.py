@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from gpusa.cli.flags import Json, Overwrite, Sources, command
-from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json
+from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InfeasibleError, InputError
-from gpusa.runs.wording import counted, network_rows, result_rows, terms_rows
+from gpusa.runs.wording import network_rows, result_rows, terms_rows
 from gpusa.settings import Compute, Scene, Search, Terms
 
 
@@ -27,11 +27,6 @@ def default_folder(sources: list[str], parent: str, latest: bool) -> Path:
             break
         taken = folder
     return taken if latest else folder
-
-
-def warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        note(f"Warning: {warning}")
 
 
 @command(Scene, Terms, Search, Compute)
@@ -51,26 +46,14 @@ def run(
     for group in (Scene, Terms, Search, Compute):  # a slip of the finger is refused before Numba loads
         group.take(options)
     folder = out or default_folder(sources or [], "runs", resume or overwrite)
-    from gpusa.compiled.clock import now
-    from gpusa.compiled.jit import cache_is_cold
-    from gpusa.runs.job import Watcher, run_job
+    on_interrupt("Nothing was saved yet. Run the same command to start again.")
+    with Bar("Loading") as bar:
+        from gpusa.cli.echo import Echo
+        from gpusa.runs.job import run_job
 
-    class Echo(Watcher):
-        def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None:
-            chains = counted(manifest["chains"], "chain")
-            work = f"{manifest['backend']} ({reason}); {chains}, {counted(threads, 'thread')}"
-            rows = [*network_rows(manifest["survey"]), *terms_rows(manifest), ("Backend", work)]
-            note(columns(rows + [("Resuming", f"after {counted(finished, 'slice')}")] * (finished > 0)))
-            warn(manifest["survey"]["warnings"])
-            on_interrupt(f"Finished slices are saved. Go on with: gpusa run --resume --out {folder}")
-
-        def advance(self, share: float) -> None:
-            bar.show(share)
-
-    if cache_is_cold():
-        note("Compiling for this machine, which takes about a minute the first time.")
-    with Bar("Annealing", now) as bar:
-        summary = run_job(sources or [], options, folder, resume, overwrite, Echo()).summary
+        echo = Echo(bar, folder)
+        summary = run_job(sources or [], options, folder, resume, overwrite, echo).summary
+    warn(each for each in summary["warnings"] if each not in echo.warned)
     if json:
         say_json(summary | {"out": str(folder)})
     else:
@@ -89,8 +72,9 @@ def inspect(
     from gpusa.planning.loading import load_network
     from gpusa.planning.survey import survey
 
-    network = load_network(sources or [], Scene.take(options), inspecting=True)
-    found = survey(network)
+    with Bar("Loading"):
+        network = load_network(sources or [], Scene.take(options), inspecting=True)
+        found = survey(network)
     warn(found["warnings"])
     if json:
         say_json(found | {"names": list(network.names)})
@@ -113,9 +97,10 @@ def evaluate(
         raise InputError("Give a source and then the links, as in: gpusa evaluate iridium links.csv")
     from gpusa.runs.evaluation import evaluate_links
 
-    plan = evaluate_links(files[:-1], files[-1], options, out, overwrite)
+    with Bar("Evaluating") as bar:
+        plan = evaluate_links(files[:-1], files[-1], options, out, overwrite, bar.show)
     note(columns([*network_rows(plan._manifest["survey"]), *terms_rows(plan._manifest)]) + "\n")
-    warn(plan._manifest["survey"]["warnings"])
+    warn(plan.summary["warnings"])
     if json:
         say_json(plan.summary)
     else:

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from gpusa.cli.flags import Json, Overwrite, Sources, command
-from gpusa.cli.planning import default_folder, warn
-from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json
+from gpusa.cli.planning import default_folder
+from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InputError
 from gpusa.options import checked, whole
 from gpusa.runs.wording import network_rows

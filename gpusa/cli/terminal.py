@@ -5,12 +5,18 @@ import os
 import re
 import signal
 import sys
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-_ESTIMATE_AFTER_SECONDS = 5.0
+from gpusa.compiled.activity import is_compiling
+from gpusa.wording import duration
+
+_TICK_SECONDS = 0.25
+_FIRST_LINE_SECONDS = 3.0
+_LINE_SECONDS = (5.0, 60.0)  # between lines: at first, and in a long run
 _SHOW_CURSOR = "\x1b[?25h"
 _parting_words = [""]
 
@@ -28,6 +34,11 @@ def note(text: str) -> None:
     print(_harmless(text), file=sys.stderr, flush=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"Warning: {warning}")
+
+
 def say_json(value: Any) -> None:
     print(json.dumps(value, indent=1, allow_nan=False))
 
@@ -36,16 +47,6 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     table = list(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
-
-
-def duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 100
-        else f"{seconds / 60:.0f} min"
-        if seconds < 6000
-        else f"{seconds / 3600:.1f} h"
-    )
 
 
 def on_interrupt(words: str) -> None:
@@ -64,32 +65,65 @@ def end_on_interrupt() -> None:
 
 
 class Bar:
-    """A progress bar on a terminal. Anywhere, once the pace is known, a line says how long the rest should take."""
+    """Shows what is being done and how long the rest should take: on a terminal as a bar, elsewhere in a line now and
+    then. It has a thread of its own, so it also speaks while the work is loading or compiling.
+    """
 
-    def __init__(self, title: str, clock: Any = time.perf_counter) -> None:
-        from rich.console import Console
-        from rich.progress import Progress
+    def __init__(self, doing: str) -> None:
+        self._doing, self._share, self._began = doing, 0.0, time.perf_counter()
+        self._ends: float | None = None
+        self._first: tuple[float, float] | None = None  # the time and share from which the pace is measured
+        self._said_compiling, self._done = False, threading.Event()
+        self._thread, self._bar = threading.Thread(target=self._tick, daemon=True), None
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TaskProgressColumn
 
-        self._bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-        self._task = self._bar.add_task(title, total=1.0)
-        self._clock = clock
-        self._first: tuple[float, float] | None = None
-        self._estimated = False
+            parts = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[left]}")
+            self._bar = Progress(*parts, console=Console(stderr=True), transient=True)
+            self._task = self._bar.add_task(doing, total=1.0, left="")
 
     def __enter__(self) -> "Bar":
+        if self._bar:
+            self._bar.start()
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:
+        self._done.set()
+        self._thread.join()
+        if self._bar:
             self._bar.stop()
 
+    def stage(self, doing: str) -> None:
+        self._doing = doing
+        self._redraw()
+
+    def advance(self, share: float, seconds_left: float | None) -> None:
+        self._share, self._ends = share, None if seconds_left is None else time.perf_counter() + seconds_left
+        self._redraw()
+
     def show(self, share: float) -> None:
-        if self._first is None:
-            self._first = (self._clock(), share)
-            self._bar.start()
-        self._bar.update(self._task, completed=share)
-        seconds, done = self._clock() - self._first[0], share - self._first[1]
-        if not self._estimated and seconds > _ESTIMATE_AFTER_SECONDS and done > 0:
-            self._estimated = True
-            if (left := seconds * (1 - share) / done) > _ESTIMATE_AFTER_SECONDS:
-                note(f"At this pace, expect about {duration(left)} more.")
+        """For work that goes at an even pace."""
+        began, start = self._first = self._first or (time.perf_counter(), share)
+        self.advance(share, (time.perf_counter() - began) * (1 - share) / (share - start) if share > start else None)
+
+    def _left(self) -> str:
+        return "" if self._ends is None else f"about {duration(max(self._ends - time.perf_counter(), 1))} left"
+
+    def _redraw(self) -> None:
+        if self._bar:
+            self._bar.update(self._task, description=self._doing, completed=self._share, left=self._left())
+
+    def _tick(self) -> None:
+        next_line = _FIRST_LINE_SECONDS
+        while not self._done.wait(_TICK_SECONDS):
+            elapsed, compiling = time.perf_counter() - self._began, is_compiling()
+            if compiling and not self._said_compiling:
+                self._said_compiling = True
+                note("Compiling for this machine. That is done once for each kind of run, and kept.")
+            self._redraw()
+            if not self._bar and elapsed >= next_line:
+                next_line = elapsed + min(max(elapsed / 4, _LINE_SECONDS[0]), _LINE_SECONDS[1])
+                facts = ["compiling" * compiling, f"{self._share:.0%} done" * (self._share > 0), self._left()]
+                note(f"{self._doing}: {', '.join([f'{duration(elapsed)} so far', *filter(None, facts)])}")

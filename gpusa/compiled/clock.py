@@ -8,6 +8,8 @@ from typing import Any
 
 from numba.core import event
 
+from gpusa.compiled.activity import under_way
+
 
 class _Clock(event.Listener):
     def __init__(self) -> None:
@@ -32,8 +34,19 @@ class _Clock(event.Listener):
             return (self._paused_at if self._pauses else time.perf_counter()) - self._lost
 
 
+class _Activity(event.Listener):
+    """Unlike the lock, this event does not come for code that is only loaded from the cache."""
+
+    def on_start(self, _event: Any) -> None:
+        under_way.append(None)
+
+    def on_end(self, _event: Any) -> None:
+        under_way.pop()
+
+
 _CLOCK = _Clock()
 event.register("numba:compiler_lock", _CLOCK)
+event.register("numba:compile", _Activity())
 
 
 def now() -> float:

@@ -28,10 +28,6 @@ def _cache_folder() -> str:
 _CACHE_FOLDER = _cache_folder()
 
 
-def cache_is_cold() -> bool:
-    return not any(Path(_CACHE_FOLDER).glob("*/*.nbi"))
-
-
 def _compile(function: Function, **options: bool) -> Function:
     callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:

@@ -138,16 +138,19 @@ def _sum(builder: Any, vector: Any) -> Any:
 
 
 add = _binary("add", lambda b, x, y: b.fadd(x, y) if _is_float(x) else b.add(x, y))
+multiply = _binary("multiply", lambda b, x, y: b.fmul(x, y))
 subtract = _binary("subtract", lambda b, x, y: b.sub(x, y))
 minimum = _binary("minimum", lambda b, x, y: b.select(_less(b, x, y), x, y))
 maximum = _binary("maximum", lambda b, x, y: b.select(_less(b, x, y), y, x))
 add_capped = _binary("add_capped", lambda b, x, y: _call(b, "uadd.sat", x.type, x, y))
+subtract_capped = _binary("subtract_capped", lambda b, x, y: _call(b, "usub.sat", x.type, x, y))
 union = _binary("union", lambda b, x, y: b.or_(x, y))
 lanes_less = _binary("lanes_less", lambda b, x, y: _as_bits(b, _less(b, x, y)), types.int64)
 lanes_equal = _binary("lanes_equal", lambda b, x, y: _as_bits(b, b.icmp_signed("==", x, y)), types.int64)
 dot = _binary("dot", lambda b, x, y: _sum(b, b.mul(_widen(b, x, 64), _widen(b, y, 64))), types.int64)
 bit_counts = _unary("bit_counts", lambda b, x: _call(b, "ctpop", x.type, x))
 lane_sum = _unary("lane_sum", _sum, types.int64)
+least_lane = _unary("least_lane", lambda b, x: _call(b, "vector.reduce.umin", x.type.element, x), types.uint16)
 
 
 @intrinsic
@@ -161,6 +164,23 @@ def add_pairs(typing: Any, sums: Any, vector: Any) -> Any:
         return builder.add(args[0], builder.add(low, high))
 
     return sums(sums, vector), build
+
+
+@intrinsic
+def narrowed(typing: Any, vector: Any) -> Any:
+    """Floats from 0 to 65,535 as 16-bit lanes, rounded down."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = builder.fptosi(args[0], ir.VectorType(ir.IntType(32), vector.count))
+        return builder.trunc(whole, ir.VectorType(ir.IntType(16), vector.count))
+
+    return Vector(types.uint16, vector.count)(vector), build
+
+
+@intrinsic
+def widened(typing: Any, vector: Any) -> Any:
+    """16-bit lanes as 32-bit ones, which can hold a difference."""
+    return Vector(types.int32, vector.count)(vector), lambda context, builder, _, args: _widen(builder, args[0], 32)
 
 
 @intrinsic

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from gpusa.errors import InputError
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
+from gpusa.planning.records import each_slice
 from gpusa.runs.files import atomic
 from gpusa.runs.plan import Plan
-from gpusa.runs.store import each_slice
 
 
 class Contact(NamedTuple):

@@ -10,6 +10,7 @@ from gpusa.arrays import Array
 from gpusa.orbits.osculating import states_of
 from gpusa.orbits.visibility import lengths_km, visible_at, visible_throughout
 from gpusa.orbits.walker import Shell
+from gpusa.search.topology import place_among
 from gpusa.settings import Scene
 
 _TRACK_SECONDS = 60
@@ -21,6 +22,14 @@ class Slice(NamedTuple):
     km: Array
     points: Array | None = None  # (n, 3), where the lengths were measured
     time: float = 0.0  # of those points
+    number: int = 0
+
+    def lengths(self, links: Array) -> Array:
+        """In km; NaN for a link that is not visible, where there are no positions to measure it by."""
+        if self.points is not None:
+            return lengths_km(self.points, links)
+        place = place_among(links, self.pairs)
+        return np.where(place >= 0, np.append(self.km, 0)[place], np.nan)
 
 
 class Group(Protocol):

@@ -44,21 +44,27 @@ class Sites:
         served = np.flatnonzero(np.isfinite(range_km))
         return Service(served, nearest[served], range_km[served] / LIGHT_KM_PER_MS)
 
-    def demand(self, service: Service, satellites: int) -> Array:
-        load = np.bincount(service.satellites, self.weights[service.sites], satellites)
+    def demand(self, service: Service) -> tuple[Array, Array]:
+        """The satellites that serve sites, in rising order, and the (m, m) demand among them."""
+        satellites, place = np.unique(service.satellites, return_inverse=True)
+        load = np.bincount(place, self.weights[service.sites], len(satellites))
         demand = np.outer(load, load)
         np.fill_diagonal(demand, 0)
-        return demand
+        return satellites, demand
 
     def figures(self, service: Service, delay_ms: Array) -> dict[str, float | None]:
-        """Demand-weighted, over distinct served sites. Stretch is total delay over total great-circle light time."""
+        """Demand-weighted, over distinct served sites. Stretch is total delay over total great-circle light time.
+
+        `delay_ms` is (m, m), among the satellites that `demand` lists.
+        """
+        place = np.unique(service.satellites, return_inverse=True)[1]
         weights, directions = self.weights[service.sites], self.directions[service.sites]
         served = delay = direct = 0.0
         for first in range(0, len(weights), _SITES_AT_ONCE):
             lot = slice(first, first + _SITES_AT_ONCE)
             demand = np.outer(weights[lot], weights)
             np.fill_diagonal(demand[:, lot], 0)
-            between = delay_ms[service.satellites[lot, None], service.satellites]
+            between = delay_ms[place[lot, None], place]
             served += demand.sum()
             delay += (demand * (service.uplink_ms[lot, None] + between + service.uplink_ms)).sum()
             direct += (demand * np.arccos(np.clip(directions[lot] @ directions.T, -1, 1))).sum()

@@ -1,7 +1,9 @@
 """Shells of circular two-body orbits: the presets, and Walker's delta and star patterns."""
 
+import math
 import re
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -32,10 +34,25 @@ class Shell:
         """Whether the planes stop short of a full turn, so that the first and last fly in opposite directions."""
         return abs(self.planes * self.plane_step_deg - 360) > 1e-6
 
+    @property
+    def period_seconds(self) -> float:
+        return float(period_seconds(EARTH_RADIUS_KM + self.altitude_km))
+
+    @property
+    def _slots_per_lap(self) -> int:
+        """By how many slots the phase has moved on, after going round all the planes."""
+        return round(self.planes * self.phase_step_deg / 360 * self.slots)
+
+    @property
+    def phases(self) -> Array:
+        """How far round its orbit each satellite starts, in turns."""
+        plane, slot = np.divmod(np.arange(self.planes * self.slots), self.slots)
+        return np.asarray(slot / self.slots + plane * self.phase_step_deg / 360)
+
     def positions(self, start: float, elapsed: Array) -> Array:
         radius = EARTH_RADIUS_KM + self.altitude_km
-        plane, slot = np.divmod(np.arange(self.planes * self.slots), self.slots)
-        turns = slot / self.slots + plane * self.phase_step_deg / 360 + elapsed[:, None] / period_seconds(radius)
+        plane = np.arange(self.planes * self.slots) // self.slots
+        turns = self.phases + elapsed[:, None] / self.period_seconds
         across, tilt = np.sin(2 * np.pi * turns), np.radians(self.inclination_deg)
         in_first_plane = np.stack([np.cos(2 * np.pi * turns), across * np.cos(tilt), across * np.sin(tilt)], axis=-1)
         return radius * turned(in_first_plane, np.radians(plane * self.plane_step_deg))
@@ -44,9 +61,37 @@ class Shell:
         """For each satellite, the one so many planes and slots on; -1 where that lies across the seam."""
         plane, slot = np.divmod(np.arange(self.planes * self.slots), self.slots)
         laps, plane = np.divmod(plane + planes, self.planes)
-        slots_per_lap = round(self.planes * self.phase_step_deg / 360 * self.slots)
-        other = plane * self.slots + (slot + slots + laps * slots_per_lap) % self.slots
+        other = plane * self.slots + (slot + slots + laps * self._slots_per_lap) % self.slots
         return np.where(self.has_seam & (laps != 0), -1, other)
+
+    def classings(self, most: int) -> list[Array]:
+        """Ways to put the satellites into up to `most` equal classes that every shift maps onto each other.
+
+        The class of slot s in plane p is (a·p + b·s) mod k. With a seam, each plane has classes of its own.
+        """
+        plane, slot = np.divmod(np.arange(self.planes * self.slots), self.slots)
+        if self.has_seam:
+            counts = [k for k in range(1, max(1, most // self.planes) + 1) if self.slots % k == 0]
+            return [plane * k + slot % k for k in counts]
+        found: dict[bytes, Array] = {}
+        for k in range(1, most + 1):
+            for b, a in product(range(k), repeat=2):
+                closes = b * self.slots % k == 0 and (a * self.planes - b * self._slots_per_lap) % k == 0
+                if closes and math.gcd(a, b, k) == 1:
+                    classes = (a * plane + b * slot) % k
+                    found.setdefault((classes == 0).tobytes(), classes)  # renumbering them gives nothing new
+        return list(found.values())
+
+    def stand_ins(self, seconds: float) -> tuple[Array, float]:
+        """For each satellite, the one that has most nearly taken its place after so long, the Earth's turn apart.
+
+        Also returns by how many seconds the stand-ins miss that place.
+        """
+        planes = np.arange(1 if self.has_seam else self.planes)
+        slot_seconds = self.period_seconds / self.slots
+        behind = seconds / slot_seconds + planes * self.phase_step_deg / 360 * self.slots  # in slots
+        best = int(abs(behind - np.rint(behind)).argmin())
+        return self.shifted(best, -round(behind[best])), abs(behind[best] - round(behind[best])) * slot_seconds
 
 
 def _walker(name: str, degrees: float, total: int, planes: int, phasing: int, km: float, arc: float = 360) -> Shell:

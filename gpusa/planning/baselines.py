@@ -1,27 +1,42 @@
-"""Regular topologies for a single shell: +Grid, and the best motif (the same two link offsets at every satellite)."""
+"""What a single shell's plan is measured against: +Grid, the best motif, and the best static plan.
 
-from itertools import combinations
+A motif gives every satellite the same two link offsets.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.backends.cpu.scorer import CpuBackend
+from gpusa.errors import InfeasibleError
 from gpusa.orbits.walker import Shell
-from gpusa.planning.figures import finite, ratio
+from gpusa.planning import effort
+from gpusa.planning.figures import finite, means_of, ratio
+from gpusa.planning.lasting import StaticSearch, find_lasting
 from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.network import shell_of
 from gpusa.planning.records import Figures
-from gpusa.search.paths import mean_over_pairs, sampled_total
+from gpusa.planning.refusals import visibility_fault
+from gpusa.planning.tasks import Approach, Engine
+from gpusa.planning.violations import keeps_limits
+from gpusa.search.anneal import Effort
+from gpusa.search.paths import Paths
 from gpusa.search.topology import among, distinct_links
-from gpusa.settings import Search, Terms
 
 Offset = tuple[int, int]  # planes, slots
 _FINALISTS = 6
 _MOST_MOTIF_WORK = 2e8  # motifs times satellites; beyond, the search would take minutes
+_STATIC_EFFORT = {False: 0.5, True: 3}  # in slices' worth of steps, for a small shell and a large one
+_JUDGED_AT = 8  # instants
 
 
 class Baseline(NamedTuple):
-    offsets: tuple[Offset, ...]
+    offsets: tuple[Offset, ...]  # none for a static plan that is not a motif
     links: Array
 
 
@@ -30,20 +45,15 @@ def _links(mission: Mission, shell: Shell, offset: Offset) -> Array:
     return mission.from_network(distinct_links(pairs[(pairs[:, 1] >= 0) & (pairs[:, 0] != pairs[:, 1])]))
 
 
-def _means(mission: Mission, instance: Instance, links: Array) -> dict[str, float]:
-    costs = {"delay": mission.delays_ms(instance.lengths(links)), "hops": np.ones(len(links))}
-    return {name: mean_over_pairs(mission.paths(links, each), instance.demand) for name, each in costs.items()}
-
-
 def _best(
     mission: Mission, instance: Instance, links: dict[Offset, Array], motifs: list[tuple[Offset, ...]]
 ) -> Baseline | None:
     """Every motif is scored from a sample of sources, and the best few from all."""
-    costs = {offset: mission.costs(instance.lengths(each)) for offset, each in links.items()}
+    costs = {offset: mission.costs(instance.view, links[offset]) for offset in {*chain.from_iterable(motifs)}}
 
     def estimate(motif: tuple[Offset, ...]) -> float:
-        own = (np.concatenate([table[offset] for offset in motif]) for table in (links, costs))
-        return sampled_total(mission.n, *own)
+        own, own_costs = (np.concatenate([table[offset] for offset in motif]) for table in (links, costs))
+        return Paths(mission.n, own, own_costs).sampled_mean()
 
     ranked = sorted(zip(mission.workers.map(estimate, motifs), motifs, strict=True))
     finalists = [
@@ -51,26 +61,51 @@ def _best(
         for total, motif in ranked[:_FINALISTS]
         if np.isfinite(total)
     ]
-    objective = mission.terms.objective
-    return min(finalists, key=lambda each: _means(mission, instance, each.links)[objective], default=None)
+    return min(finalists, key=lambda each: mission.mean_cost(instance, each.links), default=None)
 
 
-def starts_from_motif(terms: Terms, search: Search) -> bool:
-    """For hops, a random topology is better than any motif."""
-    return search.init == "auto" and search.method == "anneal" and terms.objective == "delay"
+def _best_static(mission: Mission, shell: Shell, regular: dict[str, Baseline]) -> Baseline | None:
+    """By a short search that is the same for every run, on the CPU. A shell shows all its geometry in one orbit."""
+    slices = min(mission.network.slices, math.ceil(shell.period_seconds / mission.network._scene.slice_seconds) + 1)
+    lasting = find_lasting(mission, slices)
+    if visibility_fault(mission, lasting.pairs):
+        return None
+    patterns = [each.links for each in regular.values() if mission.objective.follows_length]
+    search = StaticSearch(
+        lasting, Engine(CpuBackend(mission.workers), mission.workers), Approach((0,), None, patterns), 1.0
+    )
+    own = Effort(1, int(effort.usual_steps(mission) * _STATIC_EFFORT[mission.large]))
+    try:
+        found = [Baseline((), (search.over_time(own) if mission.large else search.on_means(own)).links)]
+    except InfeasibleError:
+        return None
+    rivals = [
+        each
+        for each in regular.values()
+        if among(each.links, lasting.pairs).all() and keeps_limits(mission, each.links)
+    ]
+    instants = lasting.instants(_JUDGED_AT)
+    return min(rivals + found, key=lambda each: lasting.mean_cost(each.links, instants)) if rivals else found[0]
 
 
-def find_baselines(mission: Mission) -> dict[str, Baseline]:
+def _static_key(mission: Mission) -> tuple[object, ...]:
+    terms = mission.terms
+    return (*mission.cost_key, mission.network.slices, terms.max_degree, mission.max_links, terms.min_connectivity)
+
+
+def find_baselines(mission: Mission, static: bool = True) -> dict[str, Baseline]:
     """Offsets are chosen on the first slice and kept, as they would be in hardware."""
-    if mission.cost_key not in mission.inputs.baselines:
-        mission.inputs.baselines[mission.cost_key] = _search_offsets(mission)
-    return mission.inputs.baselines[mission.cost_key]
-
-
-def _search_offsets(mission: Mission) -> dict[str, Baseline]:
-    shell = shell_of(mission.network)
+    shell, recall = shell_of(mission.network), mission.inputs.recall
     if shell is None:
         return {}
+    regular = recall(("regular", *mission.cost_key), lambda: _search_offsets(mission, shell))
+    if not static or mission.network.slices == 1:
+        return regular
+    best = recall(("static", *_static_key(mission)), lambda: _best_static(mission, shell, regular))
+    return regular | ({"static": best} if best else {})
+
+
+def _search_offsets(mission: Mission, shell: Shell) -> dict[str, Baseline]:
     instance = mission.instance(0)
     slots = range(-((shell.slots - 1) // 2), shell.slots // 2 + 1)
     reach = shell.planes if shell.has_seam else shell.planes // 2 + 1
@@ -92,16 +127,40 @@ def _search_offsets(mission: Mission) -> dict[str, Baseline]:
     return {name: baseline for name, baseline in found.items() if baseline}
 
 
+def _figures(mission: Mission, instance: Instance, links: Array) -> Figures:
+    means = means_of(mission, instance, links)
+    return {
+        "ratio": ratio(means.cost, mission.ideal_cost(instance)),
+        "delay_ms": means.delay_ms,
+        "hops": means.hops,
+        "links": len(links),
+        "hidden_links": int(np.count_nonzero(~among(links, instance.view.pairs))),
+    }
+
+
 def baseline_figures(mission: Mission, instance: Instance, baselines: dict[str, Baseline]) -> Figures:
     """A baseline is scored with all its links, visible or not; those that are not are counted."""
     figures: Figures = {}
     for name, baseline in baselines.items():
-        means = _means(mission, instance, baseline.links)
-        figures |= {
-            f"{name}_ratio": ratio(means[mission.terms.objective], mission.ideal_cost(instance)),
-            f"{name}_delay_ms": means["delay"],
-            f"{name}_hops": means["hops"],
-            f"{name}_links": len(baseline.links),
-            f"{name}_hidden_links": int(np.count_nonzero(~among(baseline.links, instance.view.pairs))),
-        }
+        key = ("figures", instance.number, *mission.cost_key, baseline.offsets or _static_key(mission))
+        own = mission.inputs.recall(key, partial(_figures, mission, instance, baseline.links))
+        figures |= {f"{name}_{figure}": value for figure, value in own.items()}
     return finite(figures)
+
+
+def better_baseline(
+    mission: Mission, baselines: dict[str, Baseline], rows: Sequence[Figures], change_cost: float
+) -> Baseline | None:
+    """The best baseline that keeps every limit and beats the plan with these figures, if there is one."""
+    counted = [row for row in rows if row["tau"] is not None]
+    least = math.fsum(row["tau"] or 0 for row in counted) + change_cost * sum(row["links_changed"] or 0 for row in rows)
+    best = None
+    for name, baseline in baselines.items():
+        if any(row.get(f"{name}_hidden_links") != 0 for row in rows) or any(
+            row[f"{name}_ratio"] is None for row in counted
+        ):
+            continue
+        summed = math.fsum((row[f"{name}_ratio"] or 0) * (row["tau_min"] or 0) for row in counted)
+        if summed < least * (1 - 1e-12) and keeps_limits(mission, baseline.links):
+            least, best = summed, baseline
+    return best

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.records import Figures
 from gpusa.search.bounds import lower_bound
 from gpusa.search.dinic import edge_connectivity
-from gpusa.search.paths import mean_over_pairs
-from gpusa.search.topology import among, from_links
+from gpusa.search.topology import among
 
 
 def ratio(cost: float, ideal: float) -> float:
@@ -32,14 +32,7 @@ def _partial_network(
     mission: Mission, instance: Instance, links: Array, without: int | None = None
 ) -> tuple[float, float]:
     """The share of pairs (or demand) that these links connect, and the mean delay among those."""
-    delay = mission.paths(links, mission.delays_ms(instance.lengths(links)))
-    demand = 1 - np.eye(mission.n) if instance.demand is None else instance.demand.copy()
-    if without is not None:
-        demand[without] = demand[:, without] = 0
-    served = np.where(np.isfinite(delay), demand, 0)
-    if not served.any():
-        return float(not demand.any()), math.nan
-    return float(served.sum() / demand.sum()), mean_over_pairs(delay, served)
+    return mission.paths(links, mission.links_in(instance.view, links).delay_ms).reached(instance.demand, without)
 
 
 def _setup_figures(mission: Mission, instance: Instance, links: Array, history: Sequence[Array]) -> Figures:
@@ -65,46 +58,65 @@ def _failure_figures(mission: Mission, instance: Instance, links: Array) -> Figu
     return figures
 
 
+class Means(NamedTuple):
+    cost: float  # τ
+    delay_ms: float
+    hops: float
+    worst_delay_ms: float  # of all pairs, whatever their demand
+
+
+def means_of(mission: Mission, instance: Instance, links: Array) -> Means:
+    """NaN for the means of a slice that does not count."""
+    geometry, demand = mission.links_in(instance.view, links), instance.demand
+    delays, ones, costs = geometry.delay_ms, np.ones(len(links)), mission.objective.link_costs(geometry)
+    by_delay = mission.paths(links, delays)
+    delay, worst = by_delay.overview()
+    if not instance.counts:
+        return Means(math.nan, math.nan, math.nan, worst)
+    delay, hops = delay if demand is None else by_delay.mean(demand), mission.paths(links, ones).mean(demand)
+    for known, mean in ((delays, delay), (ones, hops)):
+        if np.array_equal(costs, known, equal_nan=True):
+            return Means(mean, delay, hops, worst)
+    return Means(mission.paths(links, costs).mean(demand), delay, hops, worst)
+
+
 def measure(mission: Mission, instance: Instance, links: Array, history: Sequence[Array]) -> Figures:
     """`history` holds the links of the slices just before, the latest last."""
-    delay = mission.paths(links, mission.delays_ms(instance.lengths(links)))
-    means = {
-        "delay": mean_over_pairs(delay, instance.demand),
-        "hops": mean_over_pairs(mission.paths(links, np.ones(len(links))), instance.demand),
-    }
-    cost, ideal = means[mission.terms.objective], mission.ideal_cost(instance)
+    means, ideal = means_of(mission, instance, links), mission.ideal_cost(instance) if instance.counts else math.nan
     before = history[-1] if history else links
-    width = int(np.bincount(links.ravel(), minlength=1).max())
     figures: Figures = {
         "slice": instance.number,
-        "tau": cost,
+        "tau": means.cost,
         "tau_min": ideal,
-        "ratio": ratio(cost, ideal),
-        "mean_hops": means["hops"],
-        "mean_delay_ms": means["delay"],
-        "worst_delay_ms": float(delay.max()),
+        "ratio": ratio(means.cost, ideal),
+        "mean_hops": means.hops,
+        "mean_delay_ms": means.delay_ms,
+        "worst_delay_ms": means.worst_delay_ms,
         "links": len(links),
         "links_changed": int(np.count_nonzero(~among(links, before))),
         "links_lost": int(np.count_nonzero(~among(before, instance.view.pairs))) if history else 0,
-        "edge_connectivity": edge_connectivity(from_links(mission.n, max(width, 1), links)),
+        "edge_connectivity": edge_connectivity(mission.n, links),
     }
     if instance.service and isinstance(mission.inputs.traffic, Sites):
+        delays = mission.paths(links, mission.links_in(instance.view, links).delay_ms)
         with np.errstate(invalid="ignore"):  # a split network has no mean delay
-            figures |= mission.inputs.traffic.figures(instance.service, delay)
+            figures |= mission.inputs.traffic.figures(
+                instance.service, delays.among(np.unique(instance.service.satellites))
+            )
+        figures["counts"] = int(instance.counts)
+    traffic: Figures = {}
     if mission.terms.setup_seconds:
-        figures |= _setup_figures(mission, instance, links, history)
+        traffic |= _setup_figures(mission, instance, links, history)
     if mission.terms.failures:
-        figures |= _failure_figures(mission, instance, links)
-    return finite(figures)
+        traffic |= _failure_figures(mission, instance, links)
+    return finite(figures | (traffic if instance.counts else dict.fromkeys(traffic)))
 
 
 def bound_figures(mission: Mission, instance: Instance) -> Figures:
-    """Also settles τ_min, which needs the same shortest paths."""
-    view, paths = instance.view, mission.ideal_paths(instance)
-    ideal = mission.ideal_cost(instance, paths)
-    if not np.isfinite(paths).all():
-        return {"bound_ratio": None}
-    least = lower_bound(
-        view.pairs, mission.costs(view.km), paths, mission.terminals, mission.max_links, instance.demand
-    )
-    return finite({"bound_ratio": ratio(least, ideal)})
+    """No bound is given where it could hardly be above τ_min."""
+    view, ideal = instance.view, mission.ideal_cost(instance)
+    least = None
+    if instance.counts and math.isfinite(ideal):
+        given = (view.pairs, mission.costs(view), mission.terminals, mission.max_links, instance.demand)
+        least = lower_bound(*given, ideal)
+    return finite({"bound_ratio": None if least is None else ratio(least, ideal)})

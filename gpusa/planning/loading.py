@@ -143,13 +143,11 @@ def _sliced_feed(source: Source, content: Sliced, scene: Scene, start: float) ->
 
 
 def _without_isolated(network: Network) -> Network:
-    kept, settled = np.ones(network.satellites, bool), False
-    while not settled:  # dropping a satellite can cut off another in an earlier slice
-        settled = True
-        for index in range(network.slices):
-            lost = cut_off(int(kept.sum()), restricted(slice_of(network, index), kept).pairs)
-            kept[np.flatnonzero(kept)[lost]] = False
-            settled &= not lost.any()
+    kept, settled, index = np.ones(network.satellites, bool), 0, 0
+    while settled < network.slices:  # dropping a satellite can cut off another in an earlier slice
+        lost = cut_off(int(kept.sum()), restricted(slice_of(network, index), kept).pairs)
+        kept[np.flatnonzero(kept)[lost]] = False
+        settled, index = 1 if lost.any() else settled + 1, (index + 1) % network.slices
     if kept.all():
         return network
     if kept.sum() < 2:
@@ -157,9 +155,8 @@ def _without_isolated(network: Network) -> Network:
     selected = network._kept.copy()
     selected[selected] = kept
     note = f"Dropped {np.count_nonzero(~kept)} isolated satellites: {listed(compress(network.names, ~kept))}."
-    return replace(
-        network, names=tuple(compress(network.names, kept)), warnings=(*network.warnings, note), _kept=selected
-    )
+    names = tuple(compress(network.names, kept))
+    return replace(network, names=names, warnings=(*network.warnings, note), _kept=selected, _cache={})
 
 
 def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -> Network:

@@ -1,30 +1,34 @@
 """A network together with its hardware, traffic and limits, and each slice as a graph problem."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
-from gpusa.errors import InfeasibleError, InputError, listed
+from gpusa.errors import InputError, listed
 from gpusa.formats import hardware
 from gpusa.formats.slice_files import is_npy
 from gpusa.formats.text import read_document
 from gpusa.limits import require_memory
+from gpusa.objectives import objective_named
 from gpusa.orbits.constellation import Slice
-from gpusa.orbits.earth import link_delays_ms
 from gpusa.orbits.ground import Service, Sites
-from gpusa.orbits.visibility import lengths_km
-from gpusa.planning.network import Network, cut_off, only, restricted, slice_of
-from gpusa.search.paths import mean_over_pairs, shortest_paths
-from gpusa.search.topology import among, place_among
+from gpusa.orbits.links import Links
+from gpusa.planning.network import Network, only, restricted, slice_of, velocities_at
+from gpusa.search.demand import Demand
+from gpusa.search.paths import Paths
+from gpusa.search.problem import STAGED_ABOVE, Limits
+from gpusa.search.topology import among
 from gpusa.settings import Terms
 
 NO_LINKS = np.zeros((0, 2), np.int32)
-_BYTES_PER_PAIR = 48  # cost matrices, distance tables and their undo logs
+_BYTES_PER_PAIR = 20  # the cost matrix, the distance table, and the lists of visible links
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,12 @@ class Inputs:
     traffic: Sites | Array | None
     warnings: tuple[str, ...]
     digests: dict[str, str]
-    ideal_costs: dict[tuple[Any, ...], float] = field(default_factory=dict)  # τ_min, once computed
-    baselines: dict[tuple[Any, ...], dict[str, Any]] = field(default_factory=dict)  # likewise
+    known: dict[tuple[Any, ...], Any] = field(default_factory=dict)  # τ_min and the baselines, once computed
+
+    def recall(self, key: tuple[Any, ...], compute: Callable[[], Value]) -> Value:
+        if key not in self.known:
+            self.known[key] = compute()
+        return cast(Value, self.known[key])
 
 
 def read_inputs(network: Network, terms: Terms) -> Inputs:
@@ -74,15 +82,13 @@ class Instance(NamedTuple):
 
     number: int
     view: Slice
-    demand: Array | None
+    demand: Demand | None
     service: Service | None
 
-    def lengths(self, links: Array) -> Array:
-        """In km; NaN for a link that is not visible, where there are no positions to measure it by."""
-        if self.view.points is not None:
-            return lengths_km(self.view.points, links)
-        place = place_among(links, self.view.pairs)
-        return np.where(place >= 0, np.append(self.view.km, 0)[place], np.nan)
+    @property
+    def counts(self) -> bool:
+        """False where no two ground sites are served. Such a slice is planned for uniform traffic, and has no means."""
+        return self.service is None or self.demand is not None
 
 
 class Mission:
@@ -102,16 +108,21 @@ class Mission:
         )
         self.max_links = min(terms.link_budget(self.n), self.n**2)
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
-        self.counts_hops = terms.objective == "hops" and inputs.traffic is None
+        self.objective = objective_named(terms.objective)
+        self.counts_hops = not self.objective.follows_length and inputs.traffic is None
+        self.large = self.n > STAGED_ABOVE[inputs.traffic is not None]  # here the start decides much of the result
+        self._numbers = np.flatnonzero(self.in_service).astype(np.int32)
         self.cost_key = (terms.objective, terms.processing_ms, terms.min_elevation_deg)  # all else is in the inputs
         self._demand = None
         if isinstance(inputs.traffic, np.ndarray):
-            self._demand = inputs.traffic[np.ix_(self.in_service, self.in_service)] * ~np.eye(self.n, dtype=bool)
-            if not self._demand.any():
+            among_those = inputs.traffic[np.ix_(self.in_service, self.in_service)]
+            np.fill_diagonal(among_those, 0)
+            self._demand = Demand.of(among_those)
+            if not among_those.any():
                 raise InputError(f"{terms.traffic} has no demand between two satellites in service.")
 
     def to_network(self, links: Array) -> Array:
-        return np.flatnonzero(self.in_service).astype(np.int32)[links]
+        return self._numbers[links]
 
     def from_network(self, links: Array) -> Array:
         return restricted(Slice(links, np.zeros(len(links))), self.in_service).pairs
@@ -133,68 +144,36 @@ class Mission:
         if view.points is None:
             raise InputError(f"Ground sites ({self.terms.traffic}) need a source with positions. Give a demand matrix.")
         service = sites.service(view.points, view.time, self.terms.min_elevation_deg)
-        demand = sites.demand(service, self.n)
-        return Instance(index, view, demand if demand.any() else None, service)
+        satellites, weights = sites.demand(service)
+        return Instance(index, view, Demand(satellites, weights) if weights.any() else None, service)
 
-    def delays_ms(self, km: Array) -> Array:
-        return link_delays_ms(km, self.terms.processing_ms)
+    def limits(self) -> Limits:
+        return Limits(self.terminals, self.max_links, self.terms.min_connectivity, self.required)
 
-    def costs(self, km: Array) -> Array:
-        return self.delays_ms(km) if self.terms.objective == "delay" else np.ones(len(km))
+    def links_in(self, view: Slice, links: Array | None = None) -> Links:
+        """These links, or by default all that are visible, with their geometry."""
 
-    def paths(self, links: Array, costs: Array) -> Array:
-        return shortest_paths(self.n, links, costs, self.workers.map)
+        def velocities() -> Array | None:
+            found = velocities_at(self.network, view.time)
+            return None if found is None else found[self.in_service]
 
-    def ideal_paths(self, instance: Instance) -> Array:
-        return self.paths(instance.view.pairs, self.costs(instance.view.km))
+        pairs, km = (view.pairs, view.km) if links is None else (links, view.lengths(links))
+        return Links(view.number, km, pairs, self._numbers, self.terms.processing_ms, view.points, velocities)
 
-    def ideal_cost(self, instance: Instance, paths: Array | None = None) -> float:
+    def costs(self, view: Slice, links: Array | None = None) -> Array:
+        return self.objective.link_costs(self.links_in(view, links))
+
+    def paths(self, links: Array, costs: Array) -> Paths:
+        return Paths(self.n, links, costs, self.workers.map)
+
+    def mean_cost(self, instance: Instance, links: Array) -> float:
+        """τ."""
+        return self.paths(links, self.costs(instance.view, links)).mean(instance.demand)
+
+    def ideal_paths(self, instance: Instance) -> Paths:
+        return self.paths(instance.view.pairs, self.costs(instance.view))
+
+    def ideal_cost(self, instance: Instance) -> float:
         """τ_min."""
-        key = (instance.number, *self.cost_key)
-        if key not in self.inputs.ideal_costs:
-            paths = self.ideal_paths(instance) if paths is None else paths
-            self.inputs.ideal_costs[key] = mean_over_pairs(paths, instance.demand)
-        return self.inputs.ideal_costs[key]
-
-    def check_limits(self) -> None:
-        """Refuse limits that no geometry could satisfy."""
-        n, wanted, required = self.n, self.terms.min_connectivity, self.inputs.required
-        needed = max(n - 1, -(-wanted * n // 2) if wanted > 1 else 0)
-        purpose = f"--min-connectivity {wanted} on {n} satellites" if wanted > 1 else f"Connecting {n} satellites"
-        if wanted > min(self.terminals.min(), n - 1):
-            raise InputError(
-                f"{purpose} needs {wanted} links at each, and {self.label(self.terminals.argmin())} can have "
-                f"{min(self.terminals.min(), n - 1)}. Lower it, or raise --max-degree."
-            )
-        if self.max_links < needed:
-            raise InputError(f"{purpose} takes {needed} links, and --max-links allows {self.max_links}. Raise it.")
-        if self.terminals.sum() < 2 * needed:
-            raise InfeasibleError(
-                f"{purpose} takes {2 * needed} terminals, and there are {self.terminals.sum()}. Raise --max-degree."
-            )
-        overloaded = np.flatnonzero(np.bincount(self.required.ravel(), minlength=n) > self.terminals)
-        for wrong, why in (
-            (len(self.required) < len(required), "has a link to a satellite that is out of service"),
-            (among(required, self.inputs.forbidden).any(), "has a link that --forbid-links has too"),
-            (len(required) > self.max_links, f"has {len(required)} links, and --max-links allows {self.max_links}"),
-            (len(overloaded), f"has more links than terminals at {listed(map(self.label, overloaded))}"),
-        ):
-            if wrong:
-                raise InputError(f"--require-links {self.terms.require_links} {why}. Remove some.")
-
-    def check_visibility(self, pairs: Array, when: str) -> None:
-        """Refuse a geometry in which the limits plainly cannot be met."""
-        seen, wanted = np.bincount(pairs.ravel(), minlength=self.n), self.terms.min_connectivity
-        way_out = "Leave them out with --drop-isolated or --altitude-km, or relax --graze-km and --max-range-km."
-        for wrong, why in (
-            (seen == 0, f"see no other: {{}}. {way_out}"),
-            (cut_off(self.n, pairs), f"are cut off from the rest, so the visibility graph is split: {{}}. {way_out}"),
-            (seen < wanted, f"see fewer than {wanted} others: {{}}. Lower --min-connectivity."),
-        ):
-            if wrong.any():
-                names = listed(map(self.label, np.flatnonzero(wrong)))
-                raise InfeasibleError(f"{when}, {wrong.sum()} of {self.n} satellites {why.format(names)}")
-        if len(hidden := self.required[~among(self.required, pairs)]):
-            raise InfeasibleError(
-                f"{when}, required links are not visible: {self.link_labels(hidden)}. Take them out of --require-links."
-            )
+        key = ("ideal", instance.number, *self.cost_key)
+        return self.inputs.recall(key, lambda: self.ideal_paths(instance).mean(instance.demand))

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gpusa.arrays import Array
 from gpusa.orbits.constellation import Fleet, Slice
 from gpusa.orbits.walker import Shell
+from gpusa.search.topology import connected_parts
 from gpusa.settings import Scene
+
+_KEPT_BYTES = 2**28  # of slices; a run looks at each several times, and a sweep's cells all look at the same
 
 
 class Feed(Protocol):
@@ -23,9 +24,9 @@ def restricted(view: Slice, kept: Array) -> Slice:
     """The slice among the satellites where `kept` holds, numbered afresh."""
     if kept.all():
         return view
-    inside = kept[view.pairs].all(axis=1)
-    pairs = (np.cumsum(kept, dtype=np.int32) - 1)[view.pairs[inside]]
-    return Slice(pairs, view.km[inside], None if view.points is None else view.points[kept], view.time)
+    inside = kept[view.pairs[:, 0]] & kept[view.pairs[:, 1]]
+    pairs = (np.cumsum(kept, dtype=np.int32) - 1)[view.pairs.compress(inside, axis=0)]
+    return view._replace(pairs=pairs, km=view.km[inside], points=None if view.points is None else view.points[kept])
 
 
 def only(view: Slice, wanted: Array) -> Slice:
@@ -34,8 +35,7 @@ def only(view: Slice, wanted: Array) -> Slice:
 
 def cut_off(n: int, pairs: Array) -> Array:
     """Which satellites lie outside the largest connected part."""
-    graph = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(n, n))
-    _, part = connected_components(graph, directed=False)
+    part = connected_parts(n, pairs)
     return np.asarray(part != np.bincount(part).argmax())
 
 
@@ -63,7 +63,7 @@ class Network:
     def visible(self, index: int) -> tuple[Array, Array]:
         """A slice's visible pairs, as a (pairs, 2) array with a < b, and their lengths in km."""
         view = slice_of(self, range(self.slices)[index])
-        return view.pairs, view.km
+        return view.pairs.copy(), view.km.copy()
 
     def __repr__(self) -> str:
         return f"<Network of {self.satellites} satellites in {self.slices} slices>"
@@ -72,19 +72,13 @@ class Network:
 def slice_of(network: Network, index: int) -> Slice:
     if index in network._cache:
         return network._cache[index]
-    view = restricted(network._feed.slice(index), network._kept)
+    view = restricted(network._feed.slice(index), network._kept)._replace(number=index)
     longest = network._scene.max_range_km
-    return only(view, view.km <= longest) if longest and view.points is None else view
-
-
-def keep_slices(network: Network, most_bytes: int) -> None:
-    """Compute slices now and remember them, as far as they fit."""
-    for index in range(network.slices):
-        view = slice_of(network, index)
-        most_bytes -= view.pairs.nbytes + view.km.nbytes + 24 * network.satellites
-        if most_bytes < 0:
-            return
+    if longest and view.points is None:
+        view = only(view, view.km <= longest)
+    if (len(network._cache) + 1) * (16 * len(view.pairs) + 24 * network.satellites + 1000) <= _KEPT_BYTES:
         network._cache[index] = view
+    return view
 
 
 def track_of(network: Network, index: int) -> Array | None:
@@ -98,6 +92,12 @@ def states_in(network: Network, index: int) -> Array | None:
     if not isinstance(feed, Fleet):
         return None
     return np.column_stack([feed.states(index * network._scene.slice_seconds), feed.two_body()])[network._kept]
+
+
+def velocities_at(network: Network, time: float) -> Array | None:
+    """(n, 3) in km/s."""
+    feed = network._feed
+    return feed.states(time - feed.start)[network._kept, 3:] if isinstance(feed, Fleet) else None
 
 
 def shell_of(network: Network) -> Shell | None:

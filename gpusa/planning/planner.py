@@ -1,162 +1,248 @@
 """The loop over slices. Each slice depends only on the inputs and on the links before it, so a run can resume."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.limits import require_memory
-from gpusa.planning import outlook
-from gpusa.planning.baselines import Baseline, baseline_figures, find_baselines, starts_from_motif
-from gpusa.planning.effort import Budget
+from gpusa.orbits.constellation import Slice
+from gpusa.planning import effort, refusals
+from gpusa.planning.baselines import Baseline, baseline_figures, better_baseline, find_baselines
 from gpusa.planning.figures import bound_figures, measure, slices_of_history
+from gpusa.planning.lasting import Lasting, StaticSearch, find_lasting
+from gpusa.planning.lines import great_circles
 from gpusa.planning.mission import Instance, Mission
-from gpusa.planning.network import states_in, track_of
-from gpusa.planning.records import SlicePlan
-from gpusa.search.problem import UNLIMITED, Limits, Problem, Scale, new_problem
-from gpusa.search.scoring import Backend
-from gpusa.search.solver import Outcome, Solver
+from gpusa.planning.network import only, states_in, track_of
+from gpusa.planning.outlook import Changes
+from gpusa.planning.pacing import Pacing
+from gpusa.planning.records import AS_PLANNED, BASELINE_KEPT, LASTING_ONLY, Figures, SlicePlan, Slices, each_slice
+from gpusa.planning.repeats import Repeats
+from gpusa.planning.tasks import Answer, Approach, Engine, Task
+from gpusa.search.anneal import Effort
 from gpusa.search.topology import among
 from gpusa.search.tuning import Tuning
 from gpusa.settings import Search
 
 _CHECK_AHEAD_UP_TO = 5e7  # pairs in all slices; beyond, each slice is checked when its turn comes
+_BACKBONE_SHARE = 0.2  # of a time limit
 
 
 @dataclass
 class Planner:
     mission: Mission
     search: Search
-    backend: Backend
+    engine: Engine
     chains: int
-    comparisons: bool = True  # the lower bound and the baselines
+    with_bound: bool = True
+    with_positions: bool = True  # in each slice's record, for reports and exports
     tuning: Tuning = field(default_factory=Tuning)
-    on_progress: Callable[[float], None] = lambda share: None
+    pacing: Pacing = field(default_factory=Pacing)
 
     def __post_init__(self) -> None:
-        mission = self.mission
-        self._done = 0.0
+        mission, search = self.mission, self.search
         self._slices = mission.network.slices
-        self._view = lru_cache(self.search.look_ahead + 1 if self._minds_changes else 1)(mission.view)
-        searches = 1 if self.search.static else self._slices
-        self.budget = Budget(self.search, self.chains, mission.n, mission.counts_hops, searches, self.tuning)
+        self._changes = Changes(mission.terms.max_changes, search.change_cost, search.delta is not None)
+        self._view = lru_cache(search.look_ahead + 1 if self._changes.apply else 1)(mission.view)
+        # The paper's starts and its greedy method are left as they are, however they fare.
+        self._own_starts = search.init == "auto" and search.method == "anneal"
+        self._repeats = None
+        if self._own_starts and self.tuning.symmetry and not (self._changes.apply or search.static):
+            self._repeats = Repeats.of(mission)
+        first = effort.first_steps(mission, self._slices - 1 if self._repeats else 0)
+        usual = effort.usual_steps(mission)
+        first = effort.static_steps(mission) if search.static else int(usual) if search.init == "random" else first
+        self.budget = effort.Budget(
+            search, self.chains, first, usual, 1 if search.static else self._slices, self.tuning
+        )
 
-    @property
-    def _minds_changes(self) -> bool:
-        return self.mission.terms.max_changes is not None or self.search.change_cost > 0
-
-    @property
+    @cached_property
     def baselines(self) -> dict[str, Baseline]:
-        return find_baselines(self.mission) if self.comparisons else {}
+        """A static plan is its own best static plan."""
+        wanted = self.with_bound or self._own_starts
+        return find_baselines(self.mission, static=not self.search.static) if wanted else {}
 
-    def _pattern(self) -> Array | None:
-        wanted = self.tuning.motifs and starts_from_motif(self.mission.terms, self.search)
-        motif = find_baselines(self.mission).get("motif") if wanted else None
-        return None if motif is None else motif.links
+    @cached_property
+    def _lasting(self) -> Lasting:
+        return find_lasting(self.mission, self._slices)
+
+    @cached_property
+    def _backbone(self) -> Array | None:
+        """A good lasting plan, for a large network whose changes are limited. None where no links last."""
+        mission = self.mission
+        if not (self._own_starts and self.tuning.backbone and mission.large and self._slices > 1):
+            return None
+        if "static" in self.baselines:
+            return self.baselines["static"].links
+        if refusals.visibility_fault(mission, self._lasting.pairs):
+            return None
+        self.pacing.stage("Designing a lasting backbone")
+        limit, approach = self.search.time_limit, Approach((self.search.seed,))
+        steps = None if limit else min(effort.static_steps(mission), self.chains * self.budget.weight_from(0))
+        own = Effort(1, steps, tuning=self.tuning).lasting(limit and limit * _BACKBONE_SHARE)
+        try:
+            answer = StaticSearch(self._lasting, self.engine, approach, 1.0).over_time(own)
+        except InfeasibleError:
+            return None
+        self._backbone_seconds = answer.seconds
+        return answer.links
 
     def check(self) -> None:
         """Refuse what cannot work, before any time is spent on it."""
         mission = self.mission
-        mission.check_limits()
+        refusals.check_limits(mission)
         tensor_bytes = 16 * mission.n * min(int(mission.terminals.max()), mission.n) + 1024
         require_memory(self.chains * tensor_bytes, f"--chains {self.chains:,}", "Use fewer chains.")
         for index in range(min(self._slices, max(1, int(_CHECK_AHEAD_UP_TO / (mission.n**2 + 10**5))))):
-            mission.check_visibility(mission.view(index).pairs, f"In slice {index}")
+            refusals.check_visibility(mission, mission.view(index).pairs, f"In slice {index}")
         mission.instance(0)
 
-    def _problem(self, instance: Instance, ideal: float, previous: Array | None) -> tuple[Problem, Scale]:
-        mission, search, terms, pairs = self.mission, self.search, self.mission.terms, instance.view.pairs
-        costs, prices, max_new = mission.costs(instance.view.km), None, UNLIMITED
-        held = None if previous is None else previous[among(previous, pairs)]
-        if self._minds_changes and not search.static:
-            coming = range(instance.number + 1, min(instance.number + 1 + search.look_ahead, self._slices))
-            turnover = 1.0 if terms.max_changes is None else terms.max_changes / mission.max_links
-            unit = ideal / mission.max_links
-            fade = outlook.fade_for(turnover, search.change_cost / (unit or 1))
-            km, missed = outlook.look_ahead(instance.view, list(map(self._view, coming)), fade)
-            if search.delta is None:  # δ is about this slice's own lengths
-                costs = mission.costs(km)
-            if search.change_cost:  # paid once for all the slices ahead, and again for a link that will be lost
-                horizon = sum(fade**ahead for ahead in range(len(coming) + 1))
-                prices = search.change_cost / horizon * (missed + (0 if held is None else ~among(pairs, held)))
-            elif terms.objective == "hops" and fade and missed.any():  # lengths count for nothing here
-                prices = outlook.MISSED_HOP_PRICE * unit * fade * missed
-            if previous is not None and held is not None and terms.max_changes is not None:
-                max_new = min(UNLIMITED, terms.max_changes + len(previous) - len(held))
-        limits = Limits(mission.terminals, mission.max_links, terms.min_connectivity, mission.required, held, max_new)
-        return new_problem(pairs, costs, limits, demand=instance.demand, prices=prices)
-
-    def _search(
-        self, instance: Instance, ideal: float, previous: Array | None, pattern: Array | None
-    ) -> tuple[Outcome, Array]:
-        mission, search, index = self.mission, self.search, instance.number
-        effort = self.budget.effort(index)
-        problem, scale = self._problem(instance, ideal, previous)
-        target = -1 if search.delta is None else math.floor(min(scale.total(search.delta * ideal) * (1 + 1e-12), 2**61))
-        before, own = (self.budget.weight_from(at) for at in (0, index))
-
-        def report(share: float) -> None:
-            self._done = max(self._done, 1 - (own - share * self.budget.weight(index)) / (before or 1))
-            self.on_progress(self._done)
-
-        solver = Solver(problem, self.backend, target, mission.workers.map, report)
+    def _approach(self, index: int, previous: Array | None, patterns: list[Array]) -> Approach:
+        search = self.search
         fresh = search.init == "random" or (search.init == "auto" and search.method == "greedy")
-        inherited, key = None if fresh and not self._minds_changes else previous, (search.seed, index)
-        try:
-            if search.method == "greedy":
-                outcome = solver.greedy(effort, key, inherited)
-            else:
-                outcome = solver.solve(effort, key, search.init, inherited, pattern)
-        except InfeasibleError as error:
-            raise InfeasibleError(
-                f"In slice {index}, {error}. Raise --max-degree, --max-links or --max-changes, or lower "
-                "--min-connectivity."
-            ) from None
-        report(1.0)
-        return outcome, outcome.trace / (1, scale.total(ideal) or 1, 1)
+        return Approach(
+            key=(search.seed, index),
+            previous=None if fresh and not self._changes.apply else previous,
+            patterns=patterns,
+            delta=search.delta,
+            greedy=search.method == "greedy",
+            restarts=search.init == "adaptive" and search.delta is not None and not self._changes.apply,
+            constructs=search.init == "auto",
+        )
 
-    def _static(self, pattern: Array | None) -> tuple[Outcome, Array]:
-        """A path's mean cost is its cost on mean lengths, so this minimises a bound on the run's mean delay."""
-        mission = self.mission
-        view = outlook.throughout(mission.view, self._slices)
-        mission.check_visibility(view.pairs, "For --static, which uses only links that are visible in every slice")
-        demand, ideal = np.zeros((mission.n, mission.n) if mission.inputs.traffic is not None else ()), 0.0
-        for instance in map(mission.instance, range(self._slices)):
-            ideal += mission.ideal_cost(instance) / self._slices
-            demand += 0 if instance.demand is None else instance.demand / instance.demand.sum()
-        return self._search(Instance(0, view, demand if demand.any() else None, None), ideal, None, pattern)
+    def _regular_starts(self) -> list[Array]:
+        if not (self._own_starts and self.tuning.motifs):
+            return []
+        # For hops, a random topology is better than any motif.
+        names = ("static", "motif") if self.mission.objective.follows_length else ("static",)
+        return [self.baselines[name].links for name in names if name in self.baselines]
 
-    def plan(self, first: int = 0, earlier: Sequence[Array] = ()) -> Iterator[SlicePlan]:
-        """The slices from `first` on. `earlier` holds the links of those just before it, as users number them."""
-        mission, search = self.mission, self.search
-        history = deque(map(mission.from_network, earlier), slices_of_history(mission))
-        pattern = self._pattern() if first < self._slices else None  # found before the search's clock starts
-        for index in range(first, self._slices):
-            instance = mission.instance(index, self._view(index))
-            mission.check_visibility(instance.view.pairs, f"In slice {index}")
-            bound = bound_figures(mission, instance) if self.comparisons else {}
-            ideal, previous = mission.ideal_cost(instance), history[-1] if history else None
-            began = now()
-            if not search.static:
-                outcome, trace = self._search(instance, ideal, previous, pattern)
-            elif previous is None:
-                outcome, trace = self._static(pattern)
-            else:
-                outcome, trace = Outcome(previous, 0, False, np.zeros((1, 3))), np.zeros((0, 3))
-            seconds = now() - began
-            self.budget.seconds_spent += seconds
-            figures = measure(mission, instance, outcome.links, history) | {"steps": outcome.steps, "seconds": seconds}
-            if search.delta is not None:
-                figures["reached_delta"] = int((figures["ratio"] or math.inf) <= search.delta * (1 + 1e-6))
-            figures |= bound | baseline_figures(mission, instance, self.baselines)
-            history.append(outcome.links)
-            geometry = (track_of(mission.network, index), states_in(mission.network, index)) if self.comparisons else ()
-            yield SlicePlan(
-                mission.to_network(outcome.links), instance.lengths(outcome.links), figures, trace, *geometry
+    def _patterns(self, view: Slice, index: int, done: Slices) -> list[Array]:
+        """Starts that may beat the last slice's links, where any link may change."""
+        mission, patterns = self.mission, self._regular_starts()
+        if self._repeats and index:
+            patterns.append(self._repeats.renamed(index, lambda earlier: done[earlier].links))
+        geometric = self._own_starts and self.tuning.lines and mission.large and mission.objective.follows_length
+        if geometric and view.points is not None:
+            patterns += great_circles(view.points, mission.terminals, mission.max_links, float(view.km.max()))
+        return patterns
+
+    def _search(self, instance: Instance, previous: Array | None, done: Slices, lasting_only: bool) -> Answer:
+        mission, index = self.mission, instance.number
+        view = only(instance.view, among(instance.view.pairs, self._lasting.pairs)) if lasting_only else instance.view
+        demands = None if instance.demand is None else [instance.demand]
+        task = Task(view.pairs, mission.costs(view), mission.limits(), mission.ideal_cost(instance), demands)
+        self._backbone_seconds = 0.0
+        if not self._changes.apply:
+            patterns = self._patterns(view, index, done)
+        else:
+            coming = [self._view(at) for at in range(index + 1, min(index + 1 + self.search.look_ahead, self._slices))]
+            task = self._changes.shape(mission, task, coming, previous, self._backbone)
+            patterns = (
+                [] if index else [self._backbone] if self._backbone is not None else self._patterns(view, 0, done)
             )
+        self.budget.seconds_spent += self._backbone_seconds
+        self.pacing.stage("Annealing")
+        try:
+            answer = self.engine.answer(
+                task, self._approach(index, previous, patterns), lambda: self._effort(index), self.pacing.search_share
+            )
+        except InfeasibleError:
+            raise refusals.none_found(mission, f"In slice {index}", capped=previous is not None) from None
+        self.budget.seconds_spent += answer.seconds
+        return answer._replace(seconds=answer.seconds + self._backbone_seconds)
+
+    def _effort(self, index: int) -> Effort:
+        self.pacing.search_begins()
+        return self.budget.effort(index)
+
+    def _static(self) -> Answer:
+        mission, lasting, when = (
+            self.mission,
+            self._lasting,
+            "For --static, which uses only links that are visible in every slice",
+        )
+        refusals.check_visibility(mission, lasting.pairs, when)
+        # Without a δ, τ_min only scales the trace.
+        sample = lasting.samples if self.search.delta else lasting.instants(4)
+        ideal = float(np.mean([mission.ideal_cost(mission.instance(each.number)) for each in sample]))
+        self.pacing.stage("Annealing")
+        approach = self._approach(0, None, self._regular_starts())
+        try:
+            return StaticSearch(lasting, self.engine, approach, ideal, self.pacing.search_share).over_time(
+                self._effort(0)
+            )
+        except InfeasibleError:
+            raise refusals.none_found(mission, when, capped=False) from None
+
+    def _record(self, instance: Instance, answer: Answer, history: list[Array], fallback: int) -> SlicePlan:
+        mission, index, delta = self.mission, instance.number, self.search.delta
+        figures: Figures = measure(mission, instance, answer.links, history)
+        figures |= {"steps": answer.steps, "seconds": answer.seconds, "fallback": fallback}
+        if delta is not None:
+            reached = (figures["ratio"] or math.inf) <= delta * (1 + 1e-6)
+            figures["reached_delta"] = int(reached) if instance.counts else None
+        figures |= bound_figures(mission, instance) if self.with_bound else {}
+        figures |= baseline_figures(mission, instance, self.baselines)
+        plan = SlicePlan(mission.to_network(answer.links), instance.view.lengths(answer.links), figures, answer.trace)
+        if self.with_positions:
+            return plan._replace(track=track_of(mission.network, index), states=states_in(mission.network, index))
+        return plan
+
+    def _plan(self, done: Slices, first: int, fallback: int, fixed: list[Answer]) -> Iterator[SlicePlan]:
+        """The slices from `first` on; the caller adds each to `done`. `fixed` holds their answers, if known."""
+        mission, kept = self.mission, slices_of_history(self.mission)
+        history = [mission.from_network(done[at].links) for at in range(max(0, first - kept), first)]
+        self.pacing.expect(self.budget, first, self._slices, searching=not fixed)
+        for index in range(first, self._slices):
+            instance, previous = mission.instance(index, self._view(index)), history[-1] if history else None
+            refusals.check_visibility(mission, instance.view.pairs, f"In slice {index}")
+            if fixed:
+                answer = fixed[index]
+            elif previous is not None and (self.search.static or fallback == BASELINE_KEPT):
+                answer = Answer(previous, np.zeros((0, 3)), 0.0)
+            elif self.search.static:
+                answer = self._static()
+            else:
+                answer = self._search(instance, previous, done, fallback == LASTING_ONLY)
+            yield self._record(instance, answer, history, fallback)
+            history = [*history, answer.links][-kept:]
+            self.pacing.slice_done(answer.seconds)
+
+    def _start_again(self, done: Slices, fallback: int, fixed: list[Answer]) -> None:
+        for index, plan in enumerate(self._plan(done, 0, fallback, fixed)):
+            if index == 0:  # not before there is something to put in their place
+                done.clear()
+            done.append(plan)
+
+    def complete(self, done: Slices, before_first: Callable[[], None] = lambda: None) -> None:
+        """Add the missing slices to `done`. `before_first` is called when the first of them is ready."""
+        rows, first = [plan.figures for plan in each_slice(done)], len(done)
+        self.budget.seconds_spent = sum(row["seconds"] or 0 for row in rows)
+        fallback = int(rows[0].get("fallback") or AS_PLANNED) if rows else AS_PLANNED
+        baselines = self.baselines
+        self.pacing.stage("Preparing")
+        try:
+            for index, plan in enumerate(self._plan(done, first, fallback, []), first):
+                if index == first:
+                    before_first()
+                done.append(plan)
+        except refusals.NoneFoundError as error:
+            # Links that never go out of view need no changes, so whatever works among them goes on working.
+            if not error.capped or fallback or refusals.visibility_fault(self.mission, self._lasting.pairs):
+                raise
+            try:
+                self._start_again(done, LASTING_ONLY, [])
+            except refusals.NoneFoundError:
+                raise error from None
+        rows = [plan.figures for plan in each_slice(done)]
+        # Slices that an earlier version of gpusa finished have no `fallback`, and are kept as they are.
+        replaceable = self._own_starts and "fallback" in rows[0]
+        if replaceable and (rival := better_baseline(self.mission, baselines, rows, self.search.change_cost)):
+            answers = [Answer(rival.links, plan.trace, plan.figures["seconds"] or 0) for plan in each_slice(done)]
+            self._start_again(done, BASELINE_KEPT, answers)
+        self.pacing.finish()

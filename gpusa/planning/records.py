@@ -1,10 +1,13 @@
 """What is kept of a slice."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 from gpusa.arrays import Array
 
 Figures = dict[str, float | int | None]  # None where a figure has no value, as for the delay of a split network
+# The figure `fallback`: how the run was planned.
+AS_PLANNED, LASTING_ONLY, BASELINE_KEPT = range(3)
 
 
 class SlicePlan(NamedTuple):
@@ -14,3 +17,24 @@ class SlicePlan(NamedTuple):
     trace: Array  # rows of steps, K, and steps accepted
     track: Array | None = None  # (points in time, n, 3), from the slice's start to its end
     states: Array | None = None  # (n, 7) at its start: position, velocity, and 1 for a two-body orbit
+
+
+class Slices(Protocol):
+    """A run's finished slices: a list, or a folder."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int, /) -> SlicePlan: ...
+
+    def append(self, plan: SlicePlan, /) -> None: ...
+
+    def clear(self) -> None: ...
+
+
+def each_slice(slices: Slices) -> Iterator[SlicePlan]:
+    return (slices[index] for index in range(len(slices)))
+
+
+def columns_of(rows: Sequence[Figures]) -> list[str]:
+    """A run that another version of gpusa began may have other figures in its first slices."""
+    return list(dict.fromkeys(name for row in rows for name in row))

@@ -93,8 +93,8 @@ def _figures(charts: Charts) -> str:
     return f'<section class="charts">{images}</section>'
 
 
-def _warnings(manifest: dict[str, Any]) -> list[tuple[str, str]]:
-    return [("Warning", warning) for warning in manifest["survey"]["warnings"]]
+def _warnings(warnings: Iterable[str]) -> list[tuple[str, str]]:
+    return [("Warning", warning) for warning in warnings]
 
 
 def _page(manifest: dict[str, Any], body: str, data: dict[str, Any] | None = None) -> str:
@@ -121,7 +121,7 @@ def _run_page(plan: Plan) -> tuple[str, Charts]:
     hint = (
         "Drag to turn, and click a satellite." if data["earth"] else "The source has no positions, so this is a ring."
     )
-    setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(manifest)]
+    setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(plan.summary["warnings"])]
     facts = f"<section><h2>Result</h2>{_facts(result_rows(plan.summary))}<h2>Network</h2>{_facts(setting)}</section>"
     return _page(manifest, f'<div class="top">{_GLOBE.format(hint=hint)}{facts}</div>{_figures(charts)}', data), charts
 
@@ -135,7 +135,7 @@ def _sweep_page(folder: SweepFolder) -> tuple[str, Charts]:
     found = "".join(f"<li>{escape(line)}</li>" for line in lines)
     body = (
         f'<div class="top"><section><h2>Findings</h2><ul>{found}</ul></section><section><h2>Network</h2>'
-        f"{_facts([*network_rows(manifest['survey']), *_warnings(manifest)])}</section></div>{_figures(charts)}"
+        f"{_facts([*network_rows(manifest['survey']), *_warnings(manifest['survey']['warnings'])])}</section></div>{_figures(charts)}"
         f"<h2>Means over the seeds, ± their 95% confidence interval</h2>{_table(settings_table(summary))}"
     )
     return _page(manifest, body), charts

@@ -7,26 +7,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from gpusa.arrays import Array
-from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Charts, new_chart, with_legend
+from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Charts, new_chart, with_legend
 from gpusa.runs.plan import Plan
-from gpusa.runs.wording import BASELINE_TITLES
+from gpusa.runs.wording import distinct_baselines
 
 _MOST_TRACES = 40
 _MOST_SAMPLED_SLICES = 200
-_BASELINE_STYLES = {"grid": (ORANGE, "-"), "motif": (GREEN, ":")}  # they often coincide
+_BASELINE_STYLES = {"grid": (ORANGE, "-"), "motif": (GREEN, ":"), "static": (SKY, "-.")}
 
 
 def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tuple[str, str, str, str]]) -> Figure:
     chart, axes = new_chart(title, "slice", unit)
     for column, label, colour, dashes in lines:
-        if column in figures:
+        if column in figures and np.isfinite(figures[column]).any():
             marker = "o" if len(figures[column]) <= 20 else ""
             axes.plot(figures[column], dashes, color=colour, label=label, marker=marker, markersize=3, linewidth=1.4)
-    return with_legend(chart)
+    return with_legend(chart, 3)
 
 
-def _baselines(suffix: str) -> list[tuple[str, str, str, str]]:
-    return [(f"{name}_{suffix}", title, *_BASELINE_STYLES[name]) for name, title in BASELINE_TITLES.items()]
+def _baselines(plan: Plan, suffix: str) -> list[tuple[str, str, str, str]]:
+    return [(f"{name}_{suffix}", title, *_BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(plan.summary)]
 
 
 def _search_charts(plan: Plan) -> Charts:
@@ -65,8 +65,12 @@ def _lengths(plan: Plan) -> Figure:
 
 def run_charts(plan: Plan) -> Charts:
     figures = plan.figures
-    ratios = [("ratio", "this plan", BLUE, "-"), *_baselines("ratio"), ("bound_ratio", "lower bound", GREY, "--")]
-    delays = [("mean_delay_ms", "mean", BLUE, "-"), ("worst_delay_ms", "worst pair", RED, "-"), *_baselines("delay_ms")]
+    ratios = [("ratio", "this plan", BLUE, "-"), *_baselines(plan, "ratio"), ("bound_ratio", "lower bound", GREY, "--")]
+    delays = [
+        ("mean_delay_ms", "mean", BLUE, "-"),
+        ("worst_delay_ms", "worst pair", RED, "-"),
+        *_baselines(plan, "delay_ms"),
+    ]
     delays += [("ground_delay_ms", "ground to ground", PURPLE, "-"), ("setup_delay_ms", "during set-up", GREY, "--")]
     changes = [("links_changed", "new links", BLUE, "-"), ("links_lost", "lost from view", ORANGE, "-")]
     charts = {

@@ -13,6 +13,7 @@ from gpusa.sweeps.analysis import label, shown
 
 _MOST_PANELS = 12  # sets of heat maps; the table has every setting
 _MOST_LABELLED_CELLS = 80
+_CHANGE_AXES = ("max_changes", "change_cost")
 _MAPS = {
     "mean_ratio": ("Mean K", "{:.4f}".format, "viridis_r"),
     "steps": ("Steps", lambda steps: EngFormatter(sep="")(float(f"{steps:.3g}")), "viridis_r"),
@@ -71,6 +72,27 @@ def _effort(settings: list[dict[str, Any]], series_by: str | None) -> Figure:
     return with_legend(chart, 3)
 
 
+def _trade_off(settings: list[dict[str, Any]]) -> Figure:
+    """What link changes buy. Settings that differ in nothing but the cap or the price are joined by a line."""
+    chart, axes = new_chart("Delay against link changes", "new links a slice", "mean delay in ms, with 95% interval")
+    series = defaultdict(list)
+    for each in settings:
+        if "mean_delay_ms" in each:
+            series[tuple(item for item in each["setting"].items() if item[0] not in _CHANGE_AXES)].append(each)
+    for (rest, group), colour in zip(islice(series.items(), len(COLOURS)), COLOURS, strict=False):
+        group.sort(key=lambda each: each["mean_links_changed"]["mean"])
+        changes, delays = ([each[name]["mean"] for each in group] for name in ("mean_links_changed", "mean_delay_ms"))
+        margins = [each["mean_delay_ms"]["margin"] or 0 for each in group]
+        axes.errorbar(
+            changes, delays, margins, fmt="o-", color=colour, capsize=2, markersize=4, label=label(dict(rest))
+        )
+        for each, place in zip(group, zip(changes, delays, strict=True), strict=True):
+            values = ", ".join(shown(value) for name, value in each["setting"].items() if name in _CHANGE_AXES)
+            axes.annotate(values, place, xytext=(4, 4), textcoords="offset points", fontsize=8, color=colour)
+    axes.margins(0.08)
+    return with_legend(chart, 2) if len(series) > 1 else chart
+
+
 def sweep_charts(axes: dict[str, list[Any]], summary: dict[str, Any]) -> Charts:
     settings, varying = summary["settings"], summary["varying"]
     if not settings:
@@ -81,6 +103,8 @@ def sweep_charts(axes: dict[str, list[Any]], summary: dict[str, Any]) -> Charts:
     for each in settings:
         panels[tuple((k, v) for k, v in each["setting"].items() if k not in ticks)].append(each)
     charts = {"effort": _effort(settings, next((name for name in (across, down) if name in varying), None))}
+    if set(varying) & set(_CHANGE_AXES):
+        charts = {"changes": _trade_off(settings)} | charts
     for number, (rest, group) in enumerate(islice(panels.items(), _MOST_PANELS), 1):
         for column in _MAPS:
             if any(column in each for each in group):

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -11,24 +11,25 @@ from typing import Any
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.errors import InputError, listed
+from gpusa.errors import InputError
 from gpusa.formats.hardware import Roster, read_topologies
 from gpusa.formats.text import read_document
 from gpusa.limits import MAX_SLICES
 from gpusa.options import refuse_unknown
+from gpusa.planning import violations
 from gpusa.planning.baselines import baseline_figures, find_baselines
 from gpusa.planning.figures import bound_figures, measure, slices_of_history
 from gpusa.planning.loading import load_network
 from gpusa.planning.mission import Instance, Mission, read_inputs
 from gpusa.planning.network import Network, states_in, track_of
-from gpusa.planning.records import Figures, SlicePlan
+from gpusa.planning.records import SlicePlan, Slices
 from gpusa.runs.files import owning
 from gpusa.runs.job import scene_of
 from gpusa.runs.manifest import new_manifest, recorded_offsets
 from gpusa.runs.plan import Plan
 from gpusa.runs.setup import open_mission
-from gpusa.runs.store import RunFolder, Slices
-from gpusa.search.topology import among, distinct_links
+from gpusa.runs.store import RunFolder
+from gpusa.search.topology import distinct_links
 from gpusa.settings import Scene, Terms
 
 _MOST_LISTED = 100  # violations
@@ -61,56 +62,52 @@ def _fitted(network: Network, count: int) -> Network:
     return replace(network, slices=min(count, network.slices))
 
 
-def _violations(mission: Mission, instance: Instance, links: Array, given: int, figures: Figures) -> Iterator[str]:
-    terms = mission.terms
+def _violations(
+    mission: Mission, instance: Instance, links: Array, given: int, previous: Array | None
+) -> Iterator[str]:
     if given > len(links):
         yield f"{given - len(links)} links use satellites that are out of service"
-    forbidden = among(links, mission.forbidden)
-    for wrong, why in (
-        (links[~among(links, instance.view.pairs) & ~forbidden], "links are not visible"),
-        (links[forbidden], "links are forbidden"),
-        (mission.required[~among(mission.required, links)], "required links are missing"),
-    ):
-        if len(wrong):
-            yield f"{len(wrong)} {why}: {mission.link_labels(wrong)}"
-    if len(crowded := np.flatnonzero(np.bincount(links.ravel(), minlength=mission.n) > mission.terminals)):
-        yield f"{len(crowded)} satellites have more links than terminals: {listed(map(mission.label, crowded), 3)}"
-    if given > mission.max_links:
-        yield f"{given} links are over the budget of {mission.max_links} (--max-links)"
-    if not figures["edge_connectivity"]:
-        yield "the topology is not connected"
-    elif figures["edge_connectivity"] < terms.min_connectivity:
-        yield f"the edge connectivity is {figures['edge_connectivity']}, below {terms.min_connectivity}"
-    changes = (figures["links_changed"] or 0) - (figures["links_lost"] or 0)
-    if terms.max_changes is not None and changes > terms.max_changes:
-        yield f"{changes} new links beyond those lost, where --max-changes allows {terms.max_changes}"
+    yield from violations.in_slice(mission, instance.view.pairs, links, previous)
 
 
-def _score(mission: Mission, topologies: Sequence[Array], manifest: dict[str, Any], slices: Slices) -> None:
+def _score(
+    mission: Mission,
+    topologies: Sequence[Array],
+    manifest: dict[str, Any],
+    slices: Slices,
+    on_progress: Callable[[float], None],
+) -> None:
     network, baselines = mission.network, find_baselines(mission)
     history: deque[Array] = deque(maxlen=slices_of_history(mission))
-    violations: list[str] = []
+    listed: list[str] = []
     invalid = 0
     for index in range(network.slices):
+        on_progress(index / network.slices)
         instance, links = mission.instance(index), mission.from_network(topologies[index])
         bound = bound_figures(mission, instance)
         figures = measure(mission, instance, links, history) | {"steps": 0, "seconds": 0.0}
         found = [
-            f"slice {index}: {why}" for why in _violations(mission, instance, links, len(topologies[index]), figures)
+            f"slice {index}: {why}"
+            for why in _violations(mission, instance, links, len(topologies[index]), history[-1] if history else None)
         ]
         figures |= bound | baseline_figures(mission, instance, baselines) | {"violations": len(found)}
-        violations, invalid = (violations + found)[:_MOST_LISTED], invalid + bool(found)
+        listed, invalid = (listed + found)[:_MOST_LISTED], invalid + bool(found)
         history.append(links)
         geometry = track_of(network, index), states_in(network, index)
         slices.append(
-            SlicePlan(mission.to_network(links), instance.lengths(links), figures, np.zeros((0, 3)), *geometry)
+            SlicePlan(mission.to_network(links), instance.view.lengths(links), figures, np.zeros((0, 3)), *geometry)
         )
     manifest["baselines"] = recorded_offsets(baselines)
-    manifest["verdict"] = {"valid": not invalid, "invalid_slices": invalid, "violations": violations}
+    manifest["verdict"] = {"valid": not invalid, "invalid_slices": invalid, "violations": listed}
 
 
 def evaluate_links(
-    source: Network | Sequence[str], links: Any, options: dict[str, Any], out: Path | None, overwrite: bool
+    source: Network | Sequence[str],
+    links: Any,
+    options: dict[str, Any],
+    out: Path | None,
+    overwrite: bool,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> Plan:
     refuse_unknown(options, Scene, Terms)
     folder = None if out is None else RunFolder(out)
@@ -131,7 +128,7 @@ def evaluate_links(
         mission.instance(0)  # refuses traffic that does not suit the source, before anything is replaced
         if folder is not None:
             folder.clear()
-        _score(mission, topologies, manifest, plan._slices)
+        _score(mission, topologies, manifest, plan._slices, on_progress)
         if folder is not None:
             folder.write_manifest(manifest)
             folder.finish(plan.names, plan._rows, plan.summary)

@@ -1,6 +1,6 @@
 """One optimisation, from sources and options to a stored plan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -8,25 +8,28 @@ from typing import Any
 
 from gpusa.errors import GpusaError, InputError
 from gpusa.options import flag_name, refuse_unknown
-from gpusa.planning.figures import slices_of_history
+from gpusa.planning import pacing
 from gpusa.planning.loading import load_network
 from gpusa.planning.mission import read_inputs
 from gpusa.planning.network import Network
 from gpusa.planning.planner import Planner
+from gpusa.planning.records import Slices
+from gpusa.planning.refusals import check_limits
 from gpusa.runs.files import owning
 from gpusa.runs.manifest import new_manifest, recorded_offsets, refuse_changed_files, resumed_options
 from gpusa.runs.plan import Plan
 from gpusa.runs.setup import new_planner, open_mission
-from gpusa.runs.store import RunFolder, Slices, each_slice
+from gpusa.runs.store import RunFolder
 from gpusa.settings import Compute, Scene, Search, Terms
 
 
-class Watcher:
-    """Told how a job is going."""
+class Watcher(pacing.Watcher):
+    """Also told what the run is about, before it begins."""
 
     def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None: ...
 
-    def advance(self, share: float) -> None: ...
+    def resumable(self) -> None:
+        """From now on, the folder holds this run, and resuming it would work."""
 
 
 def scene_of(network: Network, options: dict[str, Any]) -> dict[str, Any]:
@@ -36,26 +39,20 @@ def scene_of(network: Network, options: dict[str, Any]) -> dict[str, Any]:
     return asdict(network._scene)
 
 
-def _plan_slices(planner: Planner, slices: Slices, before_first: Callable[[], None]) -> None:
-    first = len(slices)
-    earlier = [slices[index].links for index in range(max(0, first - slices_of_history(planner.mission)), first)]
-    planner.budget.seconds_spent = sum(plan.figures["seconds"] or 0 for plan in each_slice(slices))
-    for index, plan in enumerate(planner.plan(first, earlier), first):
-        if index == first:
-            before_first()
-        slices.append(plan)
-
-
-def _store_slices(planner: Planner, folder: RunFolder, manifest: dict[str, Any], resuming: bool) -> None:
+def _store_slices(
+    planner: Planner, folder: RunFolder, manifest: dict[str, Any], resuming: bool, watcher: Watcher
+) -> None:
     def record() -> None:
         if not resuming:
             folder.clear()
         folder.write_manifest(manifest)
+        watcher.resumable()
 
     if not folder.at_stake():  # otherwise the old run stays until the new one has something to show
         record()
     try:
-        _plan_slices(planner, folder, record)
+        planner.complete(folder, record)
+        folder.write_manifest(manifest)
     except GpusaError as error:
         if len(folder):
             hint = f" Go on with: gpusa run --resume --out {folder.path}" if error.exit_status == 1 else ""
@@ -91,27 +88,32 @@ def run_job(
 
     with ExitStack() as stack:
         mission = stack.enter_context(open_mission(inputs, options))
-        mission.check_limits()
-        planner, reason = new_planner(mission, options)
-        manifest = new_manifest("run", mission, search) | {"backend": planner.backend.name, "chains": planner.chains}
+        check_limits(mission)
+        planner, reason = new_planner(mission, search, Compute.take(options), pacing=pacing.Pacing(watcher, mission.n))
+        manifest = new_manifest("run", mission, search) | {
+            "backend": planner.engine.backend.name,
+            "chains": planner.chains,
+        }
         slices: Slices = [] if folder is None else folder
         if folder is not None and stored:
             stack.enter_context(owning(folder.path))
             folder.find_slices(verify=True)
+            watcher.resumable()
             manifest["created"] = stored["created"]
             if len(folder) == inputs.network.slices:
                 manifest = stored
+        planner.pacing.warnings = manifest["survey"]["warnings"]  # later ones are recorded with the rest
         watcher.begin(manifest, reason, mission.workers.threads, len(slices))
         planner.check()
+        watcher.stage("Finding the baselines")
         manifest["baselines"] = recorded_offsets(planner.baselines)
-        planner.on_progress = watcher.advance
         plan = Plan(manifest, slices)
         if folder is None:
-            _plan_slices(planner, slices, lambda: None)
+            planner.complete(slices)
             return plan
         if not stored:
             stack.enter_context(owning(folder.path))
             folder.refuse_to_overwrite(overwrite)  # again, now that nobody else can be writing
-        _store_slices(planner, folder, manifest, stored is not None)
+        _store_slices(planner, folder, manifest, stored is not None, watcher)
         folder.finish(plan.names, plan._rows, plan.summary)
         return plan

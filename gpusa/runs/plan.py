@@ -10,8 +10,8 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.orbits.earth import link_delays_ms
-from gpusa.planning.records import Figures
-from gpusa.runs.store import RunFolder, Slices, each_slice
+from gpusa.planning.records import Figures, Slices, columns_of, each_slice
+from gpusa.runs.store import RunFolder
 from gpusa.runs.summary import summarise_run
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Plan:
     @property
     def figures(self) -> dict[str, Array]:
         """The columns of `slices.csv`, each with one value per slice; NaN where a figure has none."""
-        columns = {name: [row.get(name) for row in self._rows] for name in self._rows[0]}
+        columns = {name: [row.get(name) for row in self._rows] for name in columns_of(self._rows)}
         return {name: np.array(values, float if None in values else None) for name, values in columns.items()}
 
     @property

@@ -12,7 +12,7 @@ from gpusa.limits import usable_cores
 from gpusa.planning.effort import default_chains
 from gpusa.planning.mission import Inputs, Mission
 from gpusa.planning.planner import Planner
-from gpusa.search.tuning import Tuning
+from gpusa.planning.tasks import Engine
 from gpusa.settings import Compute, Search, Terms
 
 
@@ -24,17 +24,9 @@ def open_mission(inputs: Inputs, options: dict[str, Any]) -> Iterator[Mission]:
         yield Mission(inputs, Terms.take(options), workers)
 
 
-def new_planner(
-    mission: Mission, options: dict[str, Any], comparisons: bool = True, tuning: Tuning | None = None
-) -> tuple[Planner, str]:
-    """Also says why its backend was chosen."""
-    search, compute = Search.take(options), Compute.take(options)
+def new_planner(mission: Mission, search: Search, compute: Compute, **more: Any) -> tuple[Planner, str]:
+    """Also says why its backend was chosen. `more` holds further fields of the planner."""
     name, reason = choose(compute, search.chains)
     backend = open_backend(name, mission.workers, compute.device)
-    chains = (
-        1
-        if search.method == "greedy"
-        else search.chains or backend.width(mission.n) or default_chains(mission.n, mission.counts_hops)
-    )
-    planner = Planner(mission, search, backend, chains, comparisons, tuning or Tuning())
-    return planner, reason
+    chains = 1 if search.method == "greedy" else search.chains or backend.width(mission.n) or default_chains(mission)
+    return Planner(mission, search, Engine(backend, mission.workers), chains, **more), reason

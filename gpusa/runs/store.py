@@ -6,12 +6,12 @@ import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from gpusa.errors import InputError, listed
-from gpusa.planning.records import SlicePlan
+from gpusa.planning.records import SlicePlan, columns_of, each_slice
 from gpusa.runs.files import atomic, read_manifest, write_csv, write_json
 
 FORMAT = 1
@@ -20,18 +20,6 @@ _KEYS = ("kind", "sources", "options", "digests", "names", "survey", "limits", "
 _MADE = ("summary.json", "links.csv", "slices.csv", "satellites.csv")
 _DERIVED = ("report.html", "charts", "export")
 _ARRAYS = ("links", "km", "trace", "track", "states")
-
-
-class Slices(Protocol):
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, index: int, /) -> SlicePlan: ...
-
-    def append(self, plan: SlicePlan, /) -> None: ...
-
-
-def each_slice(slices: Slices) -> Iterator[SlicePlan]:
-    return (slices[index] for index in range(len(slices)))
 
 
 @dataclass
@@ -123,7 +111,8 @@ class RunFolder:
                 for (a, b), km in zip(plan.links.tolist(), plan.km.round(3).tolist(), strict=True):
                     yield index, a, b, km if km == km else None
 
+        columns = columns_of(rows)
         write_csv(self.path / "links.csv", ("slice", "a", "b", "km"), links())
-        write_csv(self.path / "slices.csv", list(rows[0]), ([row.get(name) for name in rows[0]] for row in rows))
+        write_csv(self.path / "slices.csv", columns, ([row.get(name) for name in columns] for row in rows))
         write_csv(self.path / "satellites.csv", ("index", "name"), enumerate(names))
         write_json(self.path / "summary.json", summary)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gpusa.planning.records import Figures
+from gpusa.planning.records import BASELINE_KEPT, LASTING_ONLY, Figures
+from gpusa.wording import counted
 
 _MEANS = {
     "mean_ratio": "ratio",
@@ -24,11 +25,19 @@ def _mean(values: Sequence[Any]) -> float | None:
     return math.fsum(values) / len(values) if values and None not in values else None
 
 
-def summarise(rows: Sequence[Figures]) -> dict[str, Any]:
-    def column(name: str) -> list[Any]:
-        return [row.get(name) for row in rows]
+def _counted(rows: Sequence[Figures]) -> list[Figures]:
+    """Without the slices in which no two ground sites are served."""
+    return [row for row in rows if row.get("counts", 1)]
 
-    summary: dict[str, Any] = {key: _mean(column(name)) for key, name in _MEANS.items() if name in rows[0]}
+
+def summarise(rows: Sequence[Figures]) -> dict[str, Any]:
+    def column(name: str, of: Sequence[Figures] = rows) -> list[Any]:
+        return [row.get(name) for row in of]
+
+    summary: dict[str, Any] = {
+        key: _mean(column(name, _counted(rows))) for key, name in _MEANS.items() if name in rows[0]
+    }
+    summary["mean_links"] = _mean(column("links"))
     if summary["mean_ratio"] and summary.get("bound_ratio"):
         summary["gap_percent"] = max(0.0, 100 * (summary["mean_ratio"] / summary["bound_ratio"] - 1))
     summary |= {
@@ -43,18 +52,42 @@ def summarise(rows: Sequence[Figures]) -> dict[str, Any]:
     return summary | {name: _mean(values) for name, values in known.items() if name in rows[0]}
 
 
+def _baseline(name: str, offsets: list[list[int]], rows: Sequence[Figures], max_links: int) -> dict[str, Any]:
+    def mean(figure: str, of: Sequence[Figures]) -> float | None:
+        return _mean([row[f"{name}_{figure}"] for row in of])
+
+    return {
+        "offsets": offsets,
+        **{f"mean_{figure}": mean(figure, _counted(rows)) for figure in ("ratio", "delay_ms", "hops")},
+        "links": rows[0][f"{name}_links"],
+        "links_over_budget": max(0, (rows[0][f"{name}_links"] or 0) - max_links),
+        "mean_hidden_links": mean("hidden_links", rows),
+    }
+
+
+def warnings_from(rows: Sequence[Figures]) -> list[str]:
+    """What only the finished slices can tell."""
+    found, left_out = [], len(rows) - len(_counted(rows))
+    if left_out:
+        found.append(
+            f"In {left_out} of {counted(len(rows), 'slice')}, no two sites are served by different satellites. Those "
+            "are planned for uniform traffic, and left out of the means. A lower --min-elevation-deg serves more."
+        )
+    if rows[0].get("fallback") == LASTING_ONLY:
+        found.append(
+            "Links lost from view could not be replaced within --max-changes, so the run was planned again with only "
+            "the links that are visible in every slice."
+        )
+    if rows[0].get("fallback") == BASELINE_KEPT:
+        found.append("The search did not beat a baseline that keeps the same limits, so the plan is that baseline.")
+    return found
+
+
 def summarise_run(manifest: dict[str, Any], rows: Sequence[Figures]) -> dict[str, Any]:
     baselines = {
-        name: {
-            "offsets": offsets,
-            "mean_ratio": _mean([row[f"{name}_ratio"] for row in rows]),
-            "mean_delay_ms": _mean([row[f"{name}_delay_ms"] for row in rows]),
-            "mean_hops": _mean([row[f"{name}_hops"] for row in rows]),
-            "links": rows[0][f"{name}_links"],
-            "links_over_budget": max(0, (rows[0][f"{name}_links"] or 0) - manifest["limits"]["max_links"]),
-            "mean_hidden_links": _mean([row[f"{name}_hidden_links"] for row in rows]),
-        }
+        name: _baseline(name, offsets, rows, manifest["limits"]["max_links"])
         for name, offsets in manifest["baselines"].items()
+        if all(f"{name}_links" in row for row in rows)  # an earlier version of gpusa may have begun the run
     }
     return {
         "satellites": len(manifest["names"]),
@@ -65,5 +98,6 @@ def summarise_run(manifest: dict[str, Any], rows: Sequence[Figures]) -> dict[str
         "seed": manifest["options"].get("seed"),
         **summarise(rows),
         "baselines": baselines,
+        "warnings": list(dict.fromkeys([*manifest["survey"]["warnings"], *warnings_from(rows)])),
         **manifest.get("verdict", {}),
     }

@@ -4,17 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from gpusa.errors import listed
+from gpusa.wording import counted, figure
 
 Rows = list[tuple[str, str]]
-BASELINE_TITLES = {"grid": "+Grid", "motif": "best motif"}
-
-
-def figure(value: float | None, spec: str, unit: str = "") -> str:
-    return "none" if value is None else f"{value:{spec}}{unit}"
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+BASELINE_TITLES = {"grid": "+Grid", "motif": "best motif", "static": "best static"}
+_MANY_CHANGES = 0.1  # of the links, in a slice
 
 
 def _shell(shell: dict[str, Any]) -> str:
@@ -70,16 +64,27 @@ def terms_rows(manifest: dict[str, Any]) -> Rows:
 
 
 def _baseline(baseline: dict[str, Any]) -> str:
+    offsets = " and ".join("({},{})".format(*offset) for offset in baseline["offsets"])
     text = (
         f"K {figure(baseline['mean_ratio'], '.4f')}, {figure(baseline['mean_delay_ms'], '.2f', ' ms')}, "
-        f"{figure(baseline['mean_hops'], '.2f')} hops; offsets "
-        + " and ".join("({},{})".format(*offset) for offset in baseline["offsets"])
-        + f"; {baseline['links']:,} links"
+        f"{figure(baseline['mean_hops'], '.2f')} hops; {f'offsets {offsets}; ' if offsets else ''}"
+        f"{baseline['links']:,} links"
     )
     text += f", {baseline['links_over_budget']:,} over the budget" if baseline["links_over_budget"] else ""
     return text + (
         f", {baseline['mean_hidden_links']:,.1f} not visible on average" if baseline["mean_hidden_links"] else ""
     )
+
+
+def distinct_baselines(summary: dict[str, Any]) -> list[tuple[str, str, dict[str, Any]]]:
+    """Each one's name, title and figures. Two with the same offsets are one, under both titles."""
+    alike: dict[str, list[str]] = {}
+    for name, each in summary["baselines"].items():
+        alike.setdefault(str(sorted(each["offsets"])), []).append(name)
+    return [
+        (names[0], " = ".join(BASELINE_TITLES[name] for name in names), summary["baselines"][names[0]])
+        for names in alike.values()
+    ]
 
 
 def _partial(summary: dict[str, Any], prefix: str) -> str:
@@ -91,6 +96,8 @@ def result_rows(summary: dict[str, Any]) -> Rows:
     quality = figure(summary["mean_ratio"], ".4f")
     if "gap_percent" in summary and summary.get("valid", True):
         quality += f", at most {summary['gap_percent']:.1f}% above optimal (lower bound {summary['bound_ratio']:.4f})"
+    elif summary.get("bound_ratio", 0) is None and summary.get("valid", True) and summary["mean_ratio"]:
+        quality += "; there is no useful lower bound at this size"
     mean, worst = (figure(summary[f"{kind}_delay_ms"], ".2f", " ms") for kind in ("mean", "worst"))
     links = "{mean_links:,.6g} a slice; {mean_links_changed:,.1f} new, {mean_links_lost:,.1f} lost from view"
     rows = [
@@ -108,9 +115,10 @@ def result_rows(summary: dict[str, Any]) -> Rows:
         rows.append(("Ground", f"{ground}; {summary['unserved_demand']:.1%} of demand unserved"))
     titles = {"setup": "During set-up", "link_failure": "Worst link lost", "satellite_failure": "Worst satellite lost"}
     rows += [(title, _partial(summary, prefix)) for prefix, title in titles.items() if f"{prefix}_connected" in summary]
-    rows += [
-        (BASELINE_TITLES[name].replace("best", "Best"), _baseline(each)) for name, each in summary["baselines"].items()
-    ]
+    rows += [(title[0].upper() + title[1:], _baseline(each)) for _, title, each in distinct_baselines(summary)]
+    if "valid" not in summary and summary["mean_links_changed"] > _MANY_CHANGES * summary["mean_links"]:
+        share = summary["mean_links_changed"] / summary["mean_links"]
+        rows.append(("Changes", f"{share:.0%} of the links change each slice; see --max-changes and --static"))
     if "valid" not in summary:
         return [
             *rows,

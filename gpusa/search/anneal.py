@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
-from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, new_chains, turn_around
+from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, decide_then_propose, new_chains
 from gpusa.search.dinic import new_workspace
 from gpusa.search.exchange import collect_finds, resample
 from gpusa.search.moves import Moves, move_mix
@@ -19,12 +19,14 @@ from gpusa.search.topology import no_edits
 from gpusa.search.tuning import PAPER_TEMPERATURE, Tuning
 
 TRACE_POINTS = 32
-_SAMPLED_MOVES = 48
+_HUGE = 3000  # satellites
+_SAMPLED_MOVES = {False: 48, True: 16}  # up to that size, and beyond
 _AMPLE_STEPS_PER_LINK = 1000
+_SOURCES_IN_A_SAMPLE = 64
 _LEAST_ROUND = 32  # steps per chain
 _LEAST_EXCHANGES = 8
 _MOST_EXCHANGES = 120  # more often, and one family takes over the batch too soon
-_MOST_ROUND_WORK = 5e8  # steps times n squared; a fraction of a second, so that Ctrl-C and time limits are prompt
+_MOST_ROUND_WORK = 5e8  # steps times `step_work`; a fraction of a second, so that Ctrl-C and time limits are prompt
 
 
 @dataclass(frozen=True)
@@ -38,19 +40,37 @@ class Effort:
     initial_temperature: float | None = None  # as a share of the starting cost
     move: str = "mixed"
     tuning: Tuning = field(default_factory=Tuning)
+    seconds: float | None = None  # from when the deadline was set
+    cooled: tuple[float, float] = (0, 1)  # the stretch of the whole cooling that this anneal covers
 
     def in_time(self) -> bool:
         return self.deadline is None or now() < self.deadline
 
+    def lasting(self, seconds: float | None) -> "Effort":
+        """With a deadline that far from now."""
+        return replace(self, seconds=seconds, deadline=None if seconds is None else now() + seconds)
 
-def _typical_change(problem: Problem, scorer: Scorer, chains: Chains, moves: Moves, key: tuple[int, ...]) -> float:
+    def part(self, share: float) -> "Effort":
+        """That share of the steps, and of the time that is left."""
+        own = replace(self, steps=self.steps and int(self.steps * share))
+        return own.lasting(None if self.deadline is None else (self.deadline - now()) * share)
+
+    def between(self, begin: float, end: float, spent: float) -> "Effort":
+        """The part between two shares of the whole, starting now, after `spent` of its seconds have been used."""
+        own = replace(self, steps=self.steps and round(self.steps * end) - round(self.steps * begin))
+        return own.lasting(None if self.seconds is None else self.seconds * end - spent)
+
+
+def _typical_change(
+    problem: Problem, scorer: Scorer, chains: Chains, moves: Moves, key: tuple[int, ...], count: int
+) -> float:
     """The median size of the change that a move makes to the first chain. It hardly depends on how good that is."""
-    probes = new_chains(np.repeat(chains.neighbours[:1], _SAMPLED_MOVES, axis=0), new_streams(_SAMPLED_MOVES, *key, 1))
+    probes = new_chains(np.repeat(chains.neighbours[:1], count, axis=0), new_streams(count, *key, 1))
     probes.tally[:] = chains.tally[0]
-    unused = (np.zeros(_SAMPLED_MOVES, np.int64), np.zeros(_SAMPLED_MOVES, np.bool_))
+    unused = (np.zeros(count, np.int64), np.zeros(count, np.bool_))
     work = new_workspace(problem.satellites, problem.width)
-    for span in ((0, 1), (1, _SAMPLED_MOVES)):
-        turn_around(problem, probes, span, Stage(moves, 1.0, -1), *unused, work, False, True)
+    for span in ((0, 1), (1, count)):
+        decide_then_propose(problem, probes, span, Stage(moves, 1.0, -1), *unused, work, False, True)
         if probes.tally["state"][0] != RUNNING:  # there is no move at all
             return 0.0
     totals = scorer.edit_totals(chains.neighbours[0], probes.edits)
@@ -58,24 +78,47 @@ def _typical_change(problem: Problem, scorer: Scorer, chains: Chains, moves: Mov
     return float(np.median(changes[changes > 0])) if changes.any() else 0.0
 
 
-def _initial_temperature(
-    problem: Problem, scorer: Scorer, chains: Chains, effort: Effort, key: tuple[int, ...]
-) -> float:
-    tuning, total = effort.tuning, float(chains.tally["total"][0])
-    if effort.initial_temperature is not None or not tuning.derived_temperature:
-        return (effort.initial_temperature or PAPER_TEMPERATURE) * total
-    moves = Moves(move_mix(effort.move, problem, False, False), no_edits(0))
-    began = now()
-    change = _typical_change(problem, scorer, chains, moves, key) or 0.01 * total / problem.satellites
-    steps = math.inf if effort.steps is None else effort.steps * effort.chains
-    if effort.deadline is not None:
-        steps = min(steps, max(effort.deadline - now(), 0) * _SAMPLED_MOVES / max(now() - began, 1e-9))
-    # Heat pays only where there are steps enough to cool down again.
-    heat = tuning.hops_heat if problem.unit_costs else tuning.heat
-    heat *= min(1.0, steps / chains.tally["links"][0] / _AMPLE_STEPS_PER_LINK) ** 0.5
-    if problem.max_new < chains.tally["links"][0] / 8:  # a tight cap leaves few ways round a barrier
+def _heat(problem: Problem, tuning: Tuning, links: int, steps: float) -> tuple[float, float]:
+    """The first temperature as a share of the typical change, and the last as a share of the first.
+
+    Heat pays only where there are steps enough to cool down again.
+    """
+    ampleness = steps / links / _AMPLE_STEPS_PER_LINK
+    if problem.staged:
+        ampleness = min(max(ampleness, 0.01), 10)
+        return tuning.staged_heat * ampleness**0.35, tuning.staged_final_temperature * ampleness**-0.2
+    heat = (tuning.hops_heat if problem.unit_costs else tuning.heat) * min(1.0, ampleness) ** 0.5
+    if problem.max_new < links / 8:  # a tight cap leaves few ways round a barrier
         heat *= tuning.capped_heat
-    return float(change * heat)
+    return heat, tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature
+
+
+def _temperatures(
+    problem: Problem, scorer: Scorer, chains: Chains, effort: Effort, key: tuple[int, ...]
+) -> tuple[float, float]:
+    """The first, and the logarithm of the last over the first."""
+    tuning, total, links = effort.tuning, float(chains.tally["total"][0]), int(chains.tally["links"][0])
+    steps = math.inf if effort.steps is None else effort.steps * effort.chains / (effort.cooled[1] - effort.cooled[0])
+    # Selection cools a population, the more the wider it is; so it starts hotter, and ends as cold.
+    boost = 1 + tuning.heat_per_doubling * tuning.resampling * max(0.0, math.log2(effort.chains / 4))
+    if effort.initial_temperature is not None or not tuning.derived_temperature:
+        hottest = total * (effort.initial_temperature or PAPER_TEMPERATURE * boost)
+    else:
+        moves = Moves(move_mix(effort.move, problem, False, False), no_edits(0))
+        began, count = now(), _SAMPLED_MOVES[problem.satellites > _HUGE]
+        change = _typical_change(problem, scorer, chains, moves, key, count) or 0.01 * total / problem.satellites
+        if effort.deadline is not None:  # a probe goes through every block, and a step through only a few
+            pace = count / max(now() - began, 1e-9) * max(1, len(problem.blocks.sources) / 3)
+            steps = min(steps, max(effort.deadline - now(), 0) * pace)
+        hottest = change * _heat(problem, tuning, links, steps)[0] * boost
+    drop = effort.log_temperature_drop
+    drop = math.log(_heat(problem, tuning, links, steps)[1] / boost) if drop is None else drop
+    return hottest * math.exp(drop * effort.cooled[0]), drop * (effort.cooled[1] - effort.cooled[0])
+
+
+def step_work(problem: Problem) -> int:
+    """Roughly what a step costs, in distances looked at."""
+    return problem.satellites * (_SOURCES_IN_A_SAMPLE if problem.staged else problem.satellites)
 
 
 class _Schedule:
@@ -83,7 +126,7 @@ class _Schedule:
 
     def __init__(self, problem: Problem, effort: Effort, has_target: bool) -> None:
         self._effort, self._began, self.steps = effort, now(), 0
-        longest = max(1, int(_MOST_ROUND_WORK / problem.satellites**2 / effort.chains))
+        longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / effort.chains))
         if effort.chains > 1:
             # The others hear that a chain has reached the target only when the round ends.
             wanted = 0 if has_target else effort.tuning.round_steps // effort.chains**2
@@ -132,15 +175,9 @@ def anneal(
         return bool((tally["state"] == RUNNING).any() and not (tally["state"] == REACHED).any())
 
     note()
-    if not going() or effort.steps == 0:
+    if not going() or effort.steps == 0 or not effort.in_time():
         return np.array(trace)
-    hottest, drop = _initial_temperature(problem, scorer, chains, effort, key), effort.log_temperature_drop
-    # Selection cools a population, the more the wider it is; so it starts hotter, and ends as cold.
-    boost = 1 + tuning.heat_per_doubling * tuning.resampling * max(0.0, math.log2(effort.chains / 4))
-    if effort.initial_temperature is None:
-        hottest *= boost
-    if drop is None:
-        drop = math.log((tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature) / boost)
+    hottest, drop = _temperatures(problem, scorer, chains, effort, key)
     wide = effort.chains > 1
     moves = Moves(move_mix(effort.move, problem, tuning.nudging, wide and tuning.borrowing), no_edits(0))
     schedule, stream = _Schedule(problem, effort, target >= 0), new_streams(1, *key, 2)[0]

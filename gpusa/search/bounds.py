@@ -11,10 +11,12 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.jit import compiled
-from gpusa.search.paths import adjacency
+from gpusa.search.demand import Demand
+from gpusa.search.paths import Paths, adjacency
 
 _ITERATIONS = 40
 _WORK = 3e8  # additions; large networks get the first-hop bound for as many sources as this allows
+_WIDEST_STRIDE = 2  # between those sources; with fewer of them, the bound is hardly above τ_min
 
 
 @compiled
@@ -74,36 +76,53 @@ def _moore_levels(n: int, first: int, degree: int) -> Array:
     return np.array(levels[: n - 1], np.float64)
 
 
-def _moore_bounds(distances: Array, demand: Array | None, most: int) -> Array:
-    n = len(distances)
-    levels = [_moore_levels(n, first, most) for first in range(1, most + 1)]
+def _moore_bounds(n: int, demand: Demand | None, distances: Array | None, most: int) -> Array:
+    """[source, links - 1]. `distances`, if given, are those with every visible link up."""
+    levels = np.array([_moore_levels(n, first, most) for first in range(1, most + 1)])
     if demand is not None:  # at best, the heaviest demands lie nearest
-        return np.asarray(np.sort(demand, axis=1)[:, :0:-1] @ np.transpose(levels))
+        bounds = np.zeros((n, most))
+        bounds[demand.satellites] = np.sort(demand.weights, axis=1)[:, :0:-1] @ levels[:, : len(demand.weights) - 1].T
+        return bounds
+    if distances is None:
+        return np.tile(levels.sum(axis=1), (n, 1))
     nearest_first = np.sort(distances, axis=1)[:, 1:]
     return np.column_stack([np.maximum(nearest_first, each).sum(axis=1) for each in levels])
 
 
-def lower_bound(
-    pairs: Array, costs: Array, distances: Array, terminals: Array, max_links: int, demand: Array | None
-) -> float:
-    """`distances` are those with every visible link up."""
-    n = len(distances)
-    first, others, link_costs = adjacency(n, pairs, costs)
-    usable = np.minimum(terminals, np.diff(first))
-    most = int(usable.max())
-    free = (distances if demand is None else distances * demand).sum(axis=1)
-    bounds = np.repeat(free[:, None], most, axis=1)  # [source, links - 1]
-    if (costs == 1).all():
-        bounds = np.maximum(bounds, _moore_bounds(distances, demand, most))
-    stride = int(len(others) * n * _ITERATIONS * most // _WORK) + 1
-    for source in range(0, n if stride <= n else 0, stride):
+def _with_first_hops(
+    graph: tuple[Array, Array, Array], distances: Array, demand: Demand | None, usable: Array, stride: int
+) -> Array:
+    (first, others, link_costs), n = graph, len(distances)
+    weights = 1 - np.eye(n) if demand is None else demand.matrix(n)
+    bounds = np.repeat((distances * weights).sum(axis=1)[:, None], usable.max(), axis=1)
+    for source in range(0, n, stride):
         own, count = slice(first[source], first[source + 1]), usable[source]
-        weights = np.ones(n) if demand is None else demand[source].copy()
-        weights[source] = 0
         onward = distances[others[own]] + link_costs[own, None]
-        bounds[source, :count] = np.maximum(bounds[source, :count], _first_hop_bounds(onward, weights, int(count)))
+        bounds[source, :count] = np.maximum(
+            bounds[source, :count], _first_hop_bounds(onward, weights[source], int(count))
+        )
+    return bounds
+
+
+def lower_bound(
+    pairs: Array, costs: Array, terminals: Array, max_links: int, demand: Demand | None, ideal: float
+) -> float | None:
+    """None for a network that is too large for any bound that is clearly above `ideal`, its τ_min."""
+    n, counts_hops = len(terminals), bool((costs == 1).all())
+    usable = np.minimum(terminals, np.bincount(pairs.ravel(), minlength=n))
+    most = int(usable.max())
+    stride = int(pairs.size * n * _ITERATIONS * most // _WORK) + 1
+    if stride <= _WIDEST_STRIDE:
+        distances = Paths(n, pairs, costs).among()
+        bounds = _with_first_hops(adjacency(n, pairs, costs), distances, demand, usable, stride)
+        bounds = np.maximum(bounds, _moore_bounds(n, demand, distances, most)) if counts_hops else bounds
+    elif counts_hops:
+        bounds = _moore_bounds(n, demand, None, most)
+    else:
+        return None
     # Every source has one link. However the other ends are shared out, they gain no more than the largest steps.
     gains = np.where(np.arange(1, most) < usable[:, None], bounds[:, :-1] - bounds[:, 1:], 0).clip(0)
     gained = np.sort(gains, axis=None)[::-1][: 2 * max_links - n].sum()
-    total = max(bounds[:, 0].sum() - gained, bounds[np.arange(n), usable - 1].sum(), free.sum())
-    return float(total / (n * (n - 1) if demand is None else demand.sum()))
+    total = max(bounds[:, 0].sum() - gained, bounds[np.arange(n), usable - 1].sum())
+    least = max(float(total / (n * (n - 1) if demand is None else demand.weights.sum())), ideal)
+    return least if stride <= _WIDEST_STRIDE or least > ideal else None

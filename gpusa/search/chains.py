@@ -19,7 +19,7 @@ from gpusa.search.moves import (
     write_edit,
 )
 from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.streams import exponential, seek
+from gpusa.search.streams import below, exponential, seek
 from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, copy_topology, revert_edit
 
 RUNNING, REACHED, STUCK = range(3)
@@ -40,7 +40,8 @@ TALLY = np.dtype(
         ("temperature", np.float64),
         ("kind", np.int64),  # of the pending edit
         ("found", np.int64),  # edits noted in `finds` since they were last collected
-        ("padding", "S32"),
+        ("first_block", np.int64),  # of a staged problem: where the pending edit's sample begins
+        ("padding", "S24"),
     ]
 )
 
@@ -92,6 +93,7 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
         return False
     allowance = int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
     tally.ceiling = min(tally.total + allowance - price_change(problem, edit), DISCONNECTED - 1)
+    tally.first_block = below(stream, len(problem.blocks.sources))
     return True
 
 
@@ -142,7 +144,7 @@ def decide(
 
 
 @hot
-def turn_around(
+def decide_then_propose(
     problem: Problem,
     chains: Chains,
     span: tuple[int, int],

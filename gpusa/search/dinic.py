@@ -7,7 +7,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
-from gpusa.search.topology import slot_of
+from gpusa.search.topology import from_links, slot_of
 
 UNREACHED = -1
 
@@ -82,7 +82,7 @@ def max_flow(neighbours: Array, source: int, sinks: tuple[int, int], enough: int
     """
     flat_flow = work.flow.flat
     for index in range(work.flow.size):
-        flat_flow[index] = 0
+        flat_flow[np.uint64(index)] = 0
     total = 0
     while total < enough and _build_levels(neighbours, source, sinks, work):
         while total < enough and _augment(neighbours, source, sinks, work):
@@ -104,8 +104,9 @@ def weakest_cuts(neighbours: Array, enough: int, work: Workspace, flows: Array) 
     return shortfall
 
 
-def edge_connectivity(neighbours: Array) -> int:
-    n, width = neighbours.shape
-    flows = np.zeros(n, np.int64)
-    weakest_cuts(neighbours, width, new_workspace(n, width), flows)
+def edge_connectivity(n: int, links: Array, enough: int | None = None) -> int:
+    """Counted up to `enough`, if that is given."""
+    degrees = np.bincount(links.ravel(), minlength=n)
+    width, flows = max(int(degrees.max()), 1), np.zeros(n, np.int64)
+    weakest_cuts(from_links(n, width, links), min(int(degrees.min()), enough or n), new_workspace(n, width), flows)
     return int(flows.min())

@@ -29,7 +29,7 @@ def suits_lifts(problem: Problem) -> bool:
         and (problem.terminals == degree).all()
         and 3 <= degree < n / 2
         and 2 * problem.max_links >= n * degree
-        and not (problem.price.size or problem.max_new != UNLIMITED or (problem.status & REQUIRED).any())
+        and not (problem.price.size or problem.max_new != UNLIMITED or problem.statuses & REQUIRED)
         and _copy_counts(n, degree)
     )
 

@@ -7,11 +7,11 @@ import numpy as np
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
-from gpusa.search.problem import HELD, HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
+from gpusa.search.problem import BACKBONE, HELD, HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
 from gpusa.search.streams import below
 from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, degree, linked
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, BORROW = range(9)
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, BORROW = range(10)
 _NEARBY = 12  # satellites
 _WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
 
@@ -34,8 +34,10 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
     crowded = len(problem.visible) > _WORTH_NUDGING * problem.satellites
     if move == "mixed" and nudging and crowded and not problem.unit_costs:
         kinds += [NUDGE] * 4 * kinds.count(SWAP)
-    if move == "mixed" and (problem.max_new != UNLIMITED or problem.price.size) and (problem.status & HELD).any():
+    if move == "mixed" and (problem.max_new != UNLIMITED or problem.price.size) and problem.statuses & HELD:
         kinds += [RESTORE] * (len(kinds) // 4)
+    if move == "mixed" and problem.statuses & BACKBONE:
+        kinds += [RETURN] * (len(kinds) // 4)
     return np.array(kinds + [BORROW] * (2 * len(kinds) * borrowing), np.int8)
 
 
@@ -76,21 +78,37 @@ def _random_link(neighbours: Array, stream: Array) -> tuple[int, int]:
 
 
 @inner
-def _former_neighbour(problem: Problem, neighbours: Array, a: int) -> int:
-    """The nearest satellite that a was linked to in the last slice and is not now; a itself if there is none."""
+def _former_neighbour(problem: Problem, neighbours: Array, a: int, status: int, stream: Array) -> int:
+    """A satellite whose link to a has that status and is not up; a itself if there is none."""
+    chosen, seen = a, 0
     for other in problem.visible[problem.first_visible[a] : problem.first_visible[a + 1]]:
-        if problem.status[a, other] & HELD and not linked(neighbours, a, other):
-            return int64(other)
-    return a
+        if problem.status[uint32(a), uint32(other)] & status and not linked(neighbours, a, other):
+            seen += 1
+            chosen = int64(other) if below(stream, seen) == 0 else chosen
+    return chosen
+
+
+@inner
+def _neighbour_without(problem: Problem, neighbours: Array, a: int, status: int, stream: Array) -> int:
+    """A random neighbour whose link to a lacks that status; a itself if there is none."""
+    chosen, seen = a, 0
+    for other in neighbours[a]:
+        if other != a and not problem.status[a, other] & status:
+            seen += 1
+            chosen = int64(other) if below(stream, seen) == 0 else chosen
+    return chosen
 
 
 @inlined
 def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> bool:
     """Satellite a turns a terminal from b to c. The kind says how c makes room."""
     a, b = link
-    if kind == RESTORE:  # takes a change back, which frees it for use elsewhere
-        c = _former_neighbour(problem, neighbours, a)
-        usable = (b != a) & (c != a)
+    restored = HELD if kind == RESTORE else BACKBONE if kind == RETURN else 0
+    if restored:  # takes back a change, which frees it for use elsewhere; or gives a borrowed link back
+        if b == a or problem.status[a, b] & restored:
+            return False
+        c = _former_neighbour(problem, neighbours, a, restored, stream)
+        usable = c != a
         kind = SHIFT if has_free_terminal(problem, neighbours, c) else SWAP if below(stream, 2) else RELAY
     elif kind == NUDGE:  # a swap that turns the terminal only slightly, and so keeps what the link was good for
         c = random_visible(problem, b, stream, _NEARBY)
@@ -102,7 +120,11 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
         return usable & has_free_terminal(problem, neighbours, c) and write_edit(
             edit, (a, b, NONE, NONE), (a, c, NONE, NONE)
         )
-    d = random_neighbour(neighbours, c, stream)
+    d = (
+        _neighbour_without(problem, neighbours, c, restored, stream)
+        if restored
+        else random_neighbour(neighbours, c, stream)
+    )
     usable &= d != c
     e = b
     if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
@@ -188,7 +210,7 @@ def attempt_move(
             if problem.status[uint32(link[0]), uint32(link[1])] & NEW:
                 break
             link = _random_link(neighbours, stream)
-    if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE or kind == RESTORE:
+    if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE or kind == RESTORE or kind == RETURN:
         return _turn(kind, problem, neighbours, link, stream, edit)
     return _join(kind, problem, neighbours, link, links, stream, edit, work)
 
@@ -213,9 +235,9 @@ def price_change(problem: Problem, edit: Array) -> int:
     change = 0
     if problem.price.size:
         for at in IN:
-            change += problem.price[edit[at], edit[at + 1]] if edit[at] != NONE else 0
+            change += int64(problem.price[edit[at], edit[at + 1]]) if edit[at] != NONE else 0
         for at in OUT:
-            change -= problem.price[edit[at], edit[at + 1]] if edit[at] != NONE else 0
+            change -= int64(problem.price[edit[at], edit[at + 1]]) if edit[at] != NONE else 0
     return change
 
 

@@ -1,38 +1,22 @@
-"""All-pairs shortest paths in float64, for τ_min and the reported figures."""
+"""Exact shortest paths in float64, for τ_min and the reported figures. No (n, n) matrix is made unless asked for."""
 
+import math
 from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.compiled.jit import compiled, hot
-from gpusa.compiled.lanes import SIXTEEN, add, lanes_less, load, minimum, spread, store
+from gpusa.compiled.jit import hot
+from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, minimum, spread, store
+from gpusa.search.blocks import LANES, nearby_order, scattered
+from gpusa.search.demand import Demand
+from gpusa.search.dense_paths import DenseGraph, dense_graph, settle_dense
 
-LANES = 16
+Result = TypeVar("Result")
+ParallelMap = Callable[..., Iterable[Any]]
 _WORTH_THREADS = 300  # satellites
-
-
-@compiled
-def nearby_order(first: Array, others: Array, costs: Array) -> Array:
-    """The satellites in runs of LANES that lie close together, whose shortest paths therefore look alike."""
-    n = len(first) - 1
-    order = np.empty(n, np.int32)
-    taken = np.zeros(n, np.bool_)
-    distance = np.full(n, np.inf)  # from the run being gathered
-    for place in range(n):
-        nearest = -1
-        for satellite in range(n):
-            if not taken[satellite] and (nearest < 0 or distance[satellite] < distance[nearest]):
-                nearest = satellite
-        order[place] = nearest
-        taken[nearest] = True
-        if place % LANES == 0:
-            distance[:] = np.inf
-        if place % LANES == 0 or distance[nearest] == np.inf:
-            distance[nearest] = 0.0
-        for index in range(first[nearest], first[nearest + 1]):
-            distance[others[index]] = min(distance[others[index]], distance[nearest] + costs[index])
-    return order
+_DENSE_FROM = 60  # links a satellite
 
 
 @hot
@@ -49,70 +33,118 @@ def _settle(
         queued[sources[lane]] = True
     head, tail = 0, len(sources)
     while head != tail:
-        here = queue[head]
+        here = uint32(queue[np.uint64(head)])
         head = head + 1 if head < n else 0
         queued[here] = False
         row = load(rows, here * LANES, SIXTEEN)
         for index in range(first[here], first[here + 1]):
             there = uint32(others[np.uint64(index)])
             offered, known = add(row, spread(costs[np.uint64(index)], SIXTEEN)), load(rows, there * LANES, SIXTEEN)
-            if lanes_less(offered, known):
-                store(rows, there * LANES, minimum(offered, known))
-                if not queued[there]:
-                    queued[there] = True
-                    queue[tail] = there
-                    tail = tail + 1 if tail < n else 0
+            store(rows, there * LANES, minimum(offered, known))
+            joins = (lanes_less(offered, known) != 0) & (not queued[there])  # by flags, as a branch would be a guess
+            queued[there] |= joins
+            queue[np.uint64(tail)] = there
+            tail = tail + joins if tail + joins <= n else 0
 
 
-@compiled
-def _compress(n: int, pairs: Array, costs: Array) -> tuple[Array, Array, Array]:
-    first = np.zeros(n + 1, np.int64)
-    for end in pairs.flat:
-        first[end + 1] += 1
-    first = np.cumsum(first)
-    filled, others, both_ways = first.copy(), np.empty(pairs.size, np.int32), np.empty(pairs.size)
+@hot
+def _compress(pairs: Array, costs: Array, filled: Array, others: Array, both_ways: Array) -> None:
     for index in range(len(pairs)):
         for end in range(2):
             here = pairs[index, end]
             others[filled[here]], both_ways[filled[here]] = pairs[index, 1 - end], costs[index]
             filled[here] += 1
-    return first, others, both_ways
 
 
 def adjacency(n: int, pairs: Array, costs: Array) -> tuple[Array, Array, Array]:
     """Both directions of every link in compressed rows: where each row starts, the far ends, and the costs."""
-    return _compress(n, np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64))
+    first = np.concatenate([[0], np.cumsum(np.bincount(pairs.ravel(), minlength=n))])
+    others, both_ways = np.empty(pairs.size, np.int32), np.empty(pairs.size)
+    given = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64)
+    _compress(*given, first.copy(), others, both_ways)
+    return first, others, both_ways
 
 
-def _rows_from(graph: tuple[Array, Array, Array], sources: Array) -> Array:
-    n = len(graph[0]) - 1
-    rows = np.empty((n, LANES))
-    _settle(*graph, sources, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
-    return rows[:, : len(sources)].T
+class Overview(NamedTuple):
+    mean: float  # over distinct pairs; inf if any has no path
+    worst: float
 
 
-def shortest_paths(n: int, pairs: Array, costs: Array, spread_over: Callable[..., Iterable[None]] = map) -> Array:
-    """The (n, n) matrix of least costs, inf where there is no path. `spread_over` may be a parallel `map`."""
-    graph = adjacency(n, pairs, costs)
-    order = nearby_order(*graph)
-    distances = np.empty((n, n))
+class Paths:
+    """The shortest paths over some links. `spread_over` may be a parallel `map`."""
 
-    def fill(start: int) -> None:
-        distances[order[start : start + LANES]] = _rows_from(graph, order[start : start + LANES])
+    def __init__(self, n: int, pairs: Array, costs: Array, spread_over: ParallelMap = map) -> None:
+        self._n, self._graph = n, adjacency(n, pairs, costs)
+        self._map = spread_over if n >= _WORTH_THREADS else map
+        self._dense: DenseGraph | None = None
+        if n >= _WORTH_THREADS and pairs.size >= _DENSE_FROM * n:
+            self._dense = dense_graph(*self._graph)
 
-    list((spread_over if n >= _WORTH_THREADS else map)(fill, range(0, n, LANES)))
-    return distances
+    def rows_from(self, sources: Array) -> Array:
+        """(n, sources) least costs from up to LANES int32 sources, inf where there is no path."""
+        n, rows = self._n, aligned_zeros((self._n, LANES), np.float64)
+        if self._dense:
+            settle_dense(self._dense, sources, rows)
+        else:
+            _settle(*self._graph, sources, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
+        return rows[:, : len(sources)]
+
+    def _by_block(self, sources: Array | None, digest: Callable[[Array, Array], Result]) -> list[Result]:
+        """`digest` gets each block's sources and their rows."""
+        wanted = np.full(self._n, sources is None)
+        wanted[[] if sources is None else sources] = True
+        order = nearby_order(*self._graph, wanted)
+        blocks = [order[start : start + LANES] for start in range(0, len(order), LANES)]
+        return list(self._map(lambda block: digest(block, self.rows_from(block)), blocks))
+
+    def among(self, satellites: Array | None = None) -> Array:
+        """The (m, m) least costs among these satellites, which come in rising order; by default, among all."""
+        chosen = np.arange(self._n) if satellites is None else satellites
+        distances = np.empty((len(chosen), len(chosen)))
+
+        def fill(block: Array, rows: Array) -> None:
+            distances[np.searchsorted(chosen, block)] = rows[chosen].T
+
+        self._by_block(satellites, fill)
+        return distances
+
+    def overview(self) -> Overview:
+        sums, worst = zip(*self._by_block(None, lambda _, rows: (rows.sum(), rows.max())), strict=True)
+        return Overview(math.fsum(sums) / (self._n * (self._n - 1)), float(max(worst)))
+
+    def mean(self, demand: Demand | None) -> float:
+        if demand is None:
+            return math.fsum(self._by_block(None, lambda _, rows: rows.sum())) / (self._n * (self._n - 1))
+        return mean_over_pairs(self.among(demand.satellites), demand.weights)
+
+    def reached(self, demand: Demand | None, without: int | None = None) -> tuple[float, float]:
+        """The share of the pairs (or the demand) that have a path, and their mean cost. `without` is left out."""
+
+        def digest(block: Array, rows: Array) -> tuple[float, float, float]:
+            ends = np.arange(self._n) if demand is None else demand.satellites
+            weights = 1.0 * (ends != block[:, None]) if demand is None else demand.weights[np.searchsorted(ends, block)]
+            weights[block == without] = weights[:, ends == without] = 0
+            costs = rows[ends].T
+            found = np.isfinite(costs)
+            return weights.sum(), weights[found].sum(), (weights[found] * costs[found]).sum()
+
+        wanted, served, summed = np.sum(self._by_block(demand and demand.satellites, digest), axis=0)
+        return (float(served / wanted), float(summed / served)) if served else (float(not wanted), math.nan)
+
+    def sampled_mean(self, demand: Demand | None = None, blocks: int = 1) -> float:
+        """An estimate of the mean from a fixed, well-spread sample of sources. It serves to rank topologies."""
+        senders = np.arange(self._n) if demand is None else demand.satellites
+        places = np.sort(scattered(len(senders))[: blocks * LANES])
+        lots = [senders[places[start : start + LANES]].astype(np.int32) for start in range(0, len(places), LANES)]
+        rows = np.hstack([self.rows_from(lot) for lot in lots])
+        if demand is None or not np.isfinite(rows).all():
+            return float(rows.sum() / (len(places) * (self._n - 1)))
+        return mean_over_pairs(rows[senders], (demand.weights + demand.weights.T)[:, places])
 
 
-def sampled_total(n: int, pairs: Array, costs: Array) -> float:
-    """The summed least costs from a fixed, well-spread sample of sources."""
-    golden = (np.arange(LANES) * 0.6180339887 % 1 * n).astype(np.int32)
-    return float(_rows_from(adjacency(n, pairs, costs), np.unique(golden)).sum())
-
-
-def mean_over_pairs(distances: Array, demand: Array | None = None) -> float:
-    """The mean over distinct pairs, weighted by demand if there is any."""
-    if demand is None:
+def mean_over_pairs(distances: Array, weights: Array | None = None) -> float:
+    """The mean over distinct pairs, weighted if there are weights."""
+    if weights is None:
         return float(distances.sum() / (len(distances) * (len(distances) - 1)))
-    wanted = demand > 0
-    return float((distances[wanted] * demand[wanted]).sum() / demand.sum())
+    wanted = weights > 0
+    return float((distances[wanted] * weights[wanted]).sum() / weights.sum())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusa.arrays import Array, int64
-from gpusa.compiled.jit import compiled, hot, inlined, inner
+from gpusa.compiled.jit import hot, inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow, new_workspace, weakest_cuts
 from gpusa.search.moves import (
     can_link,
@@ -15,9 +15,9 @@ from gpusa.search.moves import (
     random_visible,
     write_edit,
 )
-from gpusa.search.problem import NEW, REQUIRED, Problem
+from gpusa.search.problem import HIDDEN, NEW, REQUIRED, Problem
 from gpusa.search.streams import below, exponential
-from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, degree, from_links, linked, links_of, revert_edit
+from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, degree, from_links, linked, revert_edit
 
 _LINKS, _NEW_LINKS = 0, 1  # places in a `counts` array
 _REPAIR_TEMPERATURE = 0.15  # in missing units of flow: low, but enough to leave a dead end
@@ -91,17 +91,20 @@ def _use_up_budget(
 ) -> None:
     """Free terminals that see no other free terminal wander, a link at a time, until they meet one."""
     n = len(neighbours)
+    for satellite in range(n):
+        slack[satellite] = degree(neighbours, satellite) - problem.terminals[satellite]
     for _ in range(40 * n):
         if counts[_LINKS] >= min(problem.max_links, problem.terminals.sum() // 2):
             return
-        for satellite in range(n):
-            slack[satellite] = degree(neighbours, satellite) - problem.terminals[satellite]
         s = _random_index(slack, 0, stream)
         t = random_visible(problem, s, stream)
         for index in range(problem.first_visible[s], problem.first_visible[s + 1]):
             if slack[problem.visible[index]] < 0 and not linked(neighbours, s, problem.visible[index]):
                 t = problem.visible[index]
-        _force_link(problem, neighbours, counts, s, t, stream, edit)
+        if _force_link(problem, neighbours, counts, s, t, stream, edit):
+            for end in range(EDIT_SIZE):
+                if edit[end] != NONE:
+                    slack[edit[end]] = degree(neighbours, edit[end]) - problem.terminals[edit[end]]
 
 
 @hot
@@ -139,14 +142,18 @@ def _repair(
     return shortfall == 0
 
 
-@compiled
-def _shuffled(pairs: Array, stream: Array) -> Array:
-    pairs = pairs.copy()
-    for index in range(len(pairs) - 1, 0, -1):
-        other = below(stream, index + 1)
-        for end in range(2):
-            pairs[index, end], pairs[other, end] = pairs[other, end], pairs[index, end]
-    return pairs
+@hot
+def _list_open_pairs(problem: Problem, neighbours: Array, pairs: Array) -> int:
+    """Write the visible pairs with a free terminal at both ends, and return their number."""
+    count = 0
+    for a in range(len(neighbours)):
+        if has_free_terminal(problem, neighbours, a):
+            for index in range(problem.first_visible[a], problem.first_visible[a + 1]):
+                b = problem.visible[index]
+                if a < b and has_free_terminal(problem, neighbours, b):
+                    pairs[count, 0], pairs[count, 1] = a, b
+                    count += 1
+    return count
 
 
 class StartBuilder:
@@ -154,48 +161,48 @@ class StartBuilder:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        owner = np.repeat(np.arange(problem.satellites, dtype=np.int32), np.diff(problem.first_visible))
-        self._pairs = np.column_stack([owner, problem.visible])[owner < problem.visible]
-        self._required = self._pairs[problem.status[tuple(self._pairs.T)] & REQUIRED != 0]
+        required = np.argwhere(problem.status & REQUIRED) if problem.statuses & REQUIRED else np.zeros((0, 2), np.int32)
+        self._required = required[required[:, 0] < required[:, 1]]
         self._work = new_workspace(problem.satellites, problem.width)
+        self._edit = np.empty(EDIT_SIZE, np.int32)
 
     def random(self, stream: Array) -> Array | None:
-        for _ in range(_ATTEMPTS):
-            start = self._complete(self._pairs[:0], _shuffled(self._pairs, stream), stream)
-            if start is not None:
-                return start
-        return None
+        return self._build(None, stream)
 
     def inherited(self, links: Array, stream: Array) -> Array | None:
         """Keep the links that are still visible, then add the cheapest that fit."""
-        problem = self._problem
-        kept = links[problem.status[tuple(links.T)] != 0]
-        if len(kept) > problem.max_links:
-            kept = _shuffled(kept, stream)
-        for _ in range(_ATTEMPTS):
-            pairs = _shuffled(self._pairs, stream)  # equal costs, as with hops, fall in random order
-            order = np.argsort(problem.cost[tuple(pairs.T)], kind="stable")
-            if problem.price.size:
-                order = order[np.argsort(problem.price[tuple(pairs[order].T)], kind="stable")]
-            start = self._complete(kept, pairs[order], stream)
-            if start is not None:
-                return start
-        return None
+        return self._build(links[self._problem.status[tuple(links.T)] != HIDDEN], stream)
 
-    def _complete(self, kept: Array, pairs: Array, stream: Array) -> Array | None:
+    def _fill(self, neighbours: Array, counts: Array, cheapest_first: bool, random: np.random.Generator) -> None:
         problem = self._problem
-        neighbours = from_links(problem.satellites, problem.width, self._required)
-        counts = np.array([len(self._required), count_new_links(problem, links_of(neighbours))], np.int64)
-        if counts[_NEW_LINKS] > problem.max_new:
-            return None
-        edit, scratch = np.empty(EDIT_SIZE, np.int32), np.empty(problem.satellites, np.int64)
-        _add_in_order(problem, neighbours, counts, np.ascontiguousarray(kept, np.int32), edit)
-        _add_in_order(problem, neighbours, counts, pairs, edit)
-        _use_up_budget(problem, neighbours, counts, stream, edit, scratch)
-        if not _repair(problem, neighbours, counts, stream, edit, scratch, self._work):
-            return None
-        _add_in_order(problem, neighbours, counts, pairs, edit)  # repair may have left room
-        return neighbours
+        if counts[_LINKS] == problem.max_links:
+            return
+        pairs = np.empty((len(problem.visible) // 2, 2), np.int32)
+        pairs = pairs[random.permutation(_list_open_pairs(problem, neighbours, pairs))]
+        if cheapest_first:  # equal costs, as with hops, stay in random order
+            ends = tuple(pairs.T)
+            pairs = pairs[np.lexsort([problem.cost[ends], *([problem.price[ends]] if problem.price.size else [])])]
+        _add_in_order(problem, neighbours, counts, pairs, self._edit)
+
+    def _build(self, kept: Array | None, stream: Array) -> Array | None:
+        problem, inherits = self._problem, kept is not None
+        random, scratch = np.random.default_rng(stream.tolist()), np.empty(problem.satellites, np.int64)
+        for _ in range(_ATTEMPTS):
+            neighbours = from_links(problem.satellites, problem.width, self._required)
+            counts = np.array([len(self._required), count_new_links(problem, self._required)], np.int64)
+            if counts[_NEW_LINKS] > problem.max_new:
+                return None
+            if kept is not None:
+                order = random.permutation(kept) if len(kept) > problem.max_links else kept
+                _add_in_order(problem, neighbours, counts, np.ascontiguousarray(order, np.int32), self._edit)
+            self._fill(neighbours, counts, inherits, random)
+            # Wandering would break a large network's straight lines, and its anneal finds better uses for the links.
+            if not (inherits and problem.staged):
+                _use_up_budget(problem, neighbours, counts, stream, self._edit, scratch)
+            if _repair(problem, neighbours, counts, stream, self._edit, scratch, self._work):
+                self._fill(neighbours, counts, inherits, random)  # repair may have left room
+                return neighbours
+        return None
 
 
 def count_new_links(problem: Problem, links: Array) -> int:

@@ -34,15 +34,54 @@ def distinct_links(pairs: Array) -> Array:
     return np.column_stack(np.divmod(np.unique(_codes(np.sort(pairs, axis=1))), 2**32)).astype(np.int32)
 
 
+@hot
+def _find_places(links: Array, others: Array, places: Array) -> None:
+    """Each search gallops on from the last, so that sorted links take one pass."""
+    low, last = 0, -1
+    for index in range(len(links)):
+        wanted = links[index, 0] * 2**32 + links[index, 1]
+        low, last, stride = low * (wanted >= last), wanted, 1
+        while (
+            low + stride <= len(others) and others[low + stride - 1, 0] * 2**32 + others[low + stride - 1, 1] < wanted
+        ):
+            low, stride = low + stride, 2 * stride
+        high = min(low + stride - 1, len(others))
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if others[middle, 0] * 2**32 + others[middle, 1] < wanted else (low, middle)
+        found = low < len(others) and others[low, 0] * 2**32 + others[low, 1] == wanted
+        places[index] = low if found else -1
+
+
 def place_among(links: Array, others: Array) -> Array:
     """Where each link stands among the sorted others, or -1."""
-    codes, wanted = np.append(_codes(others), 2**62), _codes(links)
-    place = np.searchsorted(codes, wanted)
-    return np.where(codes[place] == wanted, place, -1)
+    places = np.empty(len(links), np.int64)
+    _find_places(np.ascontiguousarray(links, np.int32), np.ascontiguousarray(others, np.int32), places)
+    return places
 
 
 def among(links: Array, others: Array) -> Array:
     return place_among(links, others) >= 0
+
+
+@hot
+def _join_parts(pairs: Array, leader: Array) -> None:
+    for index in range(len(pairs)):
+        a, b = pairs[index, 0], pairs[index, 1]
+        while a != b:  # both climb towards their part's lowest satellite, shortening the way as they go
+            if leader[a] < leader[b]:
+                a, b = b, a
+            above, leader[a] = leader[a], leader[b]
+            a = b if above == a or above == leader[b] else above
+    for satellite in range(len(leader)):
+        leader[satellite] = leader[leader[satellite]]
+
+
+def connected_parts(n: int, pairs: Array) -> Array:
+    """For each satellite, the lowest one that it is connected to."""
+    leader = np.arange(n, dtype=np.int32)
+    _join_parts(np.ascontiguousarray(pairs, np.int32), leader)
+    return leader
 
 
 @inlined
@@ -107,6 +146,25 @@ def copy_topology(target: Array, source: Array) -> None:
     flat_target, flat_source = target.flat, source.flat
     for index in range(source.size):
         flat_target[index] = flat_source[index]
+
+
+@inlined
+def same_links(one: Array, other: Array) -> bool:
+    """Whether two topologies are the same, whatever their widths and the order of their slots."""
+    for satellite in range(len(one)):
+        if degree(one, satellite) != degree(other, satellite):
+            return False
+        for slot in range(one.shape[1]):
+            if one[satellite, slot] != satellite and not linked(other, satellite, one[satellite, slot]):
+                return False
+    return True
+
+
+@inlined
+def widen_into(target: Array, source: Array) -> None:
+    for satellite in range(len(source)):
+        for slot in range(target.shape[1]):
+            target[satellite, slot] = source[satellite, slot] if slot < source.shape[1] else satellite
 
 
 @hot

@@ -10,12 +10,18 @@ class Tuning:
     nudging: bool = True
     motifs: bool = True
     lifts: bool = True
+    lines: bool = True
+    symmetry: bool = True
+    backbone: bool = True
     derived_temperature: bool = True
     heat: float = 0.1  # the initial temperature, as a share of the median change that a move makes
     final_temperature: float = 0.1  # as a share of that
     # Hop totals are coarse, so their chains freeze sooner, and meet their best topology while still warm.
     hops_heat: float = 0.085
     hops_final_temperature: float = 0.3
+    # A large network starts well, and has no steps to spare for melting and freezing again.
+    staged_heat: float = 0.05
+    staged_final_temperature: float = 0.15
     capped_heat: float = 3.0  # a factor, where few new links are allowed
     pressure: float = 0.05
     round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number

@@ -8,9 +8,9 @@ from typing import Any
 
 from scipy.special import stdtrit
 
-from gpusa.runs.wording import figure
 from gpusa.settings import Scene, Terms
 from gpusa.sweeps.grid import column_of
+from gpusa.wording import figure
 
 _AVERAGED = (
     "mean_ratio",
@@ -86,7 +86,16 @@ def analyse(
 
 
 def settings_table(summary: dict[str, Any]) -> list[list[str]]:
-    header = [*map(column_of, summary["varying"]), "seeds", "mean K", "steps", "search s", "slices at δ"]
+    header = [
+        *map(column_of, summary["varying"]),
+        "seeds",
+        "mean K",
+        "steps",
+        "search s",
+        "slices at δ",
+        "delay ms",
+        "new links",
+    ]
     return [header] + [
         [
             *map(shown, each["setting"].values()),
@@ -95,6 +104,8 @@ def settings_table(summary: dict[str, Any]) -> list[list[str]]:
             plus_minus(each["steps"], ",.0f"),
             plus_minus(each["search_seconds"], ".2f"),
             plus_minus(each.get("reached_share"), ".0%"),
+            plus_minus(each.get("mean_delay_ms"), ".2f"),
+            plus_minus(each.get("mean_links_changed"), ".1f"),
         ]
         for each in summary["settings"]
     ]

@@ -4,17 +4,16 @@ import time
 from typing import Any
 
 from gpusa.errors import GpusaError
-from gpusa.planning.baselines import find_baselines, starts_from_motif
+from gpusa.planning.baselines import find_baselines
 from gpusa.planning.loading import load_network
 from gpusa.planning.mission import Inputs, read_inputs
-from gpusa.planning.network import keep_slices
+from gpusa.planning.records import SlicePlan
 from gpusa.runs.setup import new_planner, open_mission
 from gpusa.runs.summary import summarise
-from gpusa.settings import Scene, Search, Terms
+from gpusa.settings import Compute, Scene, Search, Terms
 from gpusa.version import __version__
 
 Result = dict[str, Any]  # a summary; or `error` and `exit_status`
-_KEPT_GEOMETRY_BYTES = 2**28  # every worker holds a copy; slices beyond it are computed where they are needed
 
 
 def shared_inputs(sources: list[str], options: dict[str, Any]) -> Inputs:
@@ -24,13 +23,12 @@ def shared_inputs(sources: list[str], options: dict[str, Any]) -> Inputs:
 
 def precompute(inputs: Inputs, cells: list[dict[str, Any]]) -> None:
     """Visibility, τ_min and the best motif, once for all these cells."""
-    keep_slices(inputs.network, _KEPT_GEOMETRY_BYTES)
     for options in {(cell.get("objective"), cell.get("processing_ms")): cell for cell in cells}.values():
         with open_mission(inputs, options) as mission:
             for index in range(inputs.network.slices):
                 mission.ideal_cost(mission.instance(index))
-            if any(starts_from_motif(mission.terms, Search.take(cell)) for cell in cells):
-                find_baselines(mission)
+            if any(Search.take(cell).init == "auto" for cell in cells):
+                find_baselines(mission, static=False)
 
 
 def failure(message: str, exit_status: int = 1) -> Result:
@@ -41,16 +39,19 @@ def run_cell(inputs: Inputs, options: dict[str, Any]) -> Result:
     began = time.perf_counter()
     try:
         with open_mission(inputs, options) as mission:
-            planner, _ = new_planner(mission, options, comparisons=False)
+            search, compute = Search.take(options), Compute.take(options)
+            planner, _ = new_planner(mission, search, compute, with_bound=False, with_positions=False)
             planner.check()
-            rows = [plan.figures for plan in planner.plan()]
+            plans: list[SlicePlan] = []
+            planner.complete(plans)
+            rows = [plan.figures for plan in plans]
     except GpusaError as error:
         return failure(str(error), error.exit_status)
     except Exception as error:  # whatever it was, the other cells go on
         return failure(f"{type(error).__name__}: {error}")
     return summarise(rows) | {
         "seconds": time.perf_counter() - began,
-        "backend": planner.backend.name,
+        "backend": planner.engine.backend.name,
         "chains": planner.chains,
         "version": __version__,
         "ratios": [row["ratio"] for row in rows],

@@ -114,10 +114,10 @@ def test_a_sidecar_workers_failure_is_an_error(monkeypatch):
     def fail_on_the_second_thread(problem, chains, span, *rest):
         if span[0] == 75:
             raise ZeroDivisionError("planted")
-        turn_around(problem, chains, span, *rest)
+        decide_then_propose(problem, chains, span, *rest)
 
-    turn_around = batched.turn_around
-    monkeypatch.setattr(batched, "turn_around", fail_on_the_second_thread)
+    decide_then_propose = batched.decide_then_propose
+    monkeypatch.setattr(batched, "decide_then_propose", fail_on_the_second_thread)
     with pytest.raises(gpusa.BackendError, match="planted"):
         gpusa.optimise(SHELL, slices=1, backend="numpy", move="flow", chains=300, steps=5, threads=2)
 
@@ -137,5 +137,5 @@ def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli,
 
 def test_doctors_cases_reach_every_kernel_variant(machine, workers):
     backend = open_backend("cuda", workers)
-    reached = {backend.open(doctor.sample_problem(n, kind))._new_batch.args[0].variant for _, n, kind in doctor.CASES}
+    reached = {backend.open(doctor.sample_problem(n, kind))._makers[0].args[0].variant for _, n, kind in doctor.CASES}
     assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}

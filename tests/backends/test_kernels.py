@@ -49,6 +49,7 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
         (16, "traffic"),
         (65, "hops"),
         (129, "traffic"),
+        (129, "delay"),
     ]:
         check(backend, workers, n, kind, edits=3)
     solve(random_problem(12, "hops"), backend, workers, chains=33, steps=33, initial_temperature=0.1)

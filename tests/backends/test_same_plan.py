@@ -1,10 +1,14 @@
 """One seed gives one plan, link for link, whatever scores it."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 import gpusa
-from gpusa.backends.choice import open_backend
+from gpusa.backends.choice import availability, open_backend
+from gpusa.backends.workers import Workers
+from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, new_problem
 from tests.helpers import all_links, random_problem, scipy_total, solve
 
@@ -13,6 +17,7 @@ SHELL = "walker:60:20/4/1@4000"
 
 def assert_same_as_numpy(backends, source=SHELL, **options):
     options = {"slices": 2, "chains": 3, "steps": 50, "seed": 5} | options
+    options = {"init": "auto" if source != SHELL else "adaptive"} | options  # a poor start, so that steps count
     reference = gpusa.optimise(source, backend="numpy", threads=1, **options)
     assert reference.summary["steps"] > 0
     for backend, threads in backends:
@@ -21,13 +26,20 @@ def assert_same_as_numpy(backends, source=SHELL, **options):
         assert (plan.summary["backend"], plan.summary["steps"]) == (backend, reference.summary["steps"])
 
 
-EVERY = [("cpu", 1), ("cpu", 2), ("numpy", 2), ("jax", 2), ("cuda", 2)]
+@pytest.fixture(params=["host", "cuda"])
+def backends(request):
+    """Those that need no CuPy are compared even where it is absent."""
+    if request.param == "host":
+        return [("cpu", 1), ("cpu", 2), ("numpy", 2), ("jax", 2)]
+    if not availability("cuda").devices:
+        request.getfixturevalue("machine")
+    return [("cuda", 2)]
 
 
 @pytest.mark.parametrize("objective", ["delay", "hops"])
 @pytest.mark.parametrize("move", ["mixed", "swap", "shift", "tree", "flow"])
-def test_each_move(gpu, move, objective):
-    assert_same_as_numpy(EVERY, move=move, objective=objective)
+def test_each_move(backends, move, objective):
+    assert_same_as_numpy(backends, move=move, objective=objective)
 
 
 @pytest.mark.parametrize(
@@ -44,13 +56,13 @@ def test_each_move(gpu, move, objective):
     ],
     ids=str,
 )
-def test_each_option(gpu, options):
-    assert_same_as_numpy(EVERY, **options)
+def test_each_option(backends, options):
+    assert_same_as_numpy(backends, **options)
 
 
-def test_ground_traffic(gpu, tmp_path):
+def test_ground_traffic(backends, tmp_path):
     (tmp_path / "sites.csv").write_text("lat,lon,weight\n40,0,3\n10,100,1\n-30,-60,2\n35,140,5\n")
-    assert_same_as_numpy(EVERY, traffic=tmp_path / "sites.csv", min_elevation_deg=5)
+    assert_same_as_numpy(backends, traffic=tmp_path / "sites.csv", min_elevation_deg=5)
 
 
 @pytest.mark.parametrize("objective", ["delay", "hops"])
@@ -65,7 +77,7 @@ def test_a_sidecar_with_several_threads():
 @pytest.mark.parametrize("objective", ["delay", "hops"])
 def test_threads_that_share_one_chain(objective):
     assert_same_as_numpy(
-        [("cpu", 1), ("cpu", 2)], "walker:53:300/20/1@900", objective=objective, chains=1, steps=40, slices=1
+        [("cpu", 1), ("cpu", 2)], "walker:53:300/20/1@900", objective=objective, chains=1, steps=60, slices=1
     )
 
 
@@ -85,5 +97,38 @@ def test_early_rejection_never_changes_a_decision(seed, workers):
 
 
 def test_another_seed_gives_another_plan():
-    first, second = (all_links(gpusa.optimise(SHELL, slices=1, steps=50, seed=seed)) for seed in (0, 1))
+    first, second = (all_links(gpusa.optimise(SHELL, slices=1, steps=50, seed=seed, init="random")) for seed in (0, 1))
     assert first != second
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("instants", [1, 3])
+def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, instants, monkeypatch):
+    monkeypatch.setattr("gpusa.search.problem.STAGED_ABOVE", {False: 0, True: 0})
+    monkeypatch.setattr("gpusa.backends.cpu.staged._SATELLITES_PER_MEMBER", 10)
+    monkeypatch.setattr("gpusa.backends.cpu.staged._OPENING", 3)
+    n, random = 61, np.random.default_rng(instants)
+    pairs = np.argwhere(np.triu(random_problem(n).status))
+    demands = [
+        Demand.of(random.random((n, n)) * (random.random(n) < 0.9) * ~np.eye(n, dtype=bool)) for _ in range(instants)
+    ]
+    costs, limits = random.uniform(0.01, 9, (instants, len(pairs))), Limits(np.full(n, 5), 100)
+    problem, _ = new_problem(pairs, costs, limits, demands=demands if weighted else None)
+    for chains, steps in ((1, 120), (3, 40)):
+        outcomes = []
+        for name, threads in [("numpy", 1), *backends]:
+            with closing(Workers(threads)) as workers:
+                outcomes.append(
+                    solve(problem, open_backend(name, workers), workers, chains, steps, initial_temperature=1e-3)
+                )
+        assert all(
+            (each.trace == outcomes[0].trace).all() and (each.links == outcomes[0].links).all() for each in outcomes
+        )
+        assert outcomes[0].energy == scipy_total(problem, outcomes[0].links) and outcomes[0].trace[-1, 2] > 10
+
+
+@pytest.mark.parametrize("threads", [2, 3, 4])
+def test_a_long_staged_anneal_does_not_depend_on_the_threads(threads):
+    options = {"slices": 2, "steps": 4000, "max_changes": 20, "backend": "cpu"}
+    one, more = (gpusa.optimise("walker:53:600/24/1@900", threads=each, **options) for each in (1, threads))
+    assert all_links(one) == all_links(more)

@@ -22,11 +22,12 @@ def check(backend, workers, n, kind, degree=4, edits=8):
     neighbours, edits = topology_and_edits(problem, links, edits)
     expected = [scipy_total(problem, edited(links, edit)) for edit in edits]
     assert backend.open(problem).edit_totals(neighbours, edits).tolist() == expected
+    assert expected[0] < DISCONNECTED
     assert degree > 4 or expected[-1] == DISCONNECTED
 
 
 @pytest.mark.parametrize("kind", ["delay", "hops", "traffic"])
-@pytest.mark.parametrize("n", [2, 3, 15, 16, 17, 33, 64, 65, 68, 69, 128, 129, 256, 257, 280, 281, 530])
+@pytest.mark.parametrize("n", [2, 3, 15, 16, 17, 33, 64, 65, 68, 69, 128, 129, 200, 201, 256, 257, 530])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_cpu(n, kind, threads):
     with closing(Workers(threads)) as workers:
@@ -67,7 +68,7 @@ def test_jax_leaves_the_callers_configuration_and_lowers_for_cuda(workers):
 
     check(open_backend("jax", workers), workers, 9, "delay")
     assert not jax.config.jax_enable_x64
-    shapes = [(9, 9), (0, 0), (4, 9, 4), (4, 8), (), (2,), (2, 8)]
+    shapes = [(9, 9), (0, 0), (0, 16), (4, 9, 4), (4, 8), (), (2,), (2, 8)]
     arguments = [jax.ShapeDtypeStruct(shape, bool if shape == (2,) else np.int32) for shape in shapes]
     with jax.enable_x64(True):
         assert jax.export.export(jax.jit(step), platforms=["cuda"])(*arguments).out_avals[-1].dtype == np.int64

@@ -25,4 +25,4 @@ def test_flow_and_connectivity_equal_networkx(seed):
         balance = np.zeros(len(graph))
         balance[[source, sink]] = value, -value
         assert (work.flow.sum(axis=1) == balance).all() and abs(work.flow).max() <= 1
-    assert edge_connectivity(neighbours) == nx.edge_connectivity(graph)
+    assert edge_connectivity(len(graph), np.array(graph.edges).reshape(-1, 2)) == nx.edge_connectivity(graph)

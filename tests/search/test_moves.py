@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gpusa.backends.choice import open_backend
-from gpusa.search.chains import Stage, new_chains, turn_around
+from gpusa.search.chains import Stage, decide_then_propose, new_chains
 from gpusa.search.dinic import new_workspace
 from gpusa.search.moves import Moves, move_mix
 from gpusa.search.streams import new_streams
@@ -19,7 +19,7 @@ def proposals(problem, links, move, count=150):
     chains.tally["links"] = len(links)
     stage = Stage(Moves(move_mix(move, problem, True, False), no_edits(0)), 1.0, -1)
     unused = np.zeros(count, np.int64), np.zeros(count, bool)
-    turn_around(problem, chains, (0, count), stage, *unused, new_workspace(*topology.shape), False, True)
+    decide_then_propose(problem, chains, (0, count), stage, *unused, new_workspace(*topology.shape), False, True)
     return chains.edits
 
 

@@ -9,7 +9,7 @@ from gpusa.backends.choice import open_backend
 from gpusa.search.anneal import Effort
 from gpusa.search.chains import Stage
 from gpusa.search.moves import Moves, move_mix
-from gpusa.search.paths import shortest_paths
+from gpusa.search.paths import Paths
 from gpusa.search.problem import Limits, new_problem
 from gpusa.search.solver import Solver
 from gpusa.search.topology import no_edits
@@ -92,4 +92,4 @@ def test_shortest_paths_equal_networkx(n, workers):
     expected = np.full((n, n), np.inf)
     for source, lengths in nx.all_pairs_dijkstra_path_length(graph):
         expected[source, list(lengths)] = list(lengths.values())
-    assert (shortest_paths(n, pairs, costs, workers.map) == expected).all()
+    assert (Paths(n, pairs, costs, workers.map).among() == expected).all()

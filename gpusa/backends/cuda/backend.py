@@ -90,11 +90,13 @@ class DeviceProblem:
     def __init__(self, gpu: Gpu, problem: Problem) -> None:
         self.gpu, self.n, self.width = gpu, problem.satellites, problem.width
         self.variant = choose_variant(problem, gpu.limits)
-        self.weighted = int(problem.demand.size > 0)
+        self.weighted = int(problem.weights.size > 0)
+        self.blocks = len(problem.blocks.sources)
         with gpu.in_use():
             unused = np.zeros((1, 1), np.int32)
             self.cost = cupy.asarray(unused if self.variant == "hops" else problem.cost)
-            self.demand = cupy.asarray(problem.demand if self.weighted else unused)
+            self.demand = cupy.asarray(problem.weights if self.weighted else unused)
+            self.sources = cupy.asarray(problem.blocks.sources if self.blocks else unused)
 
     def scoring(self, tensor: Any, edits: Any, totals: Any) -> list[Launch]:
         launch, n, count = self.gpu.launch, self.n, len(tensor)
@@ -102,7 +104,7 @@ class DeviceProblem:
             tables = (self.cost, self.demand, self.weighted)
             return [launch(self.variant, (count,), tensor, edits, *tables, n, self.width, totals)]
         parts = -(-n // BLOCK)
-        shares = cupy.empty((count, parts), np.int64)
+        shares = totals if self.blocks else cupy.empty((count, parts), np.int64)
         if self.variant == "hops":
             sizes = {"threads": min(THREADS, -(-n // 32) * 32), "shared": hops_shared_bytes(n)}
             launches = [launch("hop_shares", (count, parts), tensor, edits, n, self.width, shares, **sizes)]
@@ -111,6 +113,8 @@ class DeviceProblem:
             for first in range(0, count, len(matrices)):
                 lot = slice(first, first + len(matrices))
                 launches += self._blocked(matrices, tensor[lot], edits[lot], shares[lot])
+        if self.blocks:
+            return launches
         return [*launches, launch("sum_shares", (-(-count // THREADS),), shares, parts, count, totals)]
 
     def _matrices(self, count: int, side: int) -> Any:
@@ -126,7 +130,8 @@ class DeviceProblem:
                 count //= 2
 
     def _blocked(self, matrices: Any, tensor: Any, edits: Any, shares: Any) -> list[Launch]:
-        launch, side, (count, bands) = self.gpu.launch, matrices.shape[1], shares.shape
+        launch, side, count = self.gpu.launch, matrices.shape[1], len(shares)
+        bands = side // BLOCK
         launches = [
             launch("blocked_fill", (count, bands), matrices, tensor, edits, self.cost, self.n, self.width, side)
         ]
@@ -137,6 +142,9 @@ class DeviceProblem:
                 launch("blocked_rest", (count, bands, bands), matrices, side, band),
             ]
         weights = (self.demand, self.weighted)
+        if self.blocks:
+            sums = launch("block_totals", (count, self.blocks), matrices, self.sources, *weights, self.n, side, shares)
+            return [*launches, sums]
         return [*launches, launch("blocked_shares", (count, bands), matrices, *weights, self.n, side, shares)]
 
 
@@ -146,7 +154,8 @@ class Half:
     def __init__(self, problem: DeviceProblem, tensor: Any) -> None:
         count = len(tensor)
         self.stream = cupy.cuda.Stream(non_blocking=True)
-        layouts = (((count,), np.bool_), ((count, EDIT_SIZE), np.int32), ((count,), np.int64))
+        totals_shape = (count, problem.blocks) if problem.blocks else (count,)
+        layouts = (((count,), np.bool_), ((count, EDIT_SIZE), np.int32), (totals_shape, np.int64))
         self._host_accepted, self._host_edits, self.host_totals = (cupyx.empty_pinned(*each) for each in layouts)
         self._accepted, self._edits, self._totals = (cupy.empty(*each) for each in layouts)
         sizes = (problem.n, problem.width, count)
@@ -210,7 +219,7 @@ class CudaBackend:
         self._workers, self.gpu = workers, Gpu(device)
 
     def open(self, problem: Problem) -> BatchedScorer:
-        return BatchedScorer(problem, partial(CudaBatch, DeviceProblem(self.gpu, problem)), self._workers)
+        return BatchedScorer(problem, lambda each: partial(CudaBatch, DeviceProblem(self.gpu, each)), self._workers)
 
     def width(self, satellites: int) -> int:
         return self.gpu.limits.chains_to_fill(satellites)

@@ -46,4 +46,4 @@ def choose_variant(problem: Problem, limits: DeviceLimits) -> str:
     n = problem.satellites
     if problem.counts_hops and hops_shared_bytes(n) + HOPS_STATIC_SHARED <= limits.shared_bytes:
         return "hops"
-    return TILED_KERNELS[(n - 1) // SIDE] if n <= SIDE * TILES[-1] else "blocked"
+    return TILED_KERNELS[(n - 1) // SIDE] if n <= SIDE * TILES[-1] and not problem.staged else "blocked"

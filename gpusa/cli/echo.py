@@ -1,0 +1,35 @@
+"""What `gpusa run` says while it works."""
+
+from pathlib import Path
+from typing import Any
+
+from gpusa.cli.terminal import Bar, columns, note, on_interrupt, warn
+from gpusa.runs.job import Watcher
+from gpusa.runs.wording import network_rows, terms_rows
+from gpusa.wording import counted
+
+
+class Echo(Watcher):
+    def __init__(self, bar: Bar, folder: Path) -> None:
+        self._bar, self._folder = bar, folder
+        self.warned: list[str] = []
+
+    def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None:
+        work = f"{manifest['backend']} ({reason}); {counted(manifest['chains'], 'chain')}, {counted(threads, 'thread')}"
+        rows = [*network_rows(manifest["survey"]), *terms_rows(manifest), ("Backend", work)]
+        note(columns(rows + [("Resuming", f"after {counted(finished, 'slice')}")] * (finished > 0)))
+        for warning in manifest["survey"]["warnings"]:
+            self.warn(warning)
+
+    def resumable(self) -> None:
+        on_interrupt(f"Finished slices are saved. Go on with: gpusa run --resume --out {self._folder}")
+
+    def stage(self, doing: str) -> None:
+        self._bar.stage(doing)
+
+    def advance(self, share: float, seconds_left: float | None) -> None:
+        self._bar.advance(share, seconds_left)
+
+    def warn(self, warning: str) -> None:
+        self.warned.append(warning)
+        warn([warning])

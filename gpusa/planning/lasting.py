@@ -1,0 +1,183 @@
+"""The links that stay visible through a run, and a plan among them that has the least mean cost over time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.clock import now
+from gpusa.orbits.constellation import Slice
+from gpusa.orbits.walker import Shell
+from gpusa.planning.lines import lasting_lines
+from gpusa.planning.mission import Instance, Mission
+from gpusa.planning.network import only, shell_of, states_in
+from gpusa.planning.tasks import Answer, Approach, Engine, Task
+from gpusa.planning.violations import keeps_limits
+from gpusa.search.anneal import Effort
+from gpusa.search.demand import Demand
+from gpusa.search.solver import joined_traces
+from gpusa.search.symmetric import Designer, Symmetry
+from gpusa.search.topology import NONE, among, place_among
+
+_MOST_SAMPLED_SLICES = 96
+_INSTANTS = {False: 24, True: 12}  # that one anneal sees, in a small network and in a large one
+_TURNS = 4  # anneals that follow each other in a large network, each at other instants
+_MOST_CLASSES = 48
+_STEPS_PER_SYMMETRIC_STEP = 12  # which scores dozens of sources afresh
+_FIRST_SHARE = 0.7  # of the effort, for the symmetric design or the anneal on mean costs
+_LINE_DRAWS = 6
+
+
+@dataclass(frozen=True)
+class Lasting:
+    mission: Mission
+    pairs: Array  # visible in every slice
+    samples: list[Instance]  # slices from all over the run
+
+    @cached_property
+    def view(self) -> Slice:
+        """The lasting links with their typical lengths."""
+        return Slice(self.pairs, np.mean([each.view.lengths(self.pairs) for each in self.instants(4)], axis=0))
+
+    def instants(self, count: int, turn: int = 0) -> list[Instance]:
+        """Evenly spaced samples; each turn takes others."""
+        count = min(count, len(self.samples))
+        places = (np.arange(count) + (0.5 + turn * 0.382) % 1) * len(self.samples) / count
+        return [self.samples[int(place)] for place in places]
+
+    def mean_cost(self, links: Array, instants: Sequence[Instance]) -> float:
+        return float(np.mean([self.mission.mean_cost(each, links) for each in instants]))
+
+    def task(self, instants: Sequence[Instance], ideal: float, turn: int = 0) -> Task:
+        mission = self.mission
+        costs = np.array([mission.costs(each.view, self.pairs) for each in instants])
+        demands = [each.demand for each in instants if each.demand is not None]
+        return Task(self.pairs, costs, mission.limits(), ideal, demands or None, turn=turn)
+
+    def task_on_means(self, ideal: float) -> Task:
+        """Quick to score, but only a bound on the true mean, since routes change as lengths do."""
+        task, n = self.task(self.samples, ideal), self.mission.n
+        summed = [sum(each.matrix(n) / each.weights.sum() for each in task.demands)] if task.demands else []
+        return replace(
+            task, costs=task.costs.mean(axis=0), demands=[Demand.of(np.asarray(each)) for each in summed] or None
+        )
+
+
+def find_lasting(mission: Mission, slices: int) -> Lasting:
+    """For the first so many slices."""
+    sampled = set(np.linspace(0, slices - 1, _MOST_SAMPLED_SLICES).round().tolist())
+    pairs, samples = mission.view(0).pairs, []
+    for index in range(slices):
+        view = mission.view(index)
+        places = place_among(pairs, view.pairs)
+        pairs = pairs[places >= 0]
+        if index in sampled:  # positions give any length, so the long list of pairs need not be kept
+            samples.append(
+                mission.instance(index, only(view, places[places >= 0][: len(pairs) * (view.points is None)]))
+            )
+    return Lasting(mission, pairs, [each for each in samples if each.counts] or samples)
+
+
+def _symmetry(lasting: Lasting, shell: Shell) -> Symmetry:
+    mission, first = lasting.mission, lasting.samples[0].view
+    own, (planes, slots) = np.arange(mission.n), (shell.planes, shell.slots)
+    # Satellite 0 shows every offset. With a seam it takes the first of each plane, and they show one direction only.
+    reached = lasting.pairs[lasting.pairs[:, 0] % slots == 0]
+    offsets = {(int(b // slots - a // slots), int(b % slots)) for a, b in reached if shell.has_seam or a == 0}
+    if shell.has_seam:
+        offsets |= {(-across, -along % slots) for across, along in offsets}
+    partners = np.array([shell.shifted(*offset) for offset in sorted(offsets)], np.int32).reshape(-1, planes * slots)
+    links = np.sort(np.stack(np.broadcast_arrays(own, partners), axis=-1).reshape(-1, 2), axis=1)
+    usable = among(links, lasting.pairs)
+    costs = np.ones(len(links))
+    costs[usable] = mission.costs(first, links[usable])
+    shape = partners.shape
+    phase = shell.phases % 1
+    return Symmetry(
+        np.where(usable.reshape(shape), partners, NONE), costs.reshape(shape), phase, shell.classings(_MOST_CLASSES)
+    )
+
+
+@dataclass(frozen=True)
+class StaticSearch:
+    """One topology for all slices."""
+
+    lasting: Lasting
+    engine: Engine
+    approach: Approach
+    ideal: float  # the mean τ_min
+    on_progress: Callable[[float], None] = lambda share: None
+
+    def _answer(
+        self, task: Task, approach: Approach, effort: Effort, span: tuple[float, float], spent: float
+    ) -> Answer:
+        """Search with the share of the effort that `span` gives, after `spent` seconds of it have gone."""
+
+        def report(share: float) -> None:
+            self.on_progress(span[0] + share * (span[1] - span[0]))
+
+        return self.engine.answer(task, approach, lambda: effort.between(*span, spent), report)
+
+    def _symmetric(self, effort: Effort) -> Answer | None:
+        mission = self.lasting.mission
+        shell = shell_of(mission.network)
+        if shell is None or not mission.in_service.all() or effort.steps == 0 or not effort.tuning.symmetry:
+            return None
+        designer = Designer(_symmetry(self.lasting, shell), int(np.median(mission.terminals)), mission.max_links)
+        began, own = now(), effort.between(0, _FIRST_SHARE, 0.0)
+        steps = None if own.steps is None else own.steps * own.chains // _STEPS_PER_SYMMETRIC_STEP
+        links = designer.design(
+            self.approach.key,
+            steps,
+            own.deadline,
+            mission.workers.map,
+            lambda share: self.on_progress(share * _FIRST_SHARE),
+        )
+        return None if links is None else Answer(links, np.zeros((0, 3)), now() - began)
+
+    def _lines(self) -> list[Array]:
+        mission, states = self.lasting.mission, states_in(self.lasting.mission.network, 0)
+        if states is None or not mission.objective.follows_length:
+            return []
+        given = (
+            states[mission.in_service, :6],
+            mission.terminals,
+            mission.max_links,
+            float(self.lasting.view.km.max()),
+        )
+        return [links for seed in range(_LINE_DRAWS) for links in lasting_lines(*given, seed)]
+
+    def on_means(self, effort: Effort) -> Answer:
+        return self._answer(self.lasting.task_on_means(self.ideal), self.approach, effort, (0, 1), 0.0)
+
+    def over_time(self, effort: Effort) -> Answer:
+        """A quick search for a start, and then anneals in which each block of sources sees another instant."""
+        lasting, mission, approach = self.lasting, self.lasting.mission, self.approach
+        if approach.greedy or (not mission.large and (mission.counts_hops or len(lasting.samples) == 1)):
+            return self.on_means(effort)
+        first = None
+        if not mission.large:
+            first = self._answer(lasting.task_on_means(self.ideal), approach, effort, (0, _FIRST_SHARE), 0.0)
+            approach = replace(approach, patterns=[first.links])
+        elif approach.constructs:
+            first = self._symmetric(effort)
+            # A shell's symmetric plan does not know the traffic, but is a good start for any.
+            approach = replace(approach, patterns=[*approach.patterns, *([first.links] if first else self._lines())])
+        answers, count = [first] if first else [], _INSTANTS[mission.large]
+        turns = _TURNS if mission.large and not mission.counts_hops and len(lasting.samples) > count else 1
+        edges = np.linspace(_FIRST_SHARE if first else 0, 1, turns + 1).tolist()
+        for turn in range(turns):
+            task = lasting.task(lasting.instants(1 if mission.counts_hops else count, turn), self.ideal, turn)
+            own = replace(effort, cooled=(turn / turns, (turn + 1) / turns))
+            spent = sum(each.seconds for each in answers)
+            answers.append(self._answer(task, approach, own, (edges[turn], edges[turn + 1]), spent))
+            approach = replace(approach, key=(*self.approach.key, turn), previous=None, patterns=[answers[-1].links])
+        links = answers[-1].links
+        if (
+            first and turns > 1 and keeps_limits(mission, first.links)
+        ):  # the anneals saw only samples, and may have been misled
+            links = min(links, first.links, key=lambda each: lasting.mean_cost(each, lasting.instants(count, turns)))
+        trace = joined_traces([each.trace for each in answers if len(each.trace)])
+        return Answer(links, trace, sum(each.seconds for each in answers))
