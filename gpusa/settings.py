@@ -83,6 +83,7 @@ class Terms(Options):
     objective: str = option("delay", one_of(*OBJECTIVES), "Objective", "What to minimise the mean of.")
     processing_ms: float = option(0.0, real(0, metavar="MS"), "Objective", "Delay added at each hop.")
     traffic: str | None = option(None, FILE, "Objective", "Demand between satellites, or ground sites with weights.")
+    equal_weights: bool = option(False, FLAG, "Objective", "Weigh all ground sites alike, whatever their file says.")
     min_elevation_deg: float = option(25.0, real(0, 90, metavar="DEG"), "Objective", "Elevation mask of ground sites.")
     max_degree: int = option(4, whole(1, 1000), "Limits", "Terminals per satellite.")
     max_links: str = option("1.8n", _BUDGET, "Limits", "Links in a slice.")
@@ -91,7 +92,10 @@ class Terms(Options):
     require_links: str | None = option(None, FILE, "Limits", "Table of a,b: links that must be up in every slice.")
     forbid_links: str | None = option(None, FILE, "Limits", "Table of a,b: links that are never used.")
     out_of_service: str | None = option(
-        None, Kind(_satellites, "a list", "LIST"), "Limits", "Satellites without links: indices or names, with commas."
+        None,
+        Kind(_satellites, "a list", "LIST"),
+        "Limits",
+        "Satellites without links: indices or names, with commas; name:7 is a name.",
     )
     max_changes: int | None = option(
         None, whole(0), "Link changes", "Most new links per slice, beyond the number that lost visibility."

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,14 @@ from gpusa.orbits.earth import LIGHT_KM_PER_MS
 from gpusa.planning.records import each_slice
 from gpusa.runs.files import atomic
 from gpusa.runs.plan import Plan
+
+_ION_FASTEST = 2**32 - 1  # bytes a second
+_ION_DEFAULT_CONTACTS = 5186  # known to fit in its default memory
+_ION_ROOMY_CONTACTS = 15_454  # known to fit with wmSize 50000000 and heapWords 2500000
+_BY_HOPS = (
+    "{} counts light times in whole seconds, so it will route by hops and not by delay. Expect longer delays than the "
+    "plan's, or plan with --objective hops."
+)
 
 
 class Contact(NamedTuple):
@@ -42,17 +51,36 @@ def _in_seconds(plan: Plan) -> Iterator[tuple[int, int, int, int, int]]:
         yield round(first * seconds), round(end * seconds), a + 1, b + 1, math.ceil(km / LIGHT_KM_PER_MS / 1000)
 
 
-def write_ion(plan: Plan, bits_per_second: float, path: Path) -> None:
-    rate = round(bits_per_second / 8)
+def write_ion(plan: Plan, bits_per_second: float, dated: bool, path: Path) -> list[str]:
+    """With `dated`, times count from the plan's start, and not from when ION loads the file."""
+    rate, contacts = round(bits_per_second / 8), list(_in_seconds(plan))
+    if rate > _ION_FASTEST:
+        raise InputError(
+            f"ION holds a rate in 32 bits, so this one would wrap round. Give --rate-mbps {_ION_FASTEST * 8 // 10**6} or less."
+        )
+    start = plan._manifest["survey"]["start"]
     with atomic(path) as file:
-        file.write(f"# +0 is {plan._manifest['survey']['start']}. Node n is satellite n - 1.\n")
-        for start, stop, a, b, light_seconds in _in_seconds(plan):
-            span = f"+{start} +{stop}"
+        if dated:
+            file.write(f"# Node n is satellite n - 1.\n@ {datetime.fromisoformat(start):%Y/%m/%d-%H:%M:%S}\n")
+        else:
+            file.write(
+                f"# +0 is when ION loads this; the plan starts at {start} (see --dated). Node n is satellite n - 1.\n"
+            )
+        for begin, stop, a, b, light_seconds in contacts:
+            span = f"+{begin} +{stop}"
             file.write(f"a contact {span} {a} {b} {rate}\na contact {span} {b} {a} {rate}\n")
             file.write(f"a range {span} {a} {b} {light_seconds}\n")
+    warnings = [_BY_HOPS.format("ION")]
+    if (count := 2 * len(contacts)) > _ION_DEFAULT_CONTACTS:
+        times = math.ceil(count / _ION_ROOMY_CONTACTS)
+        warnings.append(
+            f"ION's default memory may not hold {count:,} contacts. By estimate, its ionconfig needs "
+            f"wmSize {50_000_000 * times} and heapWords {2_500_000 * times}."
+        )
+    return warnings
 
 
-def write_hdtn(plan: Plan, bits_per_second: float, path: Path) -> None:
+def write_hdtn(plan: Plan, bits_per_second: float, path: Path) -> list[str]:
     keys = ("contact", "source", "dest", "startTime", "endTime", "rateBitsPerSec", "owlt")
     directed = (
         (*ends, start, stop, round(bits_per_second), light_seconds)
@@ -64,3 +92,4 @@ def write_hdtn(plan: Plan, bits_per_second: float, path: Path) -> None:
         for number, values in enumerate(directed):
             file.write(("," if number else "") + "\n" + json.dumps(dict(zip(keys, (number, *values), strict=True))))
         file.write("\n]}\n")
+    return [_BY_HOPS.format("HDTN")]

@@ -20,6 +20,7 @@ _FITTING_ROUNDS = 6
 # Hypatia stops at the first link that is too long, and its SGP4 orbits stray a little from ours.
 _LENGTH_MARGIN = 1.05
 _LENGTH_MARGIN_KM = 100.0
+_LIKE_RANGES = 0.9
 
 
 def _element_sets(states: Array, epoch: float) -> list[ElementSet]:
@@ -57,22 +58,30 @@ def _tles(plan: Plan, index: int, states: Array) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _description(plan: Plan, span: range) -> str:
-    longest_km = highest_km = 0.0
+def _slant_km(radius_km: float, mask_deg: float) -> float:
+    """From the ground to a satellite at that distance from the Earth's centre, seen at that elevation."""
+    level, up = (EARTH_RADIUS_KM * part(math.radians(mask_deg)) for part in (math.cos, math.sin))
+    return max(math.sqrt(max(radius_km**2 - level**2, 0)) - up, 0)
+
+
+def _description(plan: Plan, span: range, warnings: list[str]) -> str:
+    """Hypatia tests a ground link by its length alone, so the lowest satellite must set the range."""
+    longest_km, radii = 0.0, []
     for each in (plan._slices[index] for index in span):
         longest_km = max(longest_km, np.nan_to_num(each.km).max(initial=0))
         if each.track is not None:
             steps = each.track[:, each.links[:, 0]] - each.track[:, each.links[:, 1]]
             longest_km = max(longest_km, np.linalg.norm(steps, axis=2).max(initial=0))
-            highest_km = max(highest_km, np.linalg.norm(each.track, axis=2).max())
-    mask = math.radians(plan._manifest["options"]["min_elevation_deg"])
-    slant_km = math.sqrt(max(highest_km**2 - (EARTH_RADIUS_KM * math.cos(mask)) ** 2, 0)) - EARTH_RADIUS_KM * math.sin(
-        mask
-    )
-    return (
-        f"max_gsl_length_m={1000 * max(slant_km, 0):.10f}\n"
-        f"max_isl_length_m={1000 * (longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
-    )
+            radius = np.linalg.norm(each.track, axis=2)
+            radii += [radius.min(), radius.max()]
+    mask = plan._manifest["options"]["min_elevation_deg"]
+    least, most = (_slant_km(pick(radii, default=0), mask) for pick in (min, max))
+    if least < _LIKE_RANGES * most and not warnings:
+        warnings.append(
+            f"Hypatia has one ground range for all satellites. It is {least:,.0f} km, which keeps the lowest above the "
+            f"mask; the highest could be used up to {most:,.0f} km, so Hypatia will use it less, or not at all."
+        )
+    return f"max_gsl_length_m={1000 * least:.10f}\nmax_isl_length_m={1000 * (longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
 
 
 def write_hypatia(plan: Plan, chosen: range, folder: Path) -> list[str]:
@@ -81,11 +90,12 @@ def write_hypatia(plan: Plan, chosen: range, folder: Path) -> list[str]:
         parts = {folder: chosen}
     else:
         parts = {folder / f"slice_{index:05d}": range(index, index + 1) for index in chosen}
+    warnings: list[str] = []
     for path, span in parts.items():
         each = plan._slices[span[0]]
         texts = {
             "isls.txt": "".join(f"{a} {b}\n" for a, b in each.links.tolist()),
-            "description.txt": _description(plan, span),
+            "description.txt": _description(plan, span, warnings),
         }
         if each.states is not None:
             texts["tles.txt"] = _tles(plan, span[0], each.states)
@@ -93,5 +103,7 @@ def write_hypatia(plan: Plan, chosen: range, folder: Path) -> list[str]:
             with atomic(path / name) as file:
                 file.write(text)
     if first.states is None:
-        return ["The source holds no orbits, so there is no tles.txt. Supply your own, and check max_gsl_length_m."]
-    return []
+        warnings.append(
+            "The source holds no orbits, so there is no tles.txt. Supply your own, and check max_gsl_length_m."
+        )
+    return warnings

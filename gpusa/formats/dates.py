@@ -40,13 +40,15 @@ def _day(text: str, order: str | None) -> datetime:
     return datetime(_year(year), _MONTHS.index(name) + 1, int(day), tzinfo=UTC)
 
 
-def _seconds(text: str, order: str | None) -> float:
-    if re.fullmatch(r"\d{5}[.,]\d+", text):
+def _seconds(text: str, order: str | None, days_suffice: bool) -> float:
+    if re.fullmatch(r"\d{5}[.,]\d+", text) or (days_suffice and re.fullmatch(r"\d{5}", text)):
         return _SPREADSHEET_DAY_ZERO + float(text.replace(",", ".")) * DAY
     if re.fullmatch(r"\d{8}T\d{6}.*", text):
         moment = datetime.fromisoformat(text)
         return seconds_of(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
     clock = _CLOCK.search(text)
+    if not clock and days_suffice:
+        return seconds_of(_day(text, order))
     if not clock:
         raise ValueError
     hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
@@ -70,13 +72,15 @@ def _order(texts: Sequence[str], error: Callable[[int, str], InputError]) -> str
     return None
 
 
-def parse_dates(texts: Sequence[str], order: str | None, error: Callable[[int, str], InputError]) -> list[float]:
+def parse_dates(
+    texts: Sequence[str], order: str | None, error: Callable[[int, str], InputError], days_suffice: bool = False
+) -> list[float]:
     """`error` makes the exception for the text at an index."""
     order = order or _order(texts, error)
     moments = []
     for index, text in enumerate(texts):
         try:
-            moment = _seconds(" ".join(text[:80].split()), order)
+            moment = _seconds(" ".join(text[:80].split()), order, days_suffice)
         except (ValueError, OverflowError):
             raise error(
                 index, f"{excerpt(text)} is not a date with a time of day. Write it as 2026-04-27T10:38:42.298."

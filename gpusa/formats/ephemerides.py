@@ -1,8 +1,10 @@
 """STK `.e` and CCSDS OEM ephemerides."""
 
 import re
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +14,14 @@ from gpusa.formats.omm import kvn_pair
 from gpusa.formats.tables import plain_number
 from gpusa.formats.text import Document, excerpt
 from gpusa.orbits.earth import EARTH_RADIUS_KM, MU_KM3_S2
-from gpusa.orbits.ephemeris import Ephemeris, Segment
-from gpusa.orbits.frames import AHEAD_OF_TAI, FRAMES, to_teme, to_utc
+from gpusa.orbits.ephemeris import POINTS, SLACK_SECONDS, Ephemeris, Segment, well_spaced
+from gpusa.orbits.frames import AHEAD_OF_TAI, FRAMES, to_atomic, to_teme
 
 Lines = list[tuple[int, str]]
 FARTHEST_KM = 1.5e6  # the Earth's sphere of influence
 _STK_UNITS_KM = {"meters": 1e-3, "m": 1e-3, "kilometers": 1.0, "km": 1.0, "feet": 0.0003048, "nauticalmiles": 1.852}
 _STK_COLUMNS = {"ephemeristimepos": 4, "ephemeristimeposvel": 7, "ephemeristimeposvelacc": 10}
+_ALL_BUT_TWICE = 1e-3  # a step this much shorter than those around it
 _WIDEST_STEP_RADIANS = 0.55  # about 12 points an orbit; eight of them then interpolate to within about a kilometre
 
 
@@ -47,13 +50,25 @@ def _numbers(document: Document, rows: Lines, counts: tuple[int, ...], skip: int
     return np.array(values).reshape(-1, 4 - skip)
 
 
-def _dates(document: Document, rows: Lines, order: str | None) -> Array:
-    return np.array(parse_dates([text for _, text in rows], order, lambda at, why: document.error(rows[at][0], why)))
+def _atomic(document: Document, rows: Lines, order: str | None, system: str = "UTC") -> Array:
+    """The dates in these rows, as seconds of TAI."""
+    texts = [text for _, text in rows]
+    times = np.array(parse_dates(texts, order, lambda at, why: document.error(rows[at][0], why)))
+    leap = np.array(
+        [system == "UTC" and "23:59:60" in text for text in texts], bool
+    )  # read as the next day's first second
+    return to_atomic(times - leap, system) + leap
 
 
-def _segment(document: Document, rows: Lines, times: Array, points: Array, frame: tuple[int, str]) -> Segment:
+class _Frame(NamedTuple):
+    line: int
+    name: str
+    epoch: float | None = None
+
+
+def _segment(document: Document, rows: Lines, times: Array, points: Array, frame: _Frame) -> Segment:
     if len(rows) < 2:
-        raise document.error(rows[0][0] if rows else frame[0], "a segment needs at least two points.")
+        raise document.error(rows[0][0] if rows else frame.line, "a segment needs at least two points.")
     for at in np.flatnonzero(~(np.diff(times) > 0))[:1]:
         raise document.error(rows[at + 1][0], "this time is not later than the one before it.")
     radius = np.linalg.norm(points.clip(-1e30, 1e30), axis=1)
@@ -61,16 +76,39 @@ def _segment(document: Document, rows: Lines, times: Array, points: Array, frame
         raise document.error(
             rows[at][0], f"this point is {radius[at]:,.1f} km from the Earth's centre. Are metres and km mixed up?"
         )
+    kept = well_spaced(times)
+    rows, times, points, radius = list(compress(rows, kept)), times[kept], points[kept], radius[kept]
     widest = _WIDEST_STEP_RADIANS ** (8 / min(8, len(rows)))  # fewer points must lie closer for the same accuracy
     for at in np.flatnonzero(np.diff(times) * np.sqrt(MU_KM3_S2 / radius[1:] ** 3) > widest)[:1]:
         raise document.error(
             rows[at + 1][0],
             f"{times[at + 1] - times[at]:.0f} s after the last point is too far to interpolate. Use a shorter step.",
         )
-    converted = to_teme(points, times, frame[1])
+    converted = to_teme(points, times, frame.name, frame.epoch)
     if converted is None:
-        raise document.error(frame[0], f"the frame {excerpt(frame[1])} is not supported. Export in {FRAMES}.")
+        raise document.error(frame.line, f"the frame {excerpt(frame.name)} is not supported. Export in {FRAMES}.")
     return Segment(times, converted, times[0], times[-1])
+
+
+def _segments(
+    document: Document, rows: Lines, times: Array, points: Array, frame: _Frame, listed: Sequence[float] = ()
+) -> list[Segment]:
+    """Cut at the manoeuvres: the `listed` times, and times that are given twice or all but twice."""
+    steps, places = np.diff(times), np.arange(1, len(times))
+    inside = (places >= POINTS) & (places <= len(times) - POINTS) & (steps > 0)
+    twice = places[(steps == 0) | inside & (steps < _ALL_BUT_TWICE * np.minimum(np.roll(steps, 1), np.roll(steps, -1)))]
+    cuts = {int(at): int(at) for at in twice}  # where a segment begins, and where the one before it ends
+    for time in listed:
+        at = int(np.searchsorted(times, time - SLACK_SECONDS))
+        if 0 < at < len(times) - 1 and at + 1 not in cuts:  # a point on the boundary serves both sides
+            cuts.setdefault(at, at + int(times[at] <= time + SLACK_SECONDS))
+    begins = [0, *sorted(cuts)]
+    spans = [slice(begin, end) for begin, end in zip(begins, [*map(cuts.get, begins[1:]), None], strict=True)]
+    segments = [_segment(document, rows[span], times[span], points[span], frame) for span in spans]
+    for place, begin in enumerate(begins[1:]):
+        if begin in twice:
+            segments[place] = segments[place]._replace(last=times[begin])
+    return segments
 
 
 def _require_earth(document: Document, line: int, body: str) -> None:
@@ -84,6 +122,8 @@ def looks_like_stk(document: Document) -> bool:
 
 def read_stk(document: Document, date_order: str | None) -> list[Ephemeris]:
     keywords, rows, columns, ended = _Keywords(document, None), [], 0, False
+    boundaries: Lines = []
+    in_boundaries = False
     for number, line in document.lines:
         word, _, value = " ".join(line.split()).partition(" ")
         word = word.lower()
@@ -94,6 +134,10 @@ def read_stk(document: Document, date_order: str | None) -> list[Ephemeris]:
             break
         if columns:
             rows.append((number, line))
+        elif value.lower() == "segmentboundarytimes":
+            in_boundaries = word == "begin"
+        elif in_boundaries:
+            boundaries += [(number, f"{each} 0 0 0") for each in line.split()]
         elif word.startswith("ephemeris") and word not in _STK_COLUMNS:
             raise document.error(number, f"{excerpt(line)} is not supported. Export as EphemerisTimePosVel.")
         else:
@@ -114,11 +158,14 @@ def read_stk(document: Document, date_order: str | None) -> list[Ephemeris]:
     values = _numbers(document, rows, (columns,))
     for at in np.flatnonzero(abs(values[:, 0]) > 1e9)[:1]:
         raise document.error(rows[at][0], "this time is more than 30 years from the ScenarioEpoch.")
-    times = _dates(document, [keywords["scenarioepoch"]], date_order)[0] + values[:, 0]
+    epoch = _atomic(document, [keywords["scenarioepoch"]], date_order)[0]
     points = values[:, 1:] * _STK_UNITS_KM[unit.lower()]
-    frame = keywords.get("coordinatesystem", (keywords["scenarioepoch"][0], "Fixed"))  # STK's own default
-    cuts = [0, *np.flatnonzero(np.diff(times) == 0) + 1, len(rows)]  # a segment boundary is a time given twice
-    segments = (_segment(document, rows[a:b], times[a:b], points[a:b], frame) for a, b in pairwise(cuts))
+    frame = _Frame(*keywords.get("coordinatesystem", (keywords["scenarioepoch"][0], "Fixed")))  # STK's own default
+    if frame.name.lower().endswith("ofepoch"):
+        frozen = _atomic(document, [keywords["coordinatesystemepoch"]], date_order)[0]
+        frame = _Frame(frame.line, frame.name[: -len("epoch")] + "Date", frozen)
+    listed = epoch + _numbers(document, boundaries, (4,))[:, 0]
+    segments = _segments(document, rows, epoch + values[:, 0], points, frame, listed.tolist())
     return [Ephemeris(Path(document.path).stem, document.path, tuple(segments))]
 
 
@@ -151,26 +198,28 @@ def _oem_blocks(document: Document) -> list[tuple[_Keywords, Lines]]:
     return blocks
 
 
-def _oem_segment(document: Document, meta: _Keywords, rows: Lines) -> Segment:
+def _oem_segments(document: Document, meta: _Keywords, rows: Lines) -> tuple[Segment, ...]:
     _require_earth(document, *meta["CENTER_NAME"])
     line, system = meta["TIME_SYSTEM"]
     if system.upper() not in ("UTC", *AHEAD_OF_TAI):
         raise document.error(line, f"the time system {excerpt(system)} is not supported. Use UTC, TAI, GPS, TT or TDB.")
 
-    def utc(stamps: Lines) -> Array:
-        return to_utc(_dates(document, stamps, None), system.upper())
+    def atomic(stamps: Lines) -> Array:
+        return _atomic(document, stamps, None, system.upper())
 
-    points = _numbers(document, rows, (7, 10), skip=1)
-    segment = _segment(document, rows, utc([(n, text.split()[0]) for n, text in rows]), points, meta["REF_FRAME"])
-    first, last = utc([meta.get(f"USEABLE_{end}_TIME") or meta[f"{end}_TIME"] for end in ("START", "STOP")])
-    if last > segment.last + np.diff(segment.times).max() / 2:
+    frozen = atomic([meta["REF_FRAME_EPOCH"]])[0] if meta.get("REF_FRAME_EPOCH", (0, ""))[1] else None
+    points, times = _numbers(document, rows, (7, 10), skip=1), atomic([(n, text.split()[0]) for n, text in rows])
+    segments = _segments(document, rows, times, points, _Frame(*meta["REF_FRAME"], frozen))
+    first, last = atomic([meta.get(f"USEABLE_{end}_TIME") or meta[f"{end}_TIME"] for end in ("START", "STOP")])
+    if last > times[-1] + np.diff(times).max() / 2:
         raise document.error(rows[-1][0], "the points end here, before the segment's STOP_TIME. The file is cut off.")
-    return segment._replace(first=max(first, segment.first), last=min(last, segment.last))
+    return tuple(each._replace(first=max(first, each.first), last=min(last, each.last)) for each in segments)
 
 
 def read_oem(document: Document) -> list[Ephemeris]:
-    objects: dict[tuple[str, str], list[Segment]] = {}
+    """One for each block. Which of them are one object is decided later, together with those of other files."""
+    pieces = []
     for meta, rows in _oem_blocks(document):
-        identity = (meta["OBJECT_NAME"][1], meta.get("OBJECT_ID", (0, ""))[1])
-        objects.setdefault(identity, []).append(_oem_segment(document, meta, rows))
-    return [Ephemeris(name or number, document.path, tuple(segments)) for (name, number), segments in objects.items()]
+        name, number = meta["OBJECT_NAME"][1], meta.get("OBJECT_ID", (0, ""))[1]
+        pieces.append(Ephemeris(name or number, document.path, _oem_segments(document, meta, rows), f"{name} {number}"))
+    return pieces

@@ -1,6 +1,7 @@
 """CCSDS orbit mean-elements messages as CSV, JSON, XML or KVN. Each is first brought into the form of a table."""
 
 import json
+import math
 import re
 from typing import Any
 from xml.sax import SAXParseException
@@ -31,7 +32,7 @@ _ASSUMED = {
     "EPHEMERIS_TYPE": ("0", "2", "3", "0.0", "0,0"),
 }
 _REQUIRED = dict.fromkeys(("EPOCH", *_RANGES), ())
-_OPTIONAL = dict.fromkeys(("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", *_ASSUMED), ())
+_OPTIONAL = dict.fromkeys(("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", "DECAY_DATE", "DECAYED", *_ASSUMED), ())
 _KEYS = {heading(key): key for key in (*_REQUIRED, *_OPTIONAL)}
 Record = tuple[int, dict[str, str]]  # the line where it starts, and its values by heading
 
@@ -139,6 +140,18 @@ def find_omm(document: Document) -> Table | None:
     return table
 
 
+def _decays(table: Table, dates: list[str], flags: list[str], date_order: str | None) -> list[float]:
+    """When each object came down: never, on its date, or at some time that the table does not give."""
+    dated = [row for row, text in enumerate(dates) if text.lower() not in ("", "null", "none", "nan", "n/a", "0")]
+    times = parse_dates(
+        [dates[row] for row in dated], date_order, lambda at, why: table.error(dated[at], why), days_suffice=True
+    )
+    decays = [-math.inf if flag.lower() in ("1", "1.0", "true", "y", "yes") else math.inf for flag in flags]
+    for row, time in zip(dated, times, strict=True):
+        decays[row] = time
+    return decays
+
+
 def read_omm(table: Table, date_order: str | None) -> list[ElementSet]:
     def optional(column: str) -> list[str]:
         return table.texts(column) if column in table.places else [""] * len(table.rows)
@@ -150,11 +163,12 @@ def read_omm(table: Table, date_order: str | None) -> list[ElementSet]:
     epochs = parse_dates(table.texts("EPOCH"), date_order, table.error)
     values = zip(*(table.numbers(column, *span).tolist() for column, span in _RANGES.items()), strict=True)
     numbers = table.numbers("NORAD_CAT_ID", blank=0).tolist() if "NORAD_CAT_ID" in table.places else [0] * len(epochs)
+    decays = _decays(table, optional("DECAY_DATE"), optional("DECAYED"), date_order)
     sets = []
     for row, (name, designator, number, epoch, elements) in enumerate(
         zip(optional("OBJECT_NAME"), optional("OBJECT_ID"), numbers, epochs, values, strict=True)
     ):
         known = designator if designator.upper() != "UNKNOWN" else ""
         identity = f"{number:.0f}" if number else known or name or f"{table.document.path}:{row}"
-        sets.append(ElementSet(name or identity, identity, epoch, *elements))
+        sets.append(ElementSet(name or identity, identity, epoch, *elements)._replace(decay=decays[row]))
     return sets

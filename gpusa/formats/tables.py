@@ -17,6 +17,10 @@ from gpusa.formats.text import Document, excerpt
 
 Columns = Mapping[str, Sequence[str]]  # each column's name here, and the other names it goes by
 Row = tuple[int, list[str]]
+PLACE_COLUMNS: Columns = {
+    "latitude": ("lat", "lat_deg", "latitude_deg", "latitude_degree", "latitude_degrees"),
+    "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg", "longitude_degree", "longitude_degrees"),
+}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEADER_WITHIN = 30  # rows
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)

@@ -26,6 +26,7 @@ class ElementSet(NamedTuple):
     perigee_deg: float
     anomaly_deg: float
     drag: float = 0.0
+    decay: float = math.inf  # when the catalogue says that it came down
 
     @property
     def semi_major_km(self) -> float:
@@ -72,13 +73,3 @@ class Catalogue:
                 code = codes[index].max()
                 found.setdefault(int(index), "decayed" if low[index].any() else SGP4_ERRORS.get(code, "diverges"))
         return found
-
-
-def newest_only(sets: list[ElementSet], start: float | None) -> list[ElementSet]:
-    """One set per object, in the place of its first: the one nearest the start, or else the newest."""
-    chosen: dict[str, ElementSet] = {}
-    for each in sets:
-        rival = chosen.setdefault(each.number, each)
-        if each.epoch > rival.epoch if start is None else abs(each.epoch - start) < abs(rival.epoch - start):
-            chosen[each.number] = each
-    return list(chosen.values())

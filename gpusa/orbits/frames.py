@@ -6,7 +6,7 @@ import erfa
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.orbits.earth import DAY, earth_angle, julian, turned
+from gpusa.orbits.earth import earth_angle, julian, turned
 
 _J2000 = (
     "ICRF",
@@ -17,7 +17,14 @@ _J2000 = (
     "J2000",
     "INERTIAL",
 )  # these differ by under a metre in low orbit
-_OF_DATE = {"TOD": "true", "TRUEOFDATE": "true", "MOD": "mean", "MEANOFDATE": "mean"}
+_OF_DATE = {
+    "TOD": "true",
+    "TRUEOFDATE": "true",
+    "MOD": "mean",
+    "MEANOFDATE": "mean",
+    "TEME": "teme",
+    "TEMEOFDATE": "teme",
+}
 FRAMES = "ICRF, GCRF, EME2000, J2000, TEME, TOD, MOD, ITRF or Fixed"
 AHEAD_OF_TAI = {"TAI": 0.0, "GPS": -19.0, "TT": 32.184, "TDB": 32.184}  # TDB is within 2 ms of TT
 
@@ -28,24 +35,38 @@ def _leap_seconds(utc: Array) -> Array:
         return np.asarray(erfa.dat(*erfa.jd2cal(*julian(utc))))
 
 
-def to_utc(times: Array, system: str) -> Array:
-    if system == "UTC":
-        return times
-    atomic = times - AHEAD_OF_TAI[system]
+def to_atomic(times: Array, system: str = "UTC") -> Array:
+    """Seconds of TAI."""
+    return times + _leap_seconds(times) if system == "UTC" else times - AHEAD_OF_TAI[system]
+
+
+def to_utc(atomic: Array) -> Array:
     return atomic - _leap_seconds(atomic - _leap_seconds(atomic))
 
 
-def to_teme(points: Array, utc: Array, frame: str) -> Array | None:
-    """None for a frame that is not known. Polar motion and UT1 - UTC are left out: under 500 m in low orbit."""
+def _from_j2000(atomic: Array, kind: str) -> Array:
+    """The rotations into the mean, true or TEME frame of these dates."""
+    terrestrial = julian(atomic + AHEAD_OF_TAI["TT"])
+    if kind == "mean":
+        return np.asarray(erfa.pmat76(*terrestrial))
+    true = erfa.pnm80(*terrestrial)
+    return np.asarray(true if kind == "true" else erfa.rz(erfa.eqeq94(*terrestrial), true))
+
+
+def to_teme(points: Array, atomic: Array, frame: str, frame_epoch: float | None = None) -> Array | None:
+    """None for a frame that is not known. Polar motion and UT1 - UTC are left out: under 500 m in low orbit.
+
+    `frame_epoch`, in TAI, freezes a frame of date.
+    """
     frame = frame.upper()
-    if frame in ("TEME", "TEMEOFDATE"):
-        return points
     if frame.startswith("ITRF") or frame in ("FIXED", "ECEF", "EFG", "TDR", "GRC"):
-        return turned(points, earth_angle(utc))
-    if frame not in _J2000 and frame not in _OF_DATE:
+        return turned(points, earth_angle(to_utc(atomic)))
+    if frame in _OF_DATE:
+        if _OF_DATE[frame] == "teme" and frame_epoch is None:
+            return points
+        points = erfa.trxp(
+            _from_j2000(atomic if frame_epoch is None else np.array(frame_epoch), _OF_DATE[frame]), points
+        )
+    elif frame not in _J2000:
         return None
-    whole, part = julian(utc)
-    terrestrial = (whole, part + (_leap_seconds(utc) + AHEAD_OF_TAI["TT"]) / DAY)
-    if _OF_DATE.get(frame) != "true":
-        points = erfa.rxp((erfa.pnm80 if frame in _J2000 else erfa.nutm80)(*terrestrial), points)
-    return turned(points, -erfa.eqeq94(*terrestrial))
+    return np.asarray(erfa.rxp(_from_j2000(atomic, "teme"), points))

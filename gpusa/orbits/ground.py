@@ -1,7 +1,7 @@
 """Ground sites on a spherical, turning Earth, each served by its nearest satellite above the elevation mask."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,13 +24,31 @@ class Sites:
     """Demand between two sites is the product of their weights."""
 
     directions: Array  # (sites, 3) unit vectors, fixed to the Earth
-    weights: Array
+    weights: Array  # summing to 1
+    ids: tuple[str, ...]
+    names: tuple[str, ...]
+    weighted_by: str | None  # where the weights came from, in words; None for equal ones
 
     @staticmethod
-    def at(latitude_deg: Array, longitude_deg: Array, weights: Array) -> "Sites":
+    def at(
+        latitude_deg: Array,
+        longitude_deg: Array,
+        weights: Array,
+        ids: list[str],
+        names: list[str],
+        weighted_by: str | None,
+    ) -> "Sites":
         latitude = np.radians(latitude_deg)
         on_meridian = np.column_stack([np.cos(latitude), np.zeros_like(latitude), np.sin(latitude)])
-        return Sites(turned(on_meridian, np.radians(longitude_deg)), weights / weights.sum())
+        return Sites(
+            turned(on_meridian, np.radians(longitude_deg)), weights / weights.sum(), (*ids,), (*names,), weighted_by
+        )
+
+    def description(self) -> dict[str, Any]:
+        """How the sites were read, for the user to check."""
+        heaviest = np.argsort(-self.weights, kind="stable")[: 3 if self.weighted_by else 0]
+        shares = [{"name": self.names[site], "share": float(self.weights[site])} for site in heaviest]
+        return {"count": len(self.weights), "weighted_by": self.weighted_by, "heaviest": shares}
 
     def service(self, points: Array, time: float, min_elevation_deg: float) -> Service:
         up = turned(self.directions, earth_angle(time))

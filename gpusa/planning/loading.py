@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -19,12 +20,14 @@ from gpusa.formats.sources import Sliced, Source, read_sources
 from gpusa.limits import MAX_SATELLITES, MAX_SLICES
 from gpusa.orbits.constellation import Fleet, Group, Snapshots
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, iso, seconds_of
-from gpusa.orbits.elements import Catalogue, ElementSet, newest_only
+from gpusa.orbits.elements import Catalogue, ElementSet
 from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris
+from gpusa.orbits.identity import element_objects, ephemeris_objects
 from gpusa.orbits.osculating import orbits_of, states_of
 from gpusa.orbits.walker import Shell, named_shell
 from gpusa.planning.network import Feed, Network, cut_off, restricted, slice_of
 from gpusa.settings import DEFAULT_SLICES, Scene
+from gpusa.wording import counted
 
 PAPER_START = seconds_of(datetime.fromisoformat("2021-01-01T00:00:00Z"))
 STALE_DAYS = 14
@@ -59,15 +62,57 @@ def _is_selected(member: Member, scene: Scene) -> bool:
     return bool(_within(altitude, scene.altitude_km) and _within(inclination, scene.inclination_deg))
 
 
-def _members(sources: list[Source], scene: Scene, start: float | None, warnings: list[str]) -> list[Member]:
-    members = [member for source in sources if isinstance(source.content, list) for member in source.content]
-    sets = [member for member in members if isinstance(member, ElementSet)]
-    chosen = {each.number: each for each in newest_only(sets, start)}
-    if len(chosen) < len(sets):
+def _one_set_each(
+    sets: list[ElementSet], start: float | None, by_label: bool, warnings: list[str]
+) -> dict[int, ElementSet]:
+    """By the `id` of each object's first set, the one to use: that nearest the start, or else the newest."""
+    objects, place = element_objects(sets, by_label), {id(each): at for at, each in enumerate(sets)}
+    if len(objects) < len(sets):
         rule = "the newest" if start is None else "the one nearest the start"
-        warnings.append(f"{len(sets) - len(chosen)} element sets repeat an object; for each object, {rule} is used.")
-    unique = [chosen.pop(m.number, None) if isinstance(m, ElementSet) else m for m in members]
-    return [member for member in unique if member is not None and _is_selected(member, scene)]
+        warnings.append(f"{len(sets) - len(objects)} element sets repeat an object; for each object, {rule} is used.")
+    if shared := [number for number, count in Counter(own[0].number for own in objects).items() if count > 1]:
+        warnings.append(
+            f"Satellites in different orbits share a catalogue number, and are kept apart: {listed(shared)}."
+        )
+    chosen = {}
+    for own in objects:
+        own.sort(key=lambda each: place[id(each)])
+        best = min(own, key=lambda each: -each.epoch if start is None else abs(each.epoch - start))
+        chosen[id(own[0])] = best._replace(decay=math.inf if by_label else min(each.decay for each in own))
+    return chosen
+
+
+def _joined(pieces: list[Ephemeris], by_label: bool, warnings: list[str]) -> dict[int, Ephemeris]:
+    """By the `id` of each object's first piece, the whole."""
+    found = zip(pieces, ephemeris_objects(pieces, by_label), strict=True)
+    objects = {id(piece): whole for piece, whole in found if whole}
+    if spread := len({(each.path, each.label) for each in pieces}) - len(
+        {(each.path, each.label) for each in objects.values()}
+    ):
+        warnings.append(f"{spread} ephemerides continue or repeat an object of another file, and were joined to it.")
+    labels = Counter((each.label, each.name) for each in objects.values() if each.label)
+    if shared := [name for (_, name), count in labels.items() if count > 1]:
+        warnings.append(f"Ephemerides of different orbits share a name, and are kept apart: {listed(shared)}.")
+    return objects
+
+
+def _members(
+    sources: list[Source], scene: Scene, start: float | None, by_label: bool, warnings: list[str]
+) -> list[Member]:
+    """Each object once, in the place where it first appears."""
+    members = [member for source in sources if isinstance(source.content, list) for member in source.content]
+    kept: dict[int, Member] = {id(each): each for each in members if isinstance(each, Shell)}
+    kept |= _one_set_each([each for each in members if isinstance(each, ElementSet)], start, by_label, warnings)
+    kept |= _joined([each for each in members if isinstance(each, Ephemeris)], by_label, warnings)
+    return [kept[id(each)] for each in members if id(each) in kept and _is_selected(kept[id(each)], scene)]
+
+
+def _without_decayed(members: list[Member], end: float, warnings: list[str]) -> list[Member]:
+    if down := [each.name for each in members if isinstance(each, ElementSet) and each.decay <= end]:
+        warnings.append(
+            f"Dropped {counted(len(down), 'satellite')} that the catalogue lists as decayed: {listed(down)}."
+        )
+    return [each for each in members if not isinstance(each, ElementSet) or each.decay > end]
 
 
 def _default_start(members: list[Member]) -> float:
@@ -159,8 +204,11 @@ def _without_isolated(network: Network) -> Network:
     return replace(network, names=names, warnings=(*network.warnings, note), _kept=selected, _cache={})
 
 
-def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -> Network:
-    """To inspect, one satellite is enough, and those that fail are named in a warning and left out."""
+def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False, by_label: bool = False) -> Network:
+    """To inspect, one satellite is enough, and those that fail are named in a warning and left out.
+
+    `by_label` trusts catalogue numbers and names, and ignores decay dates, as the runs of gpusa 0.1 did.
+    """
     scene = replace(scene, drop_failed=True) if inspecting else scene
     if not names:
         raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file.")
@@ -178,10 +226,11 @@ def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -
             _slice_count(scene, content.count, 10**9, source.label),
         )
     else:
-        members = _members(sources, scene, given, warnings)
+        members = _members(sources, scene, given, by_label, warnings)
         start = _default_start(members) if given is None else given
         slices = _covered_slices(members, scene, start)
-        members = _without_failed(members, scene, (start, start + slices * scene.slice_seconds), warnings)
+        end = start + slices * scene.slice_seconds
+        members = _without_failed(_without_decayed(members, end, warnings), scene, (start, end), warnings)
         epochs = [member.epoch for member in members if isinstance(member, ElementSet)]
         feed = fleet = Fleet(_groups(members), start, scene)
         all_names = [name for group in fleet.groups for name in group.names]
@@ -189,7 +238,7 @@ def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False) -
     if not 2 - inspecting <= kept.sum() <= MAX_SATELLITES:
         raise InputError(
             f"{listed(names)} gives {kept.sum():,} satellites, and a network has from 2 to {MAX_SATELLITES:,}. "
-            "Check the sources, and any --altitude-km, --inclination-deg or --name."
+            "Check the sources, and any --altitude-km (in km, not metres), --inclination-deg or --name."
         )
     network = Network(
         names=tuple(compress(all_names, kept)),

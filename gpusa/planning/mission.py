@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -12,8 +13,10 @@ from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError, listed
 from gpusa.formats import hardware
-from gpusa.formats.slice_files import is_npy
+from gpusa.formats.roster import Roster
+from gpusa.formats.slice_files import is_npy, map_npy
 from gpusa.formats.text import read_document
+from gpusa.formats.traffic import demand_matrix, read_traffic
 from gpusa.limits import require_memory
 from gpusa.objectives import objective_named
 from gpusa.orbits.constellation import Slice
@@ -51,15 +54,15 @@ class Inputs:
 
 
 def read_inputs(network: Network, terms: Terms) -> Inputs:
-    roster, digests = hardware.Roster(network.names), {"sources": network._digest}
-    warnings: list[str] = []
+    roster, digests = Roster(network.names), {"sources": network._digest}
+    warnings = roster.warnings
 
     def read(name: str, reader: Any, default: Any) -> Any:
         path = getattr(terms, name)
         if path is None:
             return default
         if name == "traffic" and is_npy(path):
-            demand = hardware.read_demand_matrix(path, network.satellites)
+            demand = demand_matrix(map_npy(path), path, network.satellites)
             digests[name] = hashlib.sha256(demand.tobytes()).hexdigest()
             return demand
         document = read_document(path, network._scene.encoding)
@@ -68,12 +71,11 @@ def read_inputs(network: Network, terms: Terms) -> Inputs:
         return reader(document, roster)
 
     terminals = read("terminals", hardware.read_terminals, {})
-    try:
-        terminals |= {roster.find(name): 0 for name in (terms.out_of_service or "").split(",") if name.strip()}
-    except InputError as error:
-        raise InputError(f"--out-of-service: {error}") from None
+    absent = [name for name in (terms.out_of_service or "").split(",") if name.strip()]
+    found = roster.find(absent, "--out-of-service", lambda _, why: InputError(f"--out-of-service: {why}"))
+    terminals |= dict.fromkeys(found.tolist(), 0)
     required, forbidden = (read(name, hardware.read_links, NO_LINKS) for name in ("require_links", "forbid_links"))
-    traffic = read("traffic", hardware.read_traffic, None)
+    traffic = read("traffic", partial(read_traffic, equal_weights=terms.equal_weights), None)
     return Inputs(network, terminals, required, forbidden, traffic, tuple(warnings), digests)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.formats.hardware import Roster, read_topologies
+from gpusa.formats.hardware import read_topologies
+from gpusa.formats.roster import Roster
 from gpusa.formats.text import read_document
 from gpusa.limits import MAX_SLICES
 from gpusa.options import refuse_unknown

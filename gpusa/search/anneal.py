@@ -11,7 +11,7 @@ from gpusa.compiled.clock import now
 from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, decide_then_propose, new_chains
 from gpusa.search.dinic import new_workspace
 from gpusa.search.exchange import collect_finds, resample
-from gpusa.search.moves import Moves, move_mix
+from gpusa.search.moves import TINY, Moves, move_mix
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.scoring import Scorer
 from gpusa.search.streams import new_streams
@@ -83,6 +83,8 @@ def _heat(problem: Problem, tuning: Tuning, links: int, steps: float) -> tuple[f
 
     Heat pays only where there are steps enough to cool down again.
     """
+    if problem.satellites <= TINY:  # few topologies, far apart: roam widely, since the best one seen is kept
+        return tuning.tiny_heat, tuning.heat * tuning.final_temperature
     ampleness = steps / links / _AMPLE_STEPS_PER_LINK
     if problem.staged:
         ampleness = min(max(ampleness, 0.01), 10)

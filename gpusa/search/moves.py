@@ -11,7 +11,8 @@ from gpusa.search.problem import BACKBONE, HELD, HIDDEN, NEW, REQUIRED, UNLIMITE
 from gpusa.search.streams import below
 from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, degree, linked
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, BORROW = range(10)
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW = range(12)
+TINY = 16  # satellites
 _NEARBY = 12  # satellites
 _WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
 
@@ -31,6 +32,9 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
         kinds = [SWAP] * 2 + [SHIFT] * 8 + [RELAY] + [RELINK] * 4
     else:
         kinds = [SWAP] * 3 + [SHIFT] * 5 + [RELAY] * 2 + [RELINK] * 2
+    # Where terminals are uneven, fewer links can be better, or a link may fit only once another has made way.
+    if move == "mixed" and (problem.staged or problem.satellites <= TINY or np.ptp(problem.terminals)):
+        kinds += [MERGE, SPLIT] if problem.satellites <= TINY or np.ptp(problem.terminals) else [SPLIT]
     crowded = len(problem.visible) > _WORTH_NUDGING * problem.satellites
     if move == "mixed" and nudging and crowded and not problem.unit_costs:
         kinds += [NUDGE] * 4 * kinds.count(SWAP)
@@ -126,6 +130,8 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
         else random_neighbour(neighbours, c, stream)
     )
     usable &= d != c
+    if kind == MERGE:  # b and d are left with free terminals
+        return usable and write_edit(edit, (a, b, c, d), (a, c, NONE, NONE))
     e = b
     if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
         e = random_visible(problem, d, stream)
@@ -199,6 +205,20 @@ def _join(
     return a != b and write_edit(edit, (a, b, NONE, NONE), (s, t, NONE, NONE))
 
 
+@inner
+def _split(problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> bool:
+    """Link a-b gives way to a-c and b-d, where c and d have free terminals. They may be one satellite with two."""
+    a, b = link
+    c = random_visible(problem, a, stream)
+    if a == b or not has_free_terminal(problem, neighbours, c) or linked(neighbours, a, c):
+        return False
+    d = c
+    if degree(neighbours, c) + 2 > problem.terminals[c] or below(stream, 2):
+        d = random_visible(problem, b, stream)
+    fits = degree(neighbours, d) + (d == c) < problem.terminals[d]
+    return fits and can_link(problem, neighbours, b, d) and write_edit(edit, (a, b, NONE, NONE), (a, c, b, d))
+
+
 @inlined
 def attempt_move(
     kind: int, problem: Problem, neighbours: Array, counts: tuple[int, int], stream: Array, edit: Array, work: Workspace
@@ -210,9 +230,11 @@ def attempt_move(
             if problem.status[uint32(link[0]), uint32(link[1])] & NEW:
                 break
             link = _random_link(neighbours, stream)
-    if kind == SWAP or kind == SHIFT or kind == RELAY or kind == NUDGE or kind == RESTORE or kind == RETURN:
-        return _turn(kind, problem, neighbours, link, stream, edit)
-    return _join(kind, problem, neighbours, link, links, stream, edit, work)
+    if kind == TREE or kind == FLOW or kind == RELINK:
+        return _join(kind, problem, neighbours, link, links, stream, edit, work)
+    if kind == SPLIT:
+        return links < problem.max_links and _split(problem, neighbours, link, stream, edit)
+    return _turn(kind, problem, neighbours, link, stream, edit)
 
 
 @inlined

@@ -17,7 +17,7 @@ from gpusa.search.moves import (
 )
 from gpusa.search.problem import HIDDEN, NEW, REQUIRED, Problem
 from gpusa.search.streams import below, exponential
-from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, degree, from_links, linked, revert_edit
+from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, degree, from_links, linked, links_of, revert_edit
 
 _LINKS, _NEW_LINKS = 0, 1  # places in a `counts` array
 _REPAIR_TEMPERATURE = 0.15  # in missing units of flow: low, but enough to leave a dead end
@@ -167,7 +167,26 @@ class StartBuilder:
         self._edit = np.empty(EDIT_SIZE, np.int32)
 
     def random(self, stream: Array) -> Array | None:
-        return self._build(None, stream)
+        start = self._build(None, stream)
+        return self._sparest(stream) if start is None else start
+
+    def _sparest(self, stream: Array) -> Array | None:
+        """A budget that barely allows the connectivity, as for a ring, leaves no satellite a link to spare.
+
+        Repair finds such a topology only if it is kept from giving them one.
+        """
+        problem = self._problem
+        needed = np.maximum(
+            np.bincount(self._required.ravel(), minlength=problem.satellites), max(problem.connectivity, 2)
+        )
+        terminals = np.minimum(problem.terminals, needed)
+        if terminals.sum() % 2:  # one satellite must take the odd end
+            terminals[(problem.terminals - terminals).argmax()] += 1
+        terminals = np.minimum(problem.terminals, terminals).astype(np.int32)
+        if (terminals == problem.terminals).all():
+            return None
+        start = StartBuilder(problem._replace(terminals=terminals))._build(None, stream)
+        return None if start is None else self.inherited(links_of(start), stream)
 
     def inherited(self, links: Array, stream: Array) -> Array | None:
         """Keep the links that are still visible, then add the cheapest that fit."""

@@ -22,6 +22,7 @@ class Tuning:
     # A large network starts well, and has no steps to spare for melting and freezing again.
     staged_heat: float = 0.05
     staged_final_temperature: float = 0.15
+    tiny_heat: float = 2.0
     capped_heat: float = 3.0  # a factor, where few new links are allowed
     pressure: float = 0.05
     round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number

@@ -7,7 +7,8 @@ import pytest
 
 import gpusa
 from gpusa.formats.dates import parse_dates
-from gpusa.formats.hardware import Roster, read_topologies
+from gpusa.formats.hardware import read_topologies
+from gpusa.formats.roster import Roster
 from gpusa.formats.text import read_document
 from gpusa.planning.loading import load_network
 from gpusa.planning.mission import read_inputs
@@ -33,7 +34,14 @@ def meaning(name, content, tmp_path):
         return [each.tolist() for each in read_topologies(read_document(str(path)), Roster("abcdef"))]
     if name in samples.SIDE_FILES:
         inputs = read_inputs(gpusa.load(samples.SHELL), Terms(**{name: path}))
-        return repr([inputs.terminals, inputs.required, inputs.forbidden, inputs.traffic])
+        return repr(
+            [
+                inputs.terminals,
+                inputs.required,
+                inputs.forbidden,
+                inputs.traffic and (inputs.traffic.directions, inputs.traffic.weights),
+            ]
+        )
     network = load_network([str(path)], Scene(slices=2), inspecting=True)
     return network.names, repr(track_of(network, 1)), [each.tolist() for each in network.visible(1)]
 

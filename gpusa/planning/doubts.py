@@ -1,0 +1,73 @@
+"""Warnings about inputs that are valid, but probably not what the user meant."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from gpusa.errors import listed
+from gpusa.options import flag_name
+from gpusa.orbits.constellation import Fleet
+from gpusa.orbits.ground import Sites
+from gpusa.orbits.walker import Shell
+from gpusa.planning.mission import Mission
+from gpusa.planning.network import Network, slice_of
+from gpusa.settings import Search
+
+_SHORTEST_PLAUSIBLE_KM = 300  # for a network's longest link; the light time between two satellites is less, in ms
+_HIGHEST_PLAUSIBLE_KM = 100_000
+_LOWEST_PLAUSIBLE_KM = 100
+_ONE_PLACE_KM = 0.1
+
+
+def about_network(network: Network) -> Iterator[str]:
+    scene, feed, view = network._scene, network._feed, slice_of(network, 0)
+    for shell in feed.groups if isinstance(feed, Fleet) else ():
+        if isinstance(shell, Shell) and not _LOWEST_PLAUSIBLE_KM <= shell.altitude_km <= _HIGHEST_PLAUSIBLE_KM:
+            slip = "in metres" if shell.altitude_km > _HIGHEST_PLAUSIBLE_KM else "in another unit"
+            yield f"A shell has an altitude of {shell.altitude_km:,g} km. If that was meant {slip}, give it in km."
+    for name, most in (("max_range_km", 3 * _HIGHEST_PLAUSIBLE_KM), ("graze_km", 5000)):
+        if (getattr(scene, name) or 0) > most:
+            yield f"{flag_name(name)} is {getattr(scene, name):,g} km. If that was meant in metres, give it in km."
+    if view.points is None and len(view.km) and view.km.max() < _SHORTEST_PLAUSIBLE_KM and not (view.km == 1).all():
+        yield (
+            f"The longest link is {view.km.max():g} km. If these are delays, give lengths instead: 299.792458 km for "
+            "each millisecond."
+        )
+    if view.points is not None and len(close := view.pairs[view.km < _ONE_PLACE_KM]):
+        pairs = listed((f"{network.names[a]} and {network.names[b]}" for a, b in close), 3)
+        yield f"Some satellites are in one place, so they are docked or given twice: {pairs}. Each counts on its own."
+    if scene.length_unit and isinstance(feed, Fleet):
+        yield "--length-unit has no effect: it is for tables and matrices, and orbit files state their own units."
+    if scene.paper and not isinstance(feed, Fleet) and view.points is None:
+        yield "--paper has no effect: the source already says which links are visible."
+
+
+def about_terms(mission: Mission, given: Collection[str]) -> Iterator[str]:
+    """`given` names the options that the user gave."""
+    view, has_sites = mission.view(0), isinstance(mission.inputs.traffic, Sites)
+    if mission.objective.follows_length and view.points is None and len(view.km) and np.isin(view.km, (0, 1)).all():
+        yield "Every link is given as 0 or 1 km long, so the delays mean nothing. Give lengths, or --objective hops."
+    if "min_elevation_deg" in given and not has_sites:
+        yield "--min-elevation-deg has no effect on the plan without ground sites in --traffic."
+    if mission.terms.equal_weights and not has_sites:
+        yield "--equal-weights has no effect without ground sites in --traffic."
+
+
+def about_search(mission: Mission, search: Search, given: Collection[str]) -> Iterator[str]:
+    changes = [name for name in ("max_changes", "change_cost") if name in given]
+    one_topology = "with --static" if search.static else "in a single slice" if mission.network.slices == 1 else None
+    idle = {}
+    if one_topology:
+        idle = dict.fromkeys([*changes, "look_ahead", "setup_seconds"], f"{one_topology}, where no link changes")
+    elif mission.terms.max_changes is None and not search.change_cost:
+        idle = {"look_ahead": "without --max-changes or --change-cost"}
+    if search.method == "greedy":
+        idle["initial_temperature"] = "with --method greedy"
+    elif search.fixed_steps == 0:
+        idle |= dict.fromkeys(("cooling", "initial_temperature", "final_temperature", "move"), "with --steps 0")
+    yield from (f"{flag_name(name)} has no effect {why}." for name, why in idle.items() if name in given)
+    if search.move in ("shift", "tree", "flow") and mission.terminals.sum() <= 2 * mission.max_links:
+        yield (
+            f"--move {search.move} needs a free terminal, and {mission.max_links:,} links can use them all; then it has "
+            "no effect. Lower --max-links, or use --move mixed."
+        )
