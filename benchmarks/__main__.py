@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ["RAYON_NUM_THREADS"] = "1"  # the peers get one thread too
 
-from benchmarks import ablation, gpu, operations, quality, scaling, speed
+from benchmarks import ablation, gpu, large, operations, quality, scaling, speed
 from benchmarks.common import Table
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
@@ -29,8 +29,14 @@ BENCHMARKS = {
     "traffic": operations.traffic,
     "ablation": ablation.measure,
     "order-degree": quality.order_degree,
-    "starlink": quality.starlink,
-    "starlink-default": quality.starlink_default,
+    "one-slice": large.one_slice,
+    "long-search": large.long_search,
+    "starlink": large.starlink_changing,
+    "static": large.starlink_static,
+    "real-shell": large.real_shell,
+    "catalogue": large.real_catalogue,
+    "others": large.others,
+    "cold": large.cold_start,
 }
 
 

@@ -14,7 +14,15 @@ _CAPPED = {"slices": 40, "max_changes": 4, "steps": 4000}
 # The idea, where it applies, and the tuning and options that switch it off.
 _TRIALS = (
     ("mixed moves, against swaps alone", _SMALL, {"slices": 10}, {}, {"move": "swap"}),
-    ("starting from the best motif", _LARGE, {"slices": 1, "steps": 15_000}, {"motifs": False}, {}),
+    ("straight lines as a start", _LARGE, {"slices": 1, "steps": 15_000}, {"lines": False, "motifs": False}, {}),
+    (
+        "a shell's symmetry, `--static`",
+        _LARGE,
+        {"slices": 48, "static": True, "steps": 100_000},
+        {"symmetry": False},
+        {},
+    ),
+    ("a backbone, 20 changes", _LARGE, {"slices": 40, "max_changes": 20, "steps": 10_000}, {"backbone": False}, {}),
     ("nudges", _LARGE, {"slices": 1, "steps": 30_000}, {"nudging": False}, {}),
     ("temperature from sampled moves", _LARGE, {"slices": 1, "steps": 30_000}, {"derived_temperature": False}, {}),
     ("own starts, against random ones", _LARGE, {"slices": 5, "steps": 8_000}, {}, {"init": "random"}),

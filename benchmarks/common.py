@@ -1,12 +1,16 @@
 """What the benchmarks share."""
 
+import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -17,8 +21,10 @@ from gpusa.runs.setup import new_planner, open_mission
 from gpusa.runs.summary import summarise
 from gpusa.search.problem import Limits, Problem, new_problem
 from gpusa.search.tuning import Tuning
-from gpusa.settings import Compute, Search
+from gpusa.settings import Compute, Search, Settings
 from gpusa.sweeps.cell import shared_inputs
+
+RELEASED = "6a63bef"  # gpusa 0.1
 
 
 class Table(NamedTuple):
@@ -29,7 +35,8 @@ class Table(NamedTuple):
 
 @contextmanager
 def mission_for(source: str, **options: Any) -> Iterator[Mission]:
-    with open_mission(shared_inputs([source], options), options) as mission:
+    settings = Settings.parse(options)
+    with open_mission(shared_inputs([source], settings), settings.terms, settings.compute.threads) as mission:
         yield mission
 
 
@@ -45,7 +52,8 @@ def search(source: str, tuning: Tuning | None = None, **options: Any) -> dict[st
         more = {"with_bound": False, "with_positions": False, "tuning": tuning or Tuning()}
         new_planner(mission, Search.take(options), Compute.take(options), **more)[0].complete(plans)
     summary = summarise([plan.figures for plan in plans])
-    return summary | {
+    return {
+        **summary,
         "last": plans[-1],
         "satellites": mission.n,
         "step": summary["search_seconds"] / max(summary["steps"], 1),
@@ -60,19 +68,44 @@ def seconds_per_call(function: Callable[[], object], least: float = 0.3) -> floa
     return (time.perf_counter() - began) / calls
 
 
-def command(line: str) -> dict[str, Any]:
-    """A whole command's JSON, with its wall time and peak memory."""
+@cache
+def released_checkout() -> Path:
+    """gpusa 0.1, from this repository's history. It stays in the temporary folder, so that it compiles only once."""
+    folder = Path(tempfile.gettempdir()) / f"gpusa-{RELEASED}"
+    if not (folder / "gpusa").is_dir():
+        folder.mkdir(exist_ok=True)
+        archive = subprocess.run(
+            ["git", "archive", RELEASED], cwd=Path(__file__).parents[1], capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
+def data_file(name: str) -> str:
+    """A real file from the folder in $GPUSA_DATA. docs/performance.md says where each comes from."""
+    path = Path(os.environ.get("GPUSA_DATA", "data")).absolute() / name
+    if not path.exists():
+        raise SystemExit(f"This benchmark needs {name}. Set GPUSA_DATA to the folder that holds it.")
+    return str(path)
+
+
+def command(line: str, released: bool = False, **environment: str) -> dict[str, Any]:
+    """A whole command's JSON, with its wall time, its peak memory, and any `rows` of slices.csv."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
-        began, peak = time.perf_counter(), 0
+        home, began, peak = released_checkout() if released else Path(__file__).parents[1], time.perf_counter(), 0
         arguments = [sys.executable, "-m", "gpusa", *line.split(), "--json", "--out", f"{folder}/out"]
-        process = psutil.Popen(arguments, stdout=output, stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            arguments, cwd=home, env=os.environ | environment, stdout=output, stderr=subprocess.DEVNULL
+        )
         while process.poll() is None:
             peak = max(peak, _peak_bytes(process))
-            time.sleep(0.02)
+            time.sleep(0.05)
         if process.returncode:
             raise SystemExit(f"gpusa {line} ended with status {process.returncode}")
+        seconds, table = time.perf_counter() - began, Path(folder, "out", "slices.csv")
+        rows = list(csv.DictReader(table.read_text("utf-8").splitlines())) if table.exists() else []
         output.seek(0)
-        return json.load(output) | {"wall_seconds": time.perf_counter() - began, "peak_mb": peak / 1e6}
+        return json.load(output) | {"wall_seconds": seconds, "peak_mb": peak / 1e6, "rows": rows}
 
 
 def _peak_bytes(process: psutil.Process) -> int:

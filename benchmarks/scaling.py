@@ -8,12 +8,12 @@ from typing import Any
 
 from benchmarks.common import Table, command, search
 
-_TURNS = 5
+_TURNS = 3
 _TOTAL_STEPS = 2_000_000
 _THREADED = (
     ("iridium", {"objective": "delay", "slices": 8}),
     ("iridium", {"objective": "hops", "slices": 5}),
-    ("starlink", {"objective": "delay", "slices": 1, "steps": 1500}),
+    ("starlink", {"objective": "delay", "slices": 1, "steps": 100_000}),
     ("starlink", {"objective": "hops", "slices": 1, "steps": 8000}),
 )
 

@@ -10,22 +10,25 @@ from gpusa.errors import BackendError, GpusaError, InfeasibleError, InputError
 from gpusa.version import __version__
 
 if TYPE_CHECKING:
-    from gpusa.api import evaluate, load, optimise
-    from gpusa.planning.network import Network
-    from gpusa.runs.plan import Plan, open_run
+    from gpusa.api.calls import Interrupted, Network, Plan, Sweep, evaluate, load, open_run, optimise, sweep
+    from gpusa.orbits.links import Links
 
 __all__ = [
     "BackendError",
     "GpusaError",
     "InfeasibleError",
     "InputError",
+    "Interrupted",
+    "Links",
     "Network",
     "Plan",
+    "Sweep",
     "__version__",
     "evaluate",
     "load",
     "open_run",
     "optimise",
+    "sweep",
 ]
 
 
@@ -33,7 +36,7 @@ def __getattr__(name: str) -> Any:
     """Imports on first use, so that `gpusa --help` does not wait for Numba."""
     if name not in __all__:
         raise AttributeError(f"module 'gpusa' has no attribute {name!r}")
-    return getattr(import_module("gpusa.runs.plan" if name in ("Plan", "open_run") else "gpusa.api"), name)
+    return getattr(import_module("gpusa.orbits.links" if name == "Links" else "gpusa.api.calls"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,10 @@
 """Declaring an option once: its default, its help, and the parser that checks it whether it comes as text or typed."""
 
+import json
 import math
 import os
-from collections.abc import Callable
+import reprlib
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import Any, Self
@@ -17,6 +19,15 @@ class Kind:
     parse: Parser  # raises ValueError or TypeError
     wanted: str
     metavar: str
+    annotation: str = "str"  # the keyword's type in Python
+    on_command_line: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """Data or a function from Python, where the command line would have a file."""
+
+    value: Any
 
 
 def _number(value: Any) -> float:
@@ -37,7 +48,7 @@ def whole(least: int, most: int = 10**12) -> Kind:
         return int(_ensure(least <= number <= most and number == int(number), number))
 
     span = f"of at least {least}" if most >= 10**12 else f"from {least} to {most:,}"
-    return Kind(parse, f"a whole number {span}", "N")
+    return Kind(parse, f"a whole number {span}", "N", "int")
 
 
 def real(low: float, high: float = 1e9, *, open_ends: bool = False, metavar: str = "X") -> Kind:
@@ -46,7 +57,7 @@ def real(low: float, high: float = 1e9, *, open_ends: bool = False, metavar: str
         return float(_ensure(low < number < high if open_ends else low <= number <= high, number))
 
     span = f"above {low:g} and below {high:g}" if open_ends else f"from {low:g} to {high:g}"
-    return Kind(parse, f"a number {span}", metavar)
+    return Kind(parse, f"a number {span}", metavar, "float")
 
 
 def one_of(*choices: str) -> Kind:
@@ -54,7 +65,9 @@ def one_of(*choices: str) -> Kind:
         word = str(value).strip().lower()
         return str(_ensure(word in choices, word))
 
-    return Kind(parse, f"one of {', '.join(choices)}", "|".join(choices))
+    return Kind(
+        parse, f"one of {', '.join(choices)}", "|".join(choices), f"Literal[{', '.join(map(json.dumps, choices))}]"
+    )
 
 
 def _interval(value: Any) -> tuple[float, float]:
@@ -67,9 +80,21 @@ def _flag(value: Any) -> bool:
     return bool(_ensure(str(value).lower() in ("true", "false"), str(value).lower() == "true"))
 
 
-FLAG = Kind(_flag, "true or false", "")
-INTERVAL = Kind(_interval, "a range such as 540:560, with the lower end first", "LO:HI")
-FILE = Kind(os.fspath, "the path of a file", "FILE")
+def _file_or_data(value: Any) -> str | InMemory:
+    if isinstance(value, str | os.PathLike):
+        return str(os.fspath(value))
+    return value if isinstance(value, InMemory) else InMemory(list(value) if isinstance(value, Iterator) else value)
+
+
+def _function(value: Any) -> InMemory:
+    return value if isinstance(value, InMemory) else InMemory(_ensure(callable(value), value))
+
+
+TEXT = Kind(lambda value: _ensure(isinstance(value, str | int), str(value)), "text", "PATTERN")
+FLAG = Kind(_flag, "true or false", "", "bool")
+INTERVAL = Kind(_interval, "a range such as 540:560, with the lower end first", "LO:HI", "str | tuple[float, float]")
+FILE = Kind(_file_or_data, "the path of a file, or its data", "FILE", "Data")
+FUNCTION = Kind(_function, "a function", "", "LinkFunction", on_command_line=False)
 
 
 def flag_name(name: str) -> str:
@@ -82,7 +107,7 @@ def checked(name: str, kind: Kind, value: Any) -> Any:
     except InputError as error:
         raise InputError(f"{flag_name(name)}: {error}") from None
     except (ValueError, TypeError, LookupError, OverflowError):
-        raise InputError(f"{flag_name(name)} must be {kind.wanted}, not {value!r}.") from None
+        raise InputError(f"{flag_name(name)} must be {kind.wanted}, not {reprlib.repr(value)}.") from None
 
 
 def option(default: Any, kind: Kind, panel: str, help_text: str) -> Any:
@@ -108,13 +133,16 @@ class Options:
     def names(cls) -> list[str]:
         return [each.name for each in fields(cls)]
 
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.names()}
+
     @classmethod
-    def take(cls, given: dict[str, Any]) -> Self:
+    def take(cls, given: Mapping[str, Any]) -> Self:
         """Those of the given options that belong to this group."""
         return cls(**{name: given[name] for name in cls.names() if name in given})
 
 
-def refuse_unknown(given: dict[str, Any], *groups: type[Options]) -> None:
+def refuse_unknown(given: Mapping[str, Any], *groups: type[Options]) -> None:
     known = [name for group in groups for name in group.names()]
     for name in given:
         if name not in known:

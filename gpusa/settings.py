@@ -2,18 +2,37 @@
 
 import codecs
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 from gpusa.errors import InputError
 from gpusa.limits import MAX_CHAINS, MAX_SLICES
 from gpusa.objectives import OBJECTIVES
-from gpusa.options import FILE, FLAG, INTERVAL, Kind, Options, flag_name, one_of, option, real, whole
+from gpusa.options import (
+    FILE,
+    FLAG,
+    FUNCTION,
+    INTERVAL,
+    TEXT,
+    InMemory,
+    Kind,
+    Options,
+    flag_name,
+    one_of,
+    option,
+    real,
+    refuse_unknown,
+    whole,
+)
 
 BACKENDS = ("numpy", "cpu", "cuda", "jax")
-FILE_OPTIONS = ("traffic", "terminals", "require_links", "forbid_links")
+FILE_OPTIONS = ("traffic", "terminals", "require_links", "forbid_links", "start_links")
+# The groups in which --help and the manual show the options.
+PANELS = ("Most used", "Geometry", "Selection", "Reading", "Objective", "Limits", "Link changes", "Search", "Compute")
 DEFAULT_SLICES = 100
 DEFAULT_GRAZE_KM = 80.0
 DEFAULT_FINAL_TEMPERATURE = 0.1  # where --cooling comes alone
@@ -39,11 +58,16 @@ def _encoding(value: Any) -> str:
 
 
 def _satellites(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    items = [value] if isinstance(value, str | Integral) else list(value)
+    if isinstance(value, Mapping) or not all(
+        isinstance(each, str | Integral) and not isinstance(each, bool) for each in items
+    ):
+        raise TypeError
+    return ",".join(map(str, items))
 
 
-_MOMENT = Kind(_moment, "an ISO 8601 time such as 2021-01-30T12:00:00Z", "ISO8601")
-_BUDGET = Kind(_budget, "a count such as 118, or a multiple of the satellites such as 1.8n", "118|1.8n")
+_MOMENT = Kind(_moment, "an ISO 8601 time such as 2021-01-30T12:00:00Z", "ISO8601", "str | datetime")
+_BUDGET = Kind(_budget, "a count such as 118, or a multiple of the satellites such as 1.8n", "118|1.8n", "int | str")
 _ENCODING = Kind(_encoding, "a text encoding such as cp1252", "NAME")
 _SECONDS = real(0, open_ends=True, metavar="SECONDS")
 
@@ -52,7 +76,9 @@ _SECONDS = real(0, open_ends=True, metavar="SECONDS")
 class Scene(Options):
     """What is read from the sources, and what counts as visible."""
 
-    slices: int | None = option(None, whole(1, MAX_SLICES), "Geometry", "Slices. Default: 100, or all that a file has.")
+    slices: int | None = option(
+        None, whole(1, MAX_SLICES), "Most used", "Slices. Default: 100, or all that a file has."
+    )
     slice_seconds: float = option(60.0, real(0.001, 86400, metavar="SECONDS"), "Geometry", "Length of a slice.")
     start: str | None = option(None, _MOMENT, "Geometry", "Start, in UTC unless it says otherwise. Default: the epoch.")
     paper: bool = option(False, FLAG, "Geometry", "The paper's geometry: no margin, sampled at each slice's start.")
@@ -62,9 +88,7 @@ class Scene(Options):
     max_range_km: float | None = option(None, real(0, open_ends=True, metavar="KM"), "Geometry", "Longest link.")
     altitude_km: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these mean altitudes.")
     inclination_deg: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these inclinations.")
-    name: str | None = option(
-        None, Kind(str, "text", "PATTERN"), "Selection", "Keep names that match, as 'IRIDIUM 1*'."
-    )
+    name: str | None = option(None, TEXT, "Selection", "Keep names that match, as 'IRIDIUM 1*'.")
     drop_failed: bool = option(False, FLAG, "Selection", "Drop satellites that have decayed or whose orbit diverges.")
     drop_isolated: bool = option(False, FLAG, "Selection", "Drop satellites cut off from the rest in any slice.")
     encoding: str | None = option(None, _ENCODING, "Reading", "Code page of files that are not Unicode.")
@@ -80,25 +104,35 @@ class Scene(Options):
 class Terms(Options):
     """The terms on which a topology is judged."""
 
-    objective: str = option("delay", one_of(*OBJECTIVES), "Objective", "What to minimise the mean of.")
+    objective: str = option("delay", one_of(*OBJECTIVES), "Most used", "What to minimise the mean of.")
     processing_ms: float = option(0.0, real(0, metavar="MS"), "Objective", "Delay added at each hop.")
-    traffic: str | None = option(None, FILE, "Objective", "Demand between satellites, or ground sites with weights.")
+    traffic: str | InMemory | None = option(
+        None, FILE, "Objective", "Demand between satellites, or ground sites with weights."
+    )
     equal_weights: bool = option(False, FLAG, "Objective", "Weigh all ground sites alike, whatever their file says.")
     min_elevation_deg: float = option(25.0, real(0, 90, metavar="DEG"), "Objective", "Elevation mask of ground sites.")
-    max_degree: int = option(4, whole(1, 1000), "Limits", "Terminals per satellite.")
-    max_links: str = option("1.8n", _BUDGET, "Limits", "Links in a slice.")
+    link_cost: InMemory | None = option(
+        None, FUNCTION, "Objective", "Your own cost of each link, in place of the objective's."
+    )
+    link_rule: InMemory | None = option(None, FUNCTION, "Limits", "Your own rule for which links may exist.")
+    max_degree: int = option(4, whole(1, 1000), "Most used", "Terminals per satellite.")
+    max_links: str = option("1.8n", _BUDGET, "Most used", "Links in a slice.")
     min_connectivity: int = option(1, whole(1, 1000), "Limits", "Keep every slice this many times edge-connected.")
-    terminals: str | None = option(None, FILE, "Limits", "Table of satellite,terminals that overrides --max-degree.")
-    require_links: str | None = option(None, FILE, "Limits", "Table of a,b: links that must be up in every slice.")
-    forbid_links: str | None = option(None, FILE, "Limits", "Table of a,b: links that are never used.")
+    terminals: str | InMemory | None = option(
+        None, FILE, "Limits", "Table of satellite,terminals that overrides --max-degree."
+    )
+    require_links: str | InMemory | None = option(
+        None, FILE, "Limits", "Table of a,b: links that must be up in every slice."
+    )
+    forbid_links: str | InMemory | None = option(None, FILE, "Limits", "Table of a,b: links that are never used.")
     out_of_service: str | None = option(
         None,
-        Kind(_satellites, "a list", "LIST"),
+        Kind(_satellites, "a list of indices or names", "LIST", "str | int | Iterable[int | str]"),
         "Limits",
         "Satellites without links: indices or names, with commas; name:7 is a name.",
     )
     max_changes: int | None = option(
-        None, whole(0), "Link changes", "Most new links per slice, beyond the number that lost visibility."
+        None, whole(0), "Most used", "Most new links per slice, beyond the number that lost visibility."
     )
     setup_seconds: float | None = option(
         None, _SECONDS, "Link changes", "Also report the network while new links take this long to come up."
@@ -121,7 +155,7 @@ class Search(Options):
     look_ahead: int = option(
         6, whole(0, 100), "Link changes", "Slices to look ahead with --max-changes or --change-cost."
     )
-    static: bool = option(False, FLAG, "Link changes", "One topology for the whole run.")
+    static: bool = option(False, FLAG, "Most used", "One topology for the whole run.")
     method: str = option("anneal", one_of("anneal", "greedy"), "Search", "Annealing, or the paper's greedy baseline.")
     move: str = option("mixed", one_of("mixed", "swap", "tree", "flow", "shift"), "Search", "Kind of move.")
     init: str = option(
@@ -130,9 +164,15 @@ class Search(Options):
         "Search",
         "Each slice's start: gpusa's own, the paper's adaptive start with its restart rule, or random.",
     )
+    start_links: str | InMemory | None = option(
+        None,
+        replace(FILE, annotation="Plan | Data"),
+        "Search",
+        "Table of a,b to start from; or of slice,a,b, as in a run's links.csv.",
+    )
     chains: int | None = option(None, whole(1, MAX_CHAINS), "Search", "Chains per slice. Default: by size.")
     steps: int | None = option(None, whole(0), "Search", "Steps per chain and slice. Default: by size.")
-    time_limit: float | None = option(None, _SECONDS, "Search", "Time for the whole search; not reproducible.")
+    time_limit: float | None = option(None, _SECONDS, "Most used", "Time for the whole search; not reproducible.")
     delta: float | None = option(None, real(1, metavar="D"), "Search", "End a slice once K is this low.")
     cooling: float | None = option(
         None, real(0, 1, open_ends=True, metavar="R"), "Search", "Factor on the temperature at each step."
@@ -184,3 +224,26 @@ class Compute(Options):
     backend: str = option("auto", one_of("auto", *BACKENDS), "Compute", "What scores the topologies.")
     threads: int | None = option(None, whole(1, 1024), "Compute", "CPU threads. Default: all usable cores.")
     device: int | None = option(None, whole(0, 1024), "Compute", "Which GPU, for cuda and jax. Default: 0.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All the options, parsed and checked once. Each part of the program is handed the group that it needs."""
+
+    scene: Scene = field(default_factory=Scene)
+    terms: Terms = field(default_factory=Terms)
+    search: Search = field(default_factory=Search)
+    compute: Compute = field(default_factory=Compute)
+    given: frozenset[str] = frozenset()  # the names of those that were not left to their defaults
+
+    @staticmethod
+    def parse(options: Mapping[str, Any], *allowed: type[Options]) -> "Settings":
+        refuse_unknown(options, *(allowed or (Scene, Terms, Search, Compute)))
+        given = frozenset(name for name, value in options.items() if value is not None)
+        return Settings(Scene.take(options), Terms.take(options), Search.take(options), Compute.take(options), given)
+
+    def values(self) -> dict[str, Any]:
+        return self.scene.values() | self.terms.values() | self.search.values() | self.compute.values()
+
+    def changed(self, **options: Any) -> "Settings":
+        return replace(Settings.parse(self.values() | options), given=self.given)

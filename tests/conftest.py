@@ -31,7 +31,7 @@ def cli(tmp_path, monkeypatch):
 
     def run(line, *more, status=0):
         result = CliRunner().invoke(app, [*line.split(), *map(str, more)], catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert result.exit_code in (status if isinstance(status, tuple) else (status,)), result.output
         result.json = json.loads(result.stdout) if "--json" in line and result.stdout else None
         return result
 

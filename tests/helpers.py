@@ -104,7 +104,7 @@ def brute_force(km, degree, budget, connectivity=1, demand=None):
     weights = 1 - np.eye(n) if demand is None else demand
     for size in range(n - 1, budget + 1):
         for links in combinations(pairs, size):
-            if np.bincount(np.ravel(links)).max() > degree:
+            if (np.bincount(np.ravel(links), minlength=n) > degree).any():
                 continue
             distances = np.where(np.eye(n), 0, np.inf)
             for a, b in links:

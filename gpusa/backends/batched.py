@@ -15,7 +15,7 @@ from gpusa.backends.staged_batch import Span, StagedBatch, at_instant
 from gpusa.backends.workers import Workers, spans
 from gpusa.search.chains import Chains, Stage, decide_then_propose
 from gpusa.search.dinic import new_workspace
-from gpusa.search.moves import FLOW, TREE
+from gpusa.search.moves import searches_graph
 from gpusa.search.problem import Problem
 
 _CHAINS_PER_THREAD = 1024  # fewer simple moves than this take less time than waking a thread
@@ -50,7 +50,7 @@ class Sidecar:
         self.accepted = np.zeros(len(chains.tally), np.bool_)
 
     def jobs(self, span: Span, stage: Stage) -> list[Callable[..., None]]:
-        searches = self._problem.connectivity > 1 or np.isin(stage.moves.mix, (TREE, FLOW)).any()
+        searches = searches_graph(self._problem, stage.moves)
         worthwhile = (span[1] - span[0]) // (_GRAPH_SEARCHES_PER_THREAD if searches else _CHAINS_PER_THREAD)
         return [
             partial(decide_then_propose, self._problem, self._chains, share, stage, self.totals, self.accepted, work)

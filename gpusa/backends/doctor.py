@@ -3,7 +3,6 @@
 import platform
 from collections.abc import Callable
 from contextlib import closing
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from gpusa.search.problem import Limits, Problem, new_problem
 from gpusa.search.scoring import Backend
 from gpusa.search.solver import Solver
 from gpusa.settings import BACKENDS
-from gpusa.version import __version__
+from gpusa.version import versions
 
 # Name, satellites and kind. The sizes reach every tile of the CUDA kernels, and every scorer of the cpu backend.
 CASES = (
@@ -29,7 +28,6 @@ CASES = (
     ("delay, n = 290", 290, "delay"),
 )
 TIMING_SECONDS = 1.0
-_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "sgp4", "jax", "distributed")
 
 
 def sample_problem(n: int, kind: str) -> Problem:
@@ -54,7 +52,7 @@ def _answers(backend: Backend, workers: Workers, n: int, kind: str) -> list[Any]
 
 
 def _pace(backend: Backend, workers: Workers, kind: str) -> dict[str, Any]:
-    chains, problem = backend.width(66) or 4 * workers.threads, sample_problem(66, kind)
+    chains, problem = backend.chains_wanted(66) or 4 * workers.threads, sample_problem(66, kind)
     _anneal(backend, workers, problem, Effort(chains, 1))
     began = now()
     outcome = _anneal(backend, workers, problem, Effort(chains, None, deadline=began + TIMING_SECONDS))
@@ -70,20 +68,10 @@ def _examine_device(name: str, device: int, workers: Workers, expected: dict[str
         return {"error": str(error)}
 
 
-def _versions() -> dict[str, str]:
-    found = {"gpusa": __version__, "python": platform.python_version()}
-    for name in _LIBRARIES:
-        try:
-            found[name] = version(name)
-        except PackageNotFoundError:
-            continue
-    return found
-
-
 def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
     from llvmlite.binding import get_host_cpu_name
 
-    versions = _versions()
+    installed = versions()
     backends: dict[str, dict[str, Any]] = {}
     with closing(Workers(usable_cores())) as workers:
         reference = open_backend("numpy", workers)
@@ -96,13 +84,13 @@ def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
                 for index, device in enumerate(found.devices)
             ]
             backends[name] = {"devices": devices, "cause": found.cause, "remedy": found.remedy}
-            versions |= backend_module(name).versions() if name == "cuda" and devices else {}
+            installed |= backend_module(name).versions() if name == "cuda" and devices else {}
     healthy = all(device.get("wrong") == [] for each in backends.values() for device in each["devices"])
     processor = {"name": get_host_cpu_name(), "machine": platform.machine(), "cores": usable_cores()}
     return {
         "healthy": healthy,
         "processor": processor,
-        "versions": versions,
+        "versions": installed,
         "checks": list(expected),
         "backends": backends,
     }

@@ -122,7 +122,7 @@ class JaxBackend:
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, lambda each: partial(JaxBatch, each, self._device), self._workers)
 
-    def width(self, satellites: int) -> None:
+    def chains_wanted(self, satellites: int) -> None:
         return None
 
 

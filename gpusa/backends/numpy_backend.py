@@ -69,5 +69,5 @@ class NumpyBackend:
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, lambda each: partial(NumpyBatch, each), self._workers)
 
-    def width(self, satellites: int) -> None:
+    def chains_wanted(self, satellites: int) -> None:
         return None

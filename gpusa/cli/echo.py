@@ -1,9 +1,9 @@
 """What `gpusa run` says while it works."""
 
 from pathlib import Path
-from typing import Any
 
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, warn
+from gpusa.records import Manifest
 from gpusa.runs.job import Watcher
 from gpusa.runs.wording import network_rows, terms_rows
 from gpusa.wording import counted
@@ -14,8 +14,9 @@ class Echo(Watcher):
         self._bar, self._folder = bar, folder
         self.warned: list[str] = []
 
-    def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None:
-        work = f"{manifest['backend']} ({reason}); {counted(manifest['chains'], 'chain')}, {counted(threads, 'thread')}"
+    def begin(self, manifest: Manifest, reason: str, threads: int, finished: int) -> None:
+        chains = counted(manifest["chains"] or 1, "chain")
+        work = f"{manifest['backend']} ({reason}); {chains}, {counted(threads, 'thread')}"
         rows = [*network_rows(manifest["survey"]), *terms_rows(manifest), ("Backend", work)]
         note(columns(rows + [("Resuming", f"after {counted(finished, 'slice')}")] * (finished > 0)))
         for warning in manifest["survey"]["warnings"]:

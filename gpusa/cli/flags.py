@@ -12,6 +12,7 @@ import typer
 from gpusa.cli.terminal import note
 from gpusa.errors import GpusaError, InputError
 from gpusa.options import FLAG, Options, flag_name
+from gpusa.settings import PANELS
 
 Command = Callable[..., None]
 _SOURCES = typer.Argument(
@@ -43,7 +44,8 @@ def _parameter(option: Field[Any], as_list: bool) -> inspect.Parameter:
 
 def command(*groups: type[Options], lists: Collection[str] = ()) -> Callable[[Command], Command]:
     """The function gets the options that were given as `**options`. Its errors become a message and an exit status."""
-    options = [each for group in groups for each in fields(group)]
+    options = [each for group in groups for each in fields(group) if each.metadata["kind"].on_command_line]
+    options.sort(key=lambda each: PANELS.index(each.metadata["panel"]))
     names = {each.name for each in options}
 
     def decorate(function: Command) -> Command:

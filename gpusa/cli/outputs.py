@@ -7,9 +7,8 @@ import typer
 
 from gpusa.cli.flags import Folder, Overwrite, command
 from gpusa.cli.terminal import say, warn
-from gpusa.options import checked, one_of, real, whole
-
-FORMATS = ("hypatia", "ion", "hdtn", "czml", "graphml", "routes")
+from gpusa.exports.request import FORMATS, Request
+from gpusa.options import checked, one_of
 
 
 @command()
@@ -23,9 +22,11 @@ def report(
 ) -> None:
     """Write one HTML page that works offline, for a run or a sweep."""
     kind = None if charts is None else checked("charts", one_of("png", "svg", "pdf"), charts)
-    from gpusa.report.page import write_report
+    from gpusa.report.writing import report_folder
 
-    for path in write_report(folder, out, kind, overwrite):
+    paths, warnings = report_folder(folder, out, kind, overwrite)
+    warn(warnings)
+    for path in paths:
         say(str(path))
 
 
@@ -39,15 +40,20 @@ def export(
     slice: Annotated[
         str | None, typer.Option(metavar="N", help="Only this slice, for hypatia, graphml and routes.")
     ] = None,
-    rate_mbps: Annotated[str, typer.Option(metavar="X", help="Each link's rate, for ion and hdtn.")] = "100",
+    rate_mbps: Annotated[
+        str | None, typer.Option(metavar="X", help="Each link's rate, for ion and hdtn. Default: 100.")
+    ] = None,
+    dated: Annotated[
+        bool, typer.Option("--dated", help="For ion: count from the plan's start, not from loading.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a plan in the format of a simulator or a viewer."""
-    name = checked("format", one_of(*FORMATS), format)
-    only = None if slice is None else checked("slice", whole(0), slice)
-    rate = checked("rate_mbps", real(1e-5), rate_mbps)
-    from gpusa.exports import export_run
+    request = Request.parse(format, slice, rate_mbps, dated)
+    from gpusa.exports.writing import export_run
+    from gpusa.runs.run import open_finished
 
-    path, notes = export_run(folder, name, out, only, rate * 1e6, overwrite)
-    warn(notes)
-    say(str(path))
+    run = open_finished(folder)
+    path, warnings = export_run(run, request, out, overwrite)
+    warn([*run.notes, *warnings])
+    say(str(out or folder / path.relative_to(folder.absolute())))

@@ -11,7 +11,7 @@ from gpusa.cli.flags import Json, Overwrite, Sources, command
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InfeasibleError, InputError
 from gpusa.runs.wording import network_rows, result_rows, terms_rows
-from gpusa.settings import Compute, Scene, Search, Terms
+from gpusa.settings import Compute, Scene, Search, Settings, Terms
 
 
 def default_folder(sources: list[str], parent: str, latest: bool) -> Path:
@@ -43,19 +43,18 @@ def run(
     **options: Any,
 ) -> None:
     """Choose the links of every slice, and write them to a run folder."""
-    for group in (Scene, Terms, Search, Compute):  # a slip of the finger is refused before Numba loads
-        group.take(options)
+    settings = Settings.parse(options)  # a slip of the finger is refused before Numba loads
     folder = out or default_folder(sources or [], "runs", resume or overwrite)
     on_interrupt("Nothing was saved yet. Run the same command to start again.")
     with Bar("Loading") as bar:
         from gpusa.cli.echo import Echo
-        from gpusa.runs.job import run_job
+        from gpusa.runs.job import Destination, run_job
 
         echo = Echo(bar, folder)
-        summary = run_job(sources or [], options, folder, resume, overwrite, echo).summary
+        summary = run_job(sources or [], settings, Destination(folder, resume, overwrite), echo).summary
     warn(each for each in summary["warnings"] if each not in echo.warned)
     if json:
-        say_json(summary | {"out": str(folder)})
+        say_json({**summary, "out": str(folder)})
     else:
         note("")
         say(columns([*result_rows(summary), ("Saved", f"{folder / 'links.csv'}; see it with: gpusa report {folder}")]))
@@ -77,7 +76,7 @@ def inspect(
         found = survey(network)
     warn(found["warnings"])
     if json:
-        say_json(found | {"names": list(network.names)})
+        say_json({**found, "names": list(network.names)})
     else:
         say(columns(network_rows(found) + [(str(index), name) for index, name in enumerate(network.names) if names]))
 
@@ -96,10 +95,13 @@ def evaluate(
     if len(files) < 2:
         raise InputError("Give a source and then the links, as in: gpusa evaluate iridium links.csv")
     from gpusa.runs.evaluation import evaluate_links
+    from gpusa.runs.job import Destination
 
     with Bar("Evaluating") as bar:
-        plan = evaluate_links(files[:-1], files[-1], options, out, overwrite, bar.show)
-    note(columns([*network_rows(plan._manifest["survey"]), *terms_rows(plan._manifest)]) + "\n")
+        plan = evaluate_links(
+            files[:-1], files[-1], Settings.parse(options), Destination(out, overwrite=overwrite), bar.show
+        )
+    note(columns([*network_rows(plan.manifest["survey"]), *terms_rows(plan.manifest)]) + "\n")
     warn(plan.summary["warnings"])
     if json:
         say_json(plan.summary)

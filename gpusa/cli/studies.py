@@ -10,6 +10,7 @@ from gpusa.cli.planning import default_folder
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InputError
 from gpusa.options import checked, whole
+from gpusa.records import SweepManifest
 from gpusa.runs.wording import network_rows
 from gpusa.settings import Compute, Scene, Search, Terms
 from gpusa.sweeps.grid import AXES, new_grid, read_sweep_file
@@ -46,22 +47,20 @@ def sweep(
         raise InputError("Give a source, as in: gpusa sweep iridium --delta 1.15,1.2 --cooling 0.99,0.999")
     grid, folder = new_grid(settings, own["seeds"]), Path(own["out"] or default_folder(own["sources"], "sweeps", True))
     from gpusa.sweeps.analysis import findings, settings_table
-    from gpusa.sweeps.driver import run_sweep
+    from gpusa.sweeps.driver import Placement, run_sweep
 
-    def begin(manifest: dict[str, Any], work: str) -> None:
+    said: list[str] = []
+
+    def begin(manifest: SweepManifest, work: str) -> None:
         note(columns([*network_rows(manifest["survey"]), ("Cells", work)]))
-        warn(manifest["survey"]["warnings"])
+        said.extend(manifest["survey"]["warnings"])
+        warn(said)
         on_interrupt("Finished cells are saved. Run the same command again, without --overwrite, to do the rest.")
 
     with Bar("Sweeping") as bar:
-        summary, status = run_sweep(
-            *(own["sources"], grid, folder),
-            workers=_workers(own["workers"]),
-            scheduler=own["scheduler"] and str(own["scheduler"]),
-            overwrite=overwrite,
-            on_begin=begin,
-            on_progress=bar.show,
-        )
+        placement = Placement(_workers(own["workers"]), own["scheduler"] and str(own["scheduler"]))
+        summary, _, status = run_sweep(own["sources"], grid, folder, placement, overwrite, begin, bar.show)
+    warn(each for each in summary["warnings"] if each not in said)
     if json:
         say_json(summary | {"out": str(folder)})
     else:

@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
+
+from gpusa.compiled.link_only import LinkOnlyCompiler, OncePerType
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -28,10 +31,13 @@ def _cache_folder() -> str:
 _CACHE_FOLDER = _cache_folder()
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+        dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        if isinstance(dispatcher, CPUDispatcher):  # it is the plain function under NUMBA_DISABLE_JIT
+            dispatcher.__class__ = OncePerType
+        return cast(Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = callers_folder
 
@@ -48,9 +54,9 @@ def hot(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Like `hot`, but for compiled callers only, which saves compiling a Python wrapper."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler)
 
 
 def inlined(function: Function) -> Function:
     """Like `inner`, and merged into its callers, so that passing tuples of arrays costs nothing."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, pipeline_class=LinkOnlyCompiler)

@@ -4,14 +4,13 @@ import json
 import math
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
 from typing import NamedTuple
 
 from gpusa.errors import InputError
+from gpusa.exports.writing import Job
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
 from gpusa.planning.records import each_slice
-from gpusa.runs.files import atomic
-from gpusa.runs.plan import Plan
+from gpusa.runs.run import Run
 
 _ION_FASTEST = 2**32 - 1  # bytes a second
 _ION_DEFAULT_CONTACTS = 5186  # known to fit in its default memory
@@ -30,10 +29,10 @@ class Contact(NamedTuple):
     longest_km: float
 
 
-def contacts_of(plan: Plan) -> list[Contact]:
+def contacts_of(run: Run) -> list[Contact]:
     ended: list[Contact] = []
     up: dict[tuple[int, int], Contact] = {}
-    for index, each in enumerate(each_slice(plan._slices)):
+    for index, each in enumerate(each_slice(run.slices)):
         before, up = up, {}
         for (a, b), km in zip(each.links.tolist(), each.km.tolist(), strict=True):
             held = before.pop((a, b), None) or Contact(index, index, a, b, 0.0)
@@ -42,25 +41,26 @@ def contacts_of(plan: Plan) -> list[Contact]:
     return sorted([*ended, *up.values()])
 
 
-def _in_seconds(plan: Plan) -> Iterator[tuple[int, int, int, int, int]]:
+def _in_seconds(run: Run) -> Iterator[tuple[int, int, int, int, int]]:
     """Start, stop, both nodes (from 1), and the light time rounded up, since timers must not fire early."""
-    seconds = plan._manifest["survey"]["slice_seconds"]
+    seconds = run.slice_seconds
     if seconds < 1:
         raise InputError(f"Contact plans count whole seconds, and these slices last {seconds:g} s. Use longer ones.")
-    for first, end, a, b, km in contacts_of(plan):
+    for first, end, a, b, km in contacts_of(run):
         yield round(first * seconds), round(end * seconds), a + 1, b + 1, math.ceil(km / LIGHT_KM_PER_MS / 1000)
 
 
-def write_ion(plan: Plan, bits_per_second: float, dated: bool, path: Path) -> list[str]:
+def write_ion(job: Job) -> list[str]:
     """With `dated`, times count from the plan's start, and not from when ION loads the file."""
-    rate, contacts = round(bits_per_second / 8), list(_in_seconds(plan))
+    rate, contacts = round(job.request.bits_per_second / 8), list(_in_seconds(job.run))
     if rate > _ION_FASTEST:
         raise InputError(
-            f"ION holds a rate in 32 bits, so this one would wrap round. Give --rate-mbps {_ION_FASTEST * 8 // 10**6} or less."
+            "ION holds a rate in 32 bits, so this one would wrap round. Give --rate-mbps "
+            f"{_ION_FASTEST * 8 // 10**6} or less."
         )
-    start = plan._manifest["survey"]["start"]
-    with atomic(path) as file:
-        if dated:
+    start = job.run.manifest["survey"]["start"]
+    with job.outputs.open(job.path) as file:
+        if job.request.dated:
             file.write(f"# Node n is satellite n - 1.\n@ {datetime.fromisoformat(start):%Y/%m/%d-%H:%M:%S}\n")
         else:
             file.write(
@@ -80,14 +80,14 @@ def write_ion(plan: Plan, bits_per_second: float, dated: bool, path: Path) -> li
     return warnings
 
 
-def write_hdtn(plan: Plan, bits_per_second: float, path: Path) -> list[str]:
+def write_hdtn(job: Job) -> list[str]:
     keys = ("contact", "source", "dest", "startTime", "endTime", "rateBitsPerSec", "owlt")
     directed = (
-        (*ends, start, stop, round(bits_per_second), light_seconds)
-        for start, stop, a, b, light_seconds in _in_seconds(plan)
+        (*ends, start, stop, round(job.request.bits_per_second), light_seconds)
+        for start, stop, a, b, light_seconds in _in_seconds(job.run)
         for ends in ((a, b), (b, a))
     )
-    with atomic(path) as file:
+    with job.outputs.open(job.path) as file:
         file.write('{"contacts": [')
         for number, values in enumerate(directed):
             file.write(("," if number else "") + "\n" + json.dumps(dict(zip(keys, (number, *values), strict=True))))

@@ -3,30 +3,29 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpusa.errors import InputError
 from gpusa.exports.contacts import contacts_of
+from gpusa.exports.writing import Job
 from gpusa.orbits.earth import iso
-from gpusa.runs.files import atomic
-from gpusa.runs.plan import Plan
+from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track, start_of
 
 
-def _packets(plan: Plan) -> Iterator[dict[str, Any]]:
-    start, seconds = start_of(plan), plan._manifest["survey"]["slice_seconds"]
+def _packets(run: Run) -> Iterator[dict[str, Any]]:
+    start, seconds = start_of(run), run.slice_seconds
 
     def interval(first: int, end: int) -> str:
         return f"{iso(start + first * seconds)}/{iso(start + end * seconds)}"
 
-    whole = interval(0, plan.slices)
+    whole = interval(0, len(run.slices))
     clock = {"interval": whole, "currentTime": iso(start), "multiplier": 30, "range": "LOOP_STOP"}
     yield {"id": "document", "name": "gpusa plan", "version": "1.0", "clock": clock}
-    elapsed, points = earth_fixed_track(plan, range(plan.slices))
-    for satellite, name in enumerate(plan.names):
+    elapsed, points = earth_fixed_track(run, range(len(run.slices)))
+    for satellite, name in enumerate(run.names):
         samples = np.column_stack([elapsed, (points[:, satellite] * 1000).round(1)])
         position = {
             "epoch": iso(start),
@@ -45,7 +44,7 @@ def _packets(plan: Plan) -> Iterator[dict[str, Any]]:
             "point": point,
         }
     spans = defaultdict(list)
-    for contact in contacts_of(plan):
+    for contact in contacts_of(run):
         spans[contact.a, contact.b].append(interval(contact.first, contact.end))
     for (a, b), availability in sorted(spans.items()):
         line = {
@@ -57,10 +56,10 @@ def _packets(plan: Plan) -> Iterator[dict[str, Any]]:
         yield {"id": f"link-{a}-{b}", "availability": availability, "polyline": line}
 
 
-def write_czml(plan: Plan, path: Path) -> None:
-    if plan._slices[0].track is None:
+def write_czml(job: Job) -> None:
+    if job.run.slices[0].track is None:
         raise InputError("CZML needs positions, and this plan's source has none. Use --format graphml.")
-    with atomic(path) as file:
-        for number, packet in enumerate(_packets(plan)):
+    with job.outputs.open(job.path) as file:
+        for number, packet in enumerate(_packets(job.run)):
             file.write((",\n" if number else "[\n") + json.dumps(packet, separators=(",", ":")))
         file.write("\n]\n")

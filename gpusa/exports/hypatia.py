@@ -2,18 +2,17 @@
 
 import math
 import re
-from pathlib import Path
 
 import numpy as np
 from sgp4.exporter import export_tle
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
+from gpusa.exports.writing import Job
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, moment_of, period_seconds
 from gpusa.orbits.elements import ElementSet
 from gpusa.orbits.osculating import orbits_of
-from gpusa.runs.files import atomic
-from gpusa.runs.plan import Plan
+from gpusa.runs.run import Run
 from gpusa.runs.tracks import start_of
 
 _FITTING_ROUNDS = 6
@@ -43,15 +42,15 @@ def _fitted(states: Array, epoch: float) -> list[ElementSet]:
     return _element_sets(guess, epoch)
 
 
-def _tles(plan: Plan, index: int, states: Array) -> str:
-    survey = plan._manifest["survey"]
-    epoch = start_of(plan) + index * survey["slice_seconds"]
+def _tles(run: Run, index: int, states: Array) -> str:
+    survey = run.manifest["survey"]
+    epoch = start_of(run) + index * survey["slice_seconds"]
     if not 2000 <= moment_of(epoch).year <= 2056:
         raise InputError("Hypatia reads epochs from 2000 to 2056 only. Run again with such a --start.")
     shell = survey["shells"][0]
-    regular = states[:, 6].all() and shell["planes"] and shell["planes"] * shell["slots"][0] == plan.satellites
-    lines = [f"{shell['planes']} {shell['slots'][0]}" if regular else f"1 {plan.satellites}"]
-    for number, (name, elements) in enumerate(zip(plan.names, _fitted(states, epoch), strict=True)):
+    planes, slots = shell["planes"] or 0, (shell["slots"] or [0])[0]
+    lines = [f"{planes} {slots}" if states[:, 6].all() and planes * slots == len(run.names) else f"1 {len(run.names)}"]
+    for number, (name, elements) in enumerate(zip(run.names, _fitted(states, epoch), strict=True)):
         record = elements.record(number + 1)
         record.intldesg = "00000ABC"
         lines += ["{} {}".format(re.sub(r"[^\w.()+-]", "_", name, flags=re.ASCII), number), *export_tle(record)]
@@ -64,44 +63,45 @@ def _slant_km(radius_km: float, mask_deg: float) -> float:
     return max(math.sqrt(max(radius_km**2 - level**2, 0)) - up, 0)
 
 
-def _description(plan: Plan, span: range, warnings: list[str]) -> str:
+def _description(run: Run, span: range, warnings: list[str]) -> str:
     """Hypatia tests a ground link by its length alone, so the lowest satellite must set the range."""
     longest_km, radii = 0.0, []
-    for each in (plan._slices[index] for index in span):
+    for each in (run.slices[index] for index in span):
         longest_km = max(longest_km, np.nan_to_num(each.km).max(initial=0))
         if each.track is not None:
             steps = each.track[:, each.links[:, 0]] - each.track[:, each.links[:, 1]]
             longest_km = max(longest_km, np.linalg.norm(steps, axis=2).max(initial=0))
             radius = np.linalg.norm(each.track, axis=2)
             radii += [radius.min(), radius.max()]
-    mask = plan._manifest["options"]["min_elevation_deg"]
+    mask = run.terms.min_elevation_deg
     least, most = (_slant_km(pick(radii, default=0), mask) for pick in (min, max))
     if least < _LIKE_RANGES * most and not warnings:
         warnings.append(
             f"Hypatia has one ground range for all satellites. It is {least:,.0f} km, which keeps the lowest above the "
             f"mask; the highest could be used up to {most:,.0f} km, so Hypatia will use it less, or not at all."
         )
-    return f"max_gsl_length_m={1000 * least:.10f}\nmax_isl_length_m={1000 * (longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
+    longest_km = longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM
+    return f"max_gsl_length_m={1000 * least:.10f}\nmax_isl_length_m={1000 * longest_km:.10f}\n"
 
 
-def write_hypatia(plan: Plan, chosen: range, folder: Path) -> list[str]:
-    first = plan._slices[chosen[0]]
-    if all(np.array_equal(plan.links(index), first.links) for index in chosen):
+def write_hypatia(job: Job) -> list[str]:
+    run, chosen, folder = job.run, job.slices, job.path
+    first = run.slices[chosen[0]]
+    if all(np.array_equal(run.slices[index].links, first.links) for index in chosen):
         parts = {folder: chosen}
     else:
         parts = {folder / f"slice_{index:05d}": range(index, index + 1) for index in chosen}
     warnings: list[str] = []
     for path, span in parts.items():
-        each = plan._slices[span[0]]
+        each = run.slices[span[0]]
         texts = {
             "isls.txt": "".join(f"{a} {b}\n" for a, b in each.links.tolist()),
-            "description.txt": _description(plan, span, warnings),
+            "description.txt": _description(run, span, warnings),
         }
         if each.states is not None:
-            texts["tles.txt"] = _tles(plan, span[0], each.states)
+            texts["tles.txt"] = _tles(run, span[0], each.states)
         for name, text in texts.items():
-            with atomic(path / name) as file:
-                file.write(text)
+            job.outputs.write(path / name, text)
     if first.states is None:
         warnings.append(
             "The source holds no orbits, so there is no tles.txt. Supply your own, and check max_gsl_length_m."

@@ -61,7 +61,8 @@ class Roster:
         if as_names and in_doubt:
             raise error(
                 labels.index(as_names[0]),
-                f"{as_names[0]} can only be a name, but {in_doubt[0]} would be read as an index, which is the satellite "
+                f"{as_names[0]} can only be a name, but {in_doubt[0]} would be read as an index, which is the "
+                "satellite "
                 f"named {self.names[found[in_doubt[0]]]}. {_WAYS}",
             )
         if in_doubt:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ _LENGTH: Columns = {
 _AXES: Columns = {axis: (f"{axis}_km", f"{axis}_m") for axis in "xyz"}
 
 
-def _km_per(unit: str | None) -> float:
+def km_per(unit: str | None) -> float:
     return 1e-3 if unit == "m" else 1.0
 
 
@@ -44,16 +45,14 @@ def map_npy(path: str) -> Array:
 
 @dataclass
 class Matrices:
-    """A .npy file. Slices are read one at a time, so that its size does not matter."""
+    """A .npy file, or an array that is `held`. A file's slices are read one at a time, so its size does not matter."""
 
     path: str
     unit: str | None
     held: Array | None = None
 
     def array(self) -> Array:
-        if self.held is not None:
-            return self.held
-        mapped = map_npy(self.path)
+        mapped = map_npy(self.path) if self.held is None else self.held
         shape = mapped.shape
         if mapped.ndim not in (2, 3) or shape[-1] != shape[-2] or not mapped.size:
             raise InputError(f"{self.path} has the shape {shape}. Save (n, n) or (slices, n, n) distances.")
@@ -70,11 +69,13 @@ class Matrices:
         return vars(self) | {"held": np.array(self.array())}  # another machine does not have the file
 
     def digest(self) -> str:
+        if self.held is not None:
+            return hashlib.sha256(self.held.tobytes()).hexdigest()
         with Path(self.path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def slice(self, index: int) -> Slice:
-        km = self.array()[index].astype(np.float64) * _km_per(self.unit)
+        km = self.array()[index].astype(np.float64) * km_per(self.unit)
         np.fill_diagonal(km, np.inf)
         for wrong, why in (
             (np.isnan(km), "is not a number. Use inf where there is no link"),
@@ -134,7 +135,7 @@ def _indices(table: Table, labels: list[str]) -> tuple[list[str], Array]:
 def _lengths_km(table: Table, column: str, unit: str | None, low: float = -np.inf) -> Array:
     title = heading(table.header[table.places[column]])
     stated = "km" if title.endswith("km") else "m" if title.endswith("m") else None
-    return table.numbers(column, low) * _km_per(unit or stated)
+    return table.numbers(column, low) * km_per(unit or stated)
 
 
 def find_link_table(document: Document) -> Table | None:
@@ -160,6 +161,32 @@ def read_link_table(table: Table, unit: str | None) -> tuple[list[str], LinkList
     return names, LinkLists(tuple(slices))
 
 
+def check_heights(points: Array, error: Callable[[int, str], InputError]) -> None:
+    """`error` makes the exception for a row of the (rows, 3) points."""
+    radius = np.linalg.norm(points.clip(-1e30, 1e30), axis=1)
+    for row in np.flatnonzero(~((radius >= EARTH_RADIUS_KM) & (radius <= FARTHEST_KM)))[:1]:
+        raise error(
+            row, f"this point is {radius[row]:,.1f} km from the Earth's centre. Is --length-unit (km or m) right?"
+        )
+
+
+def holds_positions(array: Array) -> bool:
+    """With three satellites the shapes agree, and only distances are symmetric."""
+    if array.ndim not in (2, 3) or array.shape[-1] != 3 or not array.size or array.dtype.kind not in "fiu":
+        return False
+    return array.shape[-2] != 3 or not np.allclose(array, array.swapaxes(-1, -2), equal_nan=True)
+
+
+def read_position_array(array: Array, label: str, unit: str | None) -> Array:
+    """(slices, n, 3) in km."""
+    require_memory(32 * array.size, f"Reading {label}", "Save fewer slices.")
+    points, n = array.reshape(-1, *array.shape[-2:]).astype(np.float64) * km_per(unit), array.shape[-2]
+    check_heights(
+        points.reshape(-1, 3), lambda row, why: InputError(f"{label}, slice {row // n}, satellite {row % n}: {why}")
+    )
+    return points
+
+
 def find_position_table(document: Document) -> Table | None:
     return find_table(document, {**SLICE_COLUMN, **SATELLITE_COLUMN, **_AXES})
 
@@ -167,11 +194,7 @@ def find_position_table(document: Document) -> Table | None:
 def read_position_table(table: Table, unit: str | None) -> tuple[list[str], Array]:
     names, satellites = _indices(table, table.labels("satellite"))
     points = np.column_stack([_lengths_km(table, axis, unit) for axis in "xyz"])
-    radius = np.linalg.norm(points.clip(-1e30, 1e30), axis=1)
-    for row in np.flatnonzero((radius < EARTH_RADIUS_KM) | (radius > FARTHEST_KM))[:1]:
-        raise table.error(
-            row, f"this point is {radius[row]:,.1f} km from the Earth's centre. Is --length-unit (km or m) right?"
-        )
+    check_heights(points, table.error)
     slices = []
     for index, rows in enumerate(rows_by_slice(table)):
         counts = np.bincount(satellites[rows], minlength=len(names))

@@ -37,6 +37,7 @@ class Document:
     text: str
     digest: str
     notes: tuple[str, ...] = ()
+    in_memory: bool = False  # made from a Python value; then line 1 is a header that the user never saw
 
     @cached_property
     def lines(self) -> list[tuple[int, str]]:
@@ -44,7 +45,8 @@ class Document:
         return [(number, line) for number, raw in enumerate(self.text.split("\n"), 1) if (line := raw.strip())]
 
     def error(self, line: int | None, message: str) -> InputError:
-        return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")
+        place = "" if line is None else f", entry {max(line - 2, 0)}" if self.in_memory else f", line {line}"
+        return InputError(f"{self.path}{place}: {message}")
 
 
 def excerpt(text: str) -> str:

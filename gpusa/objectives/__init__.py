@@ -1,5 +1,8 @@
-"""What a plan minimises: the mean over pairs of the least summed link cost. Each objective is a module here."""
+"""What a plan minimises: the mean over pairs of the least summed link cost. Each objective is a module here,
+with an `OBJECTIVE`; the module's name is the objective's.
+"""
 
+import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -8,8 +11,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # `gpusa --help` reads the names below, and should not wait for NumPy
     from gpusa.arrays import Array
     from gpusa.orbits.links import Links
+    from gpusa.search.demand import Demand
 
-OBJECTIVES = ("delay", "hops")
+OBJECTIVES = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 
 @dataclass(frozen=True)
@@ -17,8 +21,12 @@ class Objective:
     title: str  # as in "mean delay"
     unit: str
     link_costs: "Callable[[Links], Array]"  # one cost for each link, at least 0
-    # Whether a longer link costs more. Then straight lines make good starts, and a link's cost changes with time.
+    # False only where every link costs 1. Otherwise straight lines make good starts, and costs change with time.
     follows_length: bool = True
+    # How much each pair counts, from the user's traffic (None where that is uniform) and the slice's visible links.
+    demand: "Callable[[Demand | None, Links], Demand | None]" = lambda traffic, links: traffic
+    # A lower bound on the mean, with the arguments of `search.bounds.lower_bound`, which serves unless this is given.
+    bound: "Callable[..., float | None] | None" = None
 
 
 def objective_named(name: str) -> Objective:

@@ -49,8 +49,11 @@ class Fleet:
     def positions(self, elapsed: Array) -> Array:
         return np.concatenate([group.positions(self.start, elapsed) for group in self.groups], axis=1)
 
-    def states(self, elapsed: float) -> Array:
-        return states_of(self.positions, elapsed, min(0.25, self.scene.slice_seconds / 2))
+    def states(self, elapsed: float, slices: int | None = None) -> Array:
+        """(satellites, 6) positions and velocities. Nothing is asked of the time after so many slices."""
+        step = min(0.25, self.scene.slice_seconds / 4)
+        at_the_end = slices is not None and elapsed + 2 * step > slices * self.scene.slice_seconds
+        return states_of(self.positions, elapsed, -step if at_the_end else step)
 
     def two_body(self) -> Array:
         return np.concatenate([np.full(len(group.names), isinstance(group, Shell)) for group in self.groups])

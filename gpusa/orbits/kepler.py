@@ -30,5 +30,5 @@ def orbit_through(before: Array, middle: Array, after: Array) -> Orbits:
     crosses = [np.cross(points[(at + 1) % 3], points[(at + 2) % 3]) for at in range(3)]
     plane, weighted = sum(crosses), sum(radius * cross for radius, cross in zip(radii, crosses, strict=True))
     lean = sum(points[at] * (radii[(at + 1) % 3] - radii[(at + 2) % 3]) for at in range(3))
-    scale = np.sqrt(MU_KM3_S2 / (weighted * plane).sum(axis=1, keepdims=True))
+    scale = np.sqrt(MU_KM3_S2 / np.sum(weighted * plane, axis=1, keepdims=True))
     return orbits_of(np.hstack([middle, scale * (np.cross(plane, middle) / radii[1] + lean)]))

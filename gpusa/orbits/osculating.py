@@ -25,7 +25,7 @@ class Orbits(NamedTuple):
 
 
 def states_of(positions: Callable[[Array], Array], begin: float = 0.0, step: float = 0.25) -> Array:
-    """(n, 6) positions and velocities at `begin`, from differences that look forward only."""
+    """(n, 6) positions and velocities at `begin`, from differences that look only in the direction of `step`."""
     now, soon, later = positions(begin + np.arange(3) * step)
     return np.hstack([now, (4 * soon - 3 * now - later) / (2 * step)])
 

@@ -45,7 +45,7 @@ def _list_pairs(points: Array, floor_km: float, range_km: float, horizon: Array,
         for other in range(a + 1, len(points)):
             b = uint32(other)
             length2 = (points[b, 0] - x) ** 2 + (points[b, 1] - y) ** 2 + (points[b, 2] - z) ** 2
-            if length2 <= (horizon[a] + horizon[b]) ** 2 and _slack_km(points, a, b, floor_km, range_km) >= 0:
+            if length2 <= (horizon[a] + horizon[b]) ** 2 and _slack_km(points, uint32(a), b, floor_km, range_km) >= 0:
                 if count < len(pairs):
                     pairs[count, 0], pairs[count, 1] = a, b
                 count += 1

@@ -6,9 +6,9 @@ from typing import Any
 
 from gpusa.errors import GpusaError
 from gpusa.paper import published
-from gpusa.planning.mission import Inputs
+from gpusa.planning.inputs import Inputs
 from gpusa.search.tuning import PAPER_TEMPERATURE
-from gpusa.settings import Compute
+from gpusa.settings import Compute, Settings
 from gpusa.sweeps.analysis import estimate
 from gpusa.sweeps.cell import Result, precompute, run_cell, shared_inputs
 from gpusa.sweeps.local import Task, run_locally, worker_options
@@ -41,7 +41,9 @@ def _equally_hard_delta(inputs: Inputs, options: dict[str, Any], steps: float) -
     low, high = 1.0, 2.0
     for _ in range(_BISECTIONS):
         delta = (low + high) / 2
-        result = _checked(run_cell(inputs, options | METHODS["plain"] | {"delta": delta, "seed": _CALIBRATION_SEED}))
+        result = _checked(
+            run_cell(inputs, Settings.parse(options | METHODS["plain"] | {"delta": delta, "seed": _CALIBRATION_SEED}))
+        )
         low, high = (delta, high) if result["steps"] > steps else (low, delta)
     return round((low + high) / 2, 3)
 
@@ -51,12 +53,12 @@ def run_experiments(
 ) -> dict[str, Any]:
     slices, seeds = _SLICES[quick], seeds or _SEEDS[quick]
     scene = {"paper": True, "slices": slices, "backend": "cpu"}
-    inputs = {name: shared_inputs([name], scene) for name in dict(published.CASES)}
+    inputs = {name: shared_inputs([name], Settings.parse(scene)) for name in dict(published.CASES)}
     cases: dict[tuple[str, str], dict[str, Any]] = {}
     jobs: list[tuple[tuple[str, str], str, str, dict[str, Any]]] = []
     for case in published.CASES:
         name, options = case[0], scene | {"objective": case[1]}
-        precompute(inputs[name], [options])
+        precompute(inputs[name], [Settings.parse(options)])
         matched = _equally_hard_delta(inputs[name], options, published.plain_steps(case) * slices / published.SLICES)
         deltas = {"none": None, "paper": published.DELTAS[case], "matched": matched}
         cases[case] = {
@@ -71,7 +73,7 @@ def run_experiments(
                 for seed in range(min(seeds, _DEFAULT_SEARCH_SEEDS) if method == "default" else seeds):
                     jobs.append((case, condition, method, options | METHODS[method] | {"delta": delta, "seed": seed}))
     jobs.sort(key=lambda job: list(METHODS).index(job[2]))  # the longest first, so that no core waits at the end
-    tasks: list[Task] = [(case[0], options) for case, _, _, options in jobs]
+    tasks: list[Task] = [(case[0], Settings.parse(options)) for case, _, _, options in jobs]
     found: dict[Any, dict[int, Result]] = defaultdict(dict)
     shares = worker_options(Compute(backend="cpu"), None, workers, len(jobs))
     for done, (number, result) in enumerate(run_locally(inputs, tasks, shares), 1):

@@ -66,7 +66,7 @@ def _best(
 
 def _best_static(mission: Mission, shell: Shell, regular: dict[str, Baseline]) -> Baseline | None:
     """By a short search that is the same for every run, on the CPU. A shell shows all its geometry in one orbit."""
-    slices = min(mission.network.slices, math.ceil(shell.period_seconds / mission.network._scene.slice_seconds) + 1)
+    slices = min(mission.network.slices, math.ceil(shell.period_seconds / mission.network.scene.slice_seconds) + 1)
     lasting = find_lasting(mission, slices)
     if visibility_fault(mission, lasting.pairs):
         return None

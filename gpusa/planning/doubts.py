@@ -10,7 +10,7 @@ from gpusa.orbits.constellation import Fleet
 from gpusa.orbits.ground import Sites
 from gpusa.orbits.walker import Shell
 from gpusa.planning.mission import Mission
-from gpusa.planning.network import Network, slice_of
+from gpusa.planning.network import SlicedNetwork, slice_of
 from gpusa.settings import Search
 
 _SHORTEST_PLAUSIBLE_KM = 300  # for a network's longest link; the light time between two satellites is less, in ms
@@ -19,8 +19,8 @@ _LOWEST_PLAUSIBLE_KM = 100
 _ONE_PLACE_KM = 0.1
 
 
-def about_network(network: Network) -> Iterator[str]:
-    scene, feed, view = network._scene, network._feed, slice_of(network, 0)
+def about_network(network: SlicedNetwork) -> Iterator[str]:
+    scene, feed, view = network.scene, network.feed, slice_of(network, 0)
     for shell in feed.groups if isinstance(feed, Fleet) else ():
         if isinstance(shell, Shell) and not _LOWEST_PLAUSIBLE_KM <= shell.altitude_km <= _HIGHEST_PLAUSIBLE_KM:
             slip = "in metres" if shell.altitude_km > _HIGHEST_PLAUSIBLE_KM else "in another unit"
@@ -68,6 +68,7 @@ def about_search(mission: Mission, search: Search, given: Collection[str]) -> It
     yield from (f"{flag_name(name)} has no effect {why}." for name, why in idle.items() if name in given)
     if search.move in ("shift", "tree", "flow") and mission.terminals.sum() <= 2 * mission.max_links:
         yield (
-            f"--move {search.move} needs a free terminal, and {mission.max_links:,} links can use them all; then it has "
+            f"--move {search.move} needs a free terminal, and {mission.max_links:,} links can use them all; "
+            "then it has "
             "no effect. Lower --max-links, or use --move mixed."
         )

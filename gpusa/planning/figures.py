@@ -25,7 +25,7 @@ def finite(figures: Figures) -> Figures:
 
 def slices_of_history(mission: Mission) -> int:
     """How many earlier slices the figures depend on."""
-    return max(1, math.ceil((mission.terms.setup_seconds or 0) / mission.network._scene.slice_seconds))
+    return max(1, math.ceil((mission.terms.setup_seconds or 0) / mission.network.scene.slice_seconds))
 
 
 def _partial_network(
@@ -118,5 +118,5 @@ def bound_figures(mission: Mission, instance: Instance) -> Figures:
     least = None
     if instance.counts and math.isfinite(ideal):
         given = (view.pairs, mission.costs(view), mission.terminals, mission.max_links, instance.demand)
-        least = lower_bound(*given, ideal)
+        least = (mission.objective.bound or lower_bound)(*given, ideal)
     return finite({"bound_ratio": None if least is None else ratio(least, ideal)})

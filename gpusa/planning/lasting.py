@@ -160,8 +160,8 @@ class StaticSearch:
         first = None
         if not mission.large:
             first = self._answer(lasting.task_on_means(self.ideal), approach, effort, (0, _FIRST_SHARE), 0.0)
-            approach = replace(approach, patterns=[first.links])
-        elif approach.constructs:
+            approach = replace(approach, previous=None, patterns=[first.links])
+        elif approach.constructs and approach.previous is None:
             first = self._symmetric(effort)
             # A shell's symmetric plan does not know the traffic, but is a good start for any.
             approach = replace(approach, patterns=[*approach.patterns, *([first.links] if first else self._lines())])

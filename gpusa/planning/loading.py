@@ -18,6 +18,7 @@ from gpusa.errors import InfeasibleError, InputError, listed
 from gpusa.formats.slice_files import LinkLists, Matrices
 from gpusa.formats.sources import Sliced, Source, read_sources
 from gpusa.limits import MAX_SATELLITES, MAX_SLICES
+from gpusa.options import InMemory
 from gpusa.orbits.constellation import Fleet, Group, Snapshots
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, iso, seconds_of
 from gpusa.orbits.elements import Catalogue, ElementSet
@@ -25,7 +26,7 @@ from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris
 from gpusa.orbits.identity import element_objects, ephemeris_objects
 from gpusa.orbits.osculating import orbits_of, states_of
 from gpusa.orbits.walker import Shell, named_shell
-from gpusa.planning.network import Feed, Network, cut_off, restricted, slice_of
+from gpusa.planning.network import Feed, SlicedNetwork, cut_off, restricted, slice_of
 from gpusa.settings import DEFAULT_SLICES, Scene
 from gpusa.wording import counted
 
@@ -187,7 +188,7 @@ def _sliced_feed(source: Source, content: Sliced, scene: Scene, start: float) ->
     return content.data
 
 
-def _without_isolated(network: Network) -> Network:
+def _without_isolated(network: SlicedNetwork) -> SlicedNetwork:
     kept, settled, index = np.ones(network.satellites, bool), 0, 0
     while settled < network.slices:  # dropping a satellite can cut off another in an earlier slice
         lost = cut_off(int(kept.sum()), restricted(slice_of(network, index), kept).pairs)
@@ -197,14 +198,16 @@ def _without_isolated(network: Network) -> Network:
         return network
     if kept.sum() < 2:
         raise InfeasibleError("No two satellites stay connected in every slice. Relax --graze-km or --max-range-km.")
-    selected = network._kept.copy()
+    selected = network.kept.copy()
     selected[selected] = kept
     note = f"Dropped {np.count_nonzero(~kept)} isolated satellites: {listed(compress(network.names, ~kept))}."
     names = tuple(compress(network.names, kept))
-    return replace(network, names=names, warnings=(*network.warnings, note), _kept=selected, _cache={})
+    return replace(network, names=names, warnings=(*network.warnings, note), kept=selected, cache={})
 
 
-def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False, by_label: bool = False) -> Network:
+def load_network(
+    names: Sequence[str | InMemory], scene: Scene, inspecting: bool = False, by_label: bool = False
+) -> SlicedNetwork:
     """To inspect, one satellite is enough, and those that fail are named in a warning and left out.
 
     `by_label` trusts catalogue numbers and names, and ignores decay dates, as the runs of gpusa 0.1 did.
@@ -237,20 +240,23 @@ def load_network(names: Sequence[str], scene: Scene, inspecting: bool = False, b
     kept = _named(all_names, scene)
     if not 2 - inspecting <= kept.sum() <= MAX_SATELLITES:
         raise InputError(
-            f"{listed(names)} gives {kept.sum():,} satellites, and a network has from 2 to {MAX_SATELLITES:,}. "
+            f"{listed(dict.fromkeys(source.label for source in sources))} gives {kept.sum():,} satellites, "
+            f"and a network has from 2 to {MAX_SATELLITES:,}. "
             "Check the sources, and any --altitude-km (in km, not metres), --inclination-deg or --name."
         )
-    network = Network(
+    network = SlicedNetwork(
         names=tuple(compress(all_names, kept)),
         slices=slices,
         warnings=tuple(warnings),
-        _sources=tuple(name if named_shell(name) else os.path.abspath(name) for name in names),
-        _kinds=tuple(dict.fromkeys(source.kind for source in sources)),
-        _digest=hashlib.sha256(" ".join(source.digest for source in sources).encode()).hexdigest(),
-        _scene=scene,
-        _start=start,
-        _epochs=(min(epochs), max(epochs)) if epochs else None,
-        _feed=feed,
-        _kept=kept,
+        given=tuple(
+            each if isinstance(each, InMemory) or named_shell(each) else os.path.abspath(each) for each in names
+        ),
+        kinds=tuple(dict.fromkeys(source.kind for source in sources)),
+        digest=hashlib.sha256(" ".join(source.digest for source in sources).encode()).hexdigest(),
+        scene=scene,
+        start=start,
+        epochs=(min(epochs), max(epochs)) if epochs else None,
+        feed=feed,
+        kept=kept,
     )
     return _without_isolated(network) if scene.drop_isolated else network

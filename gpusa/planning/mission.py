@@ -1,86 +1,39 @@
 """A network together with its hardware, traffic and limits, and each slice as a graph problem."""
 
-import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError, listed
-from gpusa.formats import hardware
-from gpusa.formats.roster import Roster
-from gpusa.formats.slice_files import is_npy, map_npy
-from gpusa.formats.text import read_document
-from gpusa.formats.traffic import demand_matrix, read_traffic
 from gpusa.limits import require_memory
-from gpusa.objectives import objective_named
+from gpusa.objectives import Objective, objective_named
 from gpusa.orbits.constellation import Slice
 from gpusa.orbits.ground import Service, Sites
-from gpusa.orbits.links import Links
-from gpusa.planning.network import Network, only, restricted, slice_of, velocities_at
+from gpusa.orbits.links import Links, checked_function
+from gpusa.orbits.visibility import lengths_km
+from gpusa.planning.inputs import Inputs
+from gpusa.planning.network import only, restricted, slice_of, states_at
+from gpusa.rules import Rule, rules_in_force
 from gpusa.search.demand import Demand
 from gpusa.search.paths import Paths
 from gpusa.search.problem import STAGED_ABOVE, Limits
 from gpusa.search.topology import among
 from gpusa.settings import Terms
 
-NO_LINKS = np.zeros((0, 2), np.int32)
 _BYTES_PER_PAIR = 20  # the cost matrix, the distance table, and the lists of visible links
-Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """Everything that is read from files. The cells of a sweep share one."""
-
-    network: Network
-    terminals: dict[int, int]  # 0 for a satellite that is out of service
-    required: Array
-    forbidden: Array
-    traffic: Sites | Array | None
-    warnings: tuple[str, ...]
-    digests: dict[str, str]
-    known: dict[tuple[Any, ...], Any] = field(default_factory=dict)  # τ_min and the baselines, once computed
-
-    def recall(self, key: tuple[Any, ...], compute: Callable[[], Value]) -> Value:
-        if key not in self.known:
-            self.known[key] = compute()
-        return cast(Value, self.known[key])
-
-
-def read_inputs(network: Network, terms: Terms) -> Inputs:
-    roster, digests = Roster(network.names), {"sources": network._digest}
-    warnings = roster.warnings
-
-    def read(name: str, reader: Any, default: Any) -> Any:
-        path = getattr(terms, name)
-        if path is None:
-            return default
-        if name == "traffic" and is_npy(path):
-            demand = demand_matrix(map_npy(path), path, network.satellites)
-            digests[name] = hashlib.sha256(demand.tobytes()).hexdigest()
-            return demand
-        document = read_document(path, network._scene.encoding)
-        warnings.extend(document.notes)
-        digests[name] = document.digest
-        return reader(document, roster)
-
-    terminals = read("terminals", hardware.read_terminals, {})
-    absent = [name for name in (terms.out_of_service or "").split(",") if name.strip()]
-    found = roster.find(absent, "--out-of-service", lambda _, why: InputError(f"--out-of-service: {why}"))
-    terminals |= dict.fromkeys(found.tolist(), 0)
-    required, forbidden = (read(name, hardware.read_links, NO_LINKS) for name in ("require_links", "forbid_links"))
-    traffic = read("traffic", partial(read_traffic, equal_weights=terms.equal_weights), None)
-    return Inputs(network, terminals, required, forbidden, traffic, tuple(warnings), digests)
+def _objective(terms: Terms) -> Objective:
+    if terms.link_cost is None:
+        return objective_named(terms.objective)
+    return Objective("mean link_cost", "", checked_function(terms.link_cost.value, "link_cost", float))
 
 
 class Instance(NamedTuple):
-    """One slice among the satellites in service, without the forbidden links."""
+    """One slice among the satellites in service, with the links that may be used."""
 
     number: int
     view: Slice
@@ -110,7 +63,7 @@ class Mission:
         )
         self.max_links = min(terms.link_budget(self.n), self.n**2)
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
-        self.objective = objective_named(terms.objective)
+        self.objective, self.rules = _objective(terms), rules_in_force(terms)
         self.counts_hops = not self.objective.follows_length and inputs.traffic is None
         self.large = self.n > STAGED_ABOVE[inputs.traffic is not None]  # here the start decides much of the result
         self._numbers = np.flatnonzero(self.in_service).astype(np.int32)
@@ -121,7 +74,7 @@ class Mission:
             np.fill_diagonal(among_those, 0)
             self._demand = Demand.of(among_those)
             if not among_those.any():
-                raise InputError(f"{terms.traffic} has no demand between two satellites in service.")
+                raise InputError("--traffic has no demand between two satellites in service.")
 
     def to_network(self, links: Array) -> Array:
         return self._numbers[links]
@@ -135,19 +88,37 @@ class Mission:
     def link_labels(self, links: Array) -> str:
         return listed((f"{self.label(a)} to {self.label(b)}" for a, b in links), 3)
 
+    def in_sight(self, index: int) -> Slice:
+        """The links that the geometry allows."""
+        return restricted(slice_of(self.network, index), self.in_service)
+
+    def obeys(self, rule: Rule, view: Slice, links: Array) -> Array:
+        """Which of these links keep the rule: when the slice's lengths are taken, and unless `--paper` at its ends."""
+        scene, kept = self.network.scene, rule.allows(self.links_in(view, links))
+        for edge in () if scene.paper else (view.number, view.number + 1):
+            if (states := states_at(self.network, edge * scene.slice_seconds)) is not None:
+                kept[kept] = rule.allows(self._links_among(view.number, links[kept], states[self.in_service]))
+        return kept
+
     def view(self, index: int) -> Slice:
-        view = restricted(slice_of(self.network, index), self.in_service)
-        return only(view, ~among(view.pairs, self.forbidden)) if len(self.forbidden) else view
+        """The links that may be used."""
+        view = self.in_sight(index)
+        if len(self.forbidden):
+            view = only(view, ~among(view.pairs, self.forbidden))
+        for rule in self.rules:
+            view = only(view, self.obeys(rule, view, view.pairs))
+        return view
 
     def instance(self, index: int, view: Slice | None = None) -> Instance:
         view, sites = view or self.view(index), self.inputs.traffic
-        if not isinstance(sites, Sites):
-            return Instance(index, view, self._demand, None)
-        if view.points is None:
-            raise InputError(f"Ground sites ({self.terms.traffic}) need a source with positions. Give a demand matrix.")
-        service = sites.service(view.points, view.time, self.terms.min_elevation_deg)
-        satellites, weights = sites.demand(service)
-        return Instance(index, view, Demand(satellites, weights) if weights.any() else None, service)
+        traffic, service = self._demand, None
+        if isinstance(sites, Sites):
+            if view.points is None:
+                raise InputError("Ground sites in --traffic need a source with positions. Give a demand matrix.")
+            service = sites.service(view.points, view.time, self.terms.min_elevation_deg)
+            satellites, weights = sites.demand(service)
+            traffic = Demand(satellites, weights) if weights.any() else None
+        return Instance(index, view, self.objective.demand(traffic, self.links_in(view)), service)
 
     def limits(self) -> Limits:
         return Limits(self.terminals, self.max_links, self.terms.min_connectivity, self.required)
@@ -156,11 +127,16 @@ class Mission:
         """These links, or by default all that are visible, with their geometry."""
 
         def velocities() -> Array | None:
-            found = velocities_at(self.network, view.time)
-            return None if found is None else found[self.in_service]
+            states = states_at(self.network, view.time - self.network.start)
+            return None if states is None else states[self.in_service, 3:]
 
         pairs, km = (view.pairs, view.km) if links is None else (links, view.lengths(links))
-        return Links(view.number, km, pairs, self._numbers, self.terms.processing_ms, view.points, velocities)
+        return Links(view.number, km, pairs, self._numbers, self.terms.processing_ms, lambda: view.points, velocities)
+
+    def _links_among(self, index: int, links: Array, states: Array) -> Links:
+        points, velocities = states[:, :3], states[:, 3:]
+        km = lengths_km(points, links)
+        return Links(index, km, links, self._numbers, self.terms.processing_ms, lambda: points, lambda: velocities)
 
     def costs(self, view: Slice, links: Array | None = None) -> Array:
         return self.objective.link_costs(self.links_in(view, links))

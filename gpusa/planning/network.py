@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.options import InMemory
 from gpusa.orbits.constellation import Fleet, Slice
 from gpusa.orbits.walker import Shell
 from gpusa.search.topology import connected_parts
@@ -39,68 +40,64 @@ def cut_off(n: int, pairs: Array) -> Array:
     return np.asarray(part != np.bincount(part).argmax())
 
 
-@dataclass(frozen=True, repr=False)
-class Network:
-    """What `gpusa.load` returns. Slices are computed when they are asked for."""
+@dataclass(frozen=True)
+class SlicedNetwork:
+    """The selected satellites, and a way to compute each slice when it is asked for."""
 
     names: tuple[str, ...]
     slices: int
     warnings: tuple[str, ...]
-    _sources: tuple[str, ...]
-    _kinds: tuple[str, ...]
-    _digest: str
-    _scene: Scene
-    _start: float
-    _epochs: tuple[float, float] | None
-    _feed: Feed
-    _kept: Array  # which of the feed's satellites were selected
-    _cache: dict[int, Slice] = field(default_factory=dict, compare=False)
+    given: tuple[str | InMemory, ...]  # the sources, in a form that loads from any working directory
+    kinds: tuple[str, ...]  # their formats
+    digest: str
+    scene: Scene
+    start: float  # seconds of UTC since 2000
+    epochs: tuple[float, float] | None  # of the oldest and the newest element set
+    feed: Feed
+    kept: Array  # which of the feed's satellites were selected
+    cache: dict[int, Slice] = field(default_factory=dict, compare=False)
 
     @property
     def satellites(self) -> int:
         return len(self.names)
 
-    def visible(self, index: int) -> tuple[Array, Array]:
-        """A slice's visible pairs, as a (pairs, 2) array with a < b, and their lengths in km."""
-        view = slice_of(self, range(self.slices)[index])
-        return view.pairs.copy(), view.km.copy()
-
-    def __repr__(self) -> str:
-        return f"<Network of {self.satellites} satellites in {self.slices} slices>"
+    @property
+    def sources(self) -> list[str]:
+        return [each if isinstance(each, str) else f"<{type(each.value).__name__}>" for each in self.given]
 
 
-def slice_of(network: Network, index: int) -> Slice:
-    if index in network._cache:
-        return network._cache[index]
-    view = restricted(network._feed.slice(index), network._kept)._replace(number=index)
-    longest = network._scene.max_range_km
+def slice_of(network: SlicedNetwork, index: int) -> Slice:
+    if index in network.cache:
+        return network.cache[index]
+    view = restricted(network.feed.slice(index), network.kept)._replace(number=index)
+    longest = network.scene.max_range_km
     if longest and view.points is None:
         view = only(view, view.km <= longest)
-    if (len(network._cache) + 1) * (16 * len(view.pairs) + 24 * network.satellites + 1000) <= _KEPT_BYTES:
-        network._cache[index] = view
+    if (len(network.cache) + 1) * (16 * len(view.pairs) + 24 * network.satellites + 1000) <= _KEPT_BYTES:
+        network.cache[index] = view
     return view
 
 
-def track_of(network: Network, index: int) -> Array | None:
-    track = network._feed.track(index)
-    return None if track is None else track[:, network._kept]
+def track_of(network: SlicedNetwork, index: int) -> Array | None:
+    track = network.feed.track(index)
+    return None if track is None else track[:, network.kept]
 
 
-def states_in(network: Network, index: int) -> Array | None:
+def states_in(network: SlicedNetwork, index: int) -> Array | None:
     """At the slice's start, (n, 7): position, velocity, and 1 for a satellite on a two-body orbit."""
-    feed = network._feed
+    feed = network.feed
     if not isinstance(feed, Fleet):
         return None
-    return np.column_stack([feed.states(index * network._scene.slice_seconds), feed.two_body()])[network._kept]
+    return np.column_stack([feed.states(index * network.scene.slice_seconds), feed.two_body()])[network.kept]
 
 
-def velocities_at(network: Network, time: float) -> Array | None:
-    """(n, 3) in km/s."""
-    feed = network._feed
-    return feed.states(time - feed.start)[network._kept, 3:] if isinstance(feed, Fleet) else None
+def states_at(network: SlicedNetwork, elapsed: float) -> Array | None:
+    """(n, 6) positions in km and velocities in km/s, so many seconds after the start."""
+    feed = network.feed
+    return feed.states(elapsed, network.slices)[network.kept] if isinstance(feed, Fleet) else None
 
 
-def shell_of(network: Network) -> Shell | None:
+def shell_of(network: SlicedNetwork) -> Shell | None:
     """The shell, if the network is exactly one whole shell."""
-    groups = network._feed.groups if isinstance(network._feed, Fleet) else ()
-    return groups[0] if len(groups) == 1 and isinstance(groups[0], Shell) and network._kept.all() else None
+    groups = network.feed.groups if isinstance(network.feed, Fleet) else ()
+    return groups[0] if len(groups) == 1 and isinstance(groups[0], Shell) and network.kept.all() else None

@@ -9,7 +9,6 @@ from gpusa.arrays import Array
 from gpusa.orbits.constellation import Slice
 from gpusa.planning.mission import Mission
 from gpusa.planning.tasks import Task
-from gpusa.search.problem import UNLIMITED
 from gpusa.search.topology import among, place_among
 
 _SLOWEST_FADE = 0.85
@@ -73,8 +72,8 @@ class Changes:
             costs = ahead * (1 + _MISSED_PENALTY * fade * missed)
         if previous is None and backbone is not None:
             previous, cap = backbone, None if cap is None else _FIRST_SLICE_CAPS * cap
-        held = None if previous is None else previous[among(previous, pairs)]
-        fresh = 0 if held is None else ~among(pairs, held)
+        limits = task.limits if previous is None else task.limits.after(previous, pairs, cap)
+        fresh = 0 if limits.held is None else ~among(pairs, limits.held)
         # A change is paid for once for all the slices ahead, and again for a link that will be lost.
         price, prices = self.cost / sum(fade**step for step in range(len(coming) + 1)), None
         if backbone is not None:
@@ -86,8 +85,4 @@ class Changes:
             prices = price * (fresh + missed)
         elif not mission.objective.follows_length and fade and missed.any():
             prices = _MISSED_HOP_PRICE * unit * fade * missed
-        max_new = UNLIMITED
-        if previous is not None and held is not None and cap is not None:
-            max_new = min(UNLIMITED, cap + len(previous) - len(held))
-        limits = replace(task.limits, held=held, max_new=max_new, backbone=backbone)
-        return replace(task, costs=costs, prices=prices, limits=limits)
+        return replace(task, costs=costs, prices=prices, limits=replace(limits, backbone=backbone))

@@ -12,14 +12,15 @@ from gpusa.errors import InfeasibleError
 from gpusa.limits import require_memory
 from gpusa.orbits.constellation import Slice
 from gpusa.planning import effort, refusals
-from gpusa.planning.baselines import Baseline, baseline_figures, better_baseline, find_baselines
-from gpusa.planning.figures import bound_figures, measure, slices_of_history
+from gpusa.planning.baselines import Baseline, better_baseline, find_baselines
+from gpusa.planning.figures import slices_of_history
 from gpusa.planning.lasting import Lasting, StaticSearch, find_lasting
 from gpusa.planning.lines import great_circles
 from gpusa.planning.mission import Instance, Mission
-from gpusa.planning.network import only, states_in, track_of
+from gpusa.planning.network import only
 from gpusa.planning.outlook import Changes
 from gpusa.planning.pacing import Pacing
+from gpusa.planning.recorder import Recorder
 from gpusa.planning.records import AS_PLANNED, BASELINE_KEPT, LASTING_ONLY, Figures, SlicePlan, Slices, each_slice
 from gpusa.planning.repeats import Repeats
 from gpusa.planning.tasks import Answer, Approach, Engine, Task
@@ -67,6 +68,10 @@ class Planner:
         return find_baselines(self.mission, static=not self.search.static) if wanted else {}
 
     @cached_property
+    def _recorder(self) -> Recorder:
+        return Recorder(self.mission, self.baselines, self.with_bound, self.with_positions)
+
+    @cached_property
     def _lasting(self) -> Lasting:
         return find_lasting(self.mission, self._slices)
 
@@ -103,6 +108,11 @@ class Planner:
 
     def _approach(self, index: int, previous: Array | None, patterns: list[Array]) -> Approach:
         search = self.search
+        given = self.mission.inputs.starts
+        # The user's own start is the only one, unless the links of the slice before must be kept.
+        if index < len(given) and (previous is None or not self._changes.apply):
+            start = self.mission.from_network(given[index])
+            return Approach((search.seed, index), start, delta=search.delta, greedy=search.method == "greedy")
         fresh = search.init == "random" or (search.init == "auto" and search.method == "greedy")
         return Approach(
             key=(search.seed, index),
@@ -141,7 +151,8 @@ class Planner:
             patterns = self._patterns(view, index, done)
         else:
             coming = [self._view(at) for at in range(index + 1, min(index + 1 + self.search.look_ahead, self._slices))]
-            task = self._changes.shape(mission, task, coming, previous, self._backbone)
+            backbone = None if previous is None and mission.inputs.starts else self._backbone
+            task = self._changes.shape(mission, task, coming, previous, backbone)
             patterns = (
                 [] if index else [self._backbone] if self._backbone is not None else self._patterns(view, 0, done)
             )
@@ -180,17 +191,11 @@ class Planner:
             raise refusals.none_found(mission, when, capped=False) from None
 
     def _record(self, instance: Instance, answer: Answer, history: list[Array], fallback: int) -> SlicePlan:
-        mission, index, delta = self.mission, instance.number, self.search.delta
-        figures: Figures = measure(mission, instance, answer.links, history)
-        figures |= {"steps": answer.steps, "seconds": answer.seconds, "fallback": fallback}
-        if delta is not None:
-            reached = (figures["ratio"] or math.inf) <= delta * (1 + 1e-6)
-            figures["reached_delta"] = int(reached) if instance.counts else None
-        figures |= bound_figures(mission, instance) if self.with_bound else {}
-        figures |= baseline_figures(mission, instance, self.baselines)
-        plan = SlicePlan(mission.to_network(answer.links), instance.view.lengths(answer.links), figures, answer.trace)
-        if self.with_positions:
-            return plan._replace(track=track_of(mission.network, index), states=states_in(mission.network, index))
+        more: Figures = {"fallback": fallback}
+        plan = self._recorder.record(instance, answer, history, more)
+        if self.search.delta is not None:
+            reached = (plan.figures["ratio"] or math.inf) <= self.search.delta * (1 + 1e-6)
+            plan.figures["reached_delta"] = int(reached) if instance.counts else None
         return plan
 
     def _plan(self, done: Slices, first: int, fallback: int, fixed: list[Answer]) -> Iterator[SlicePlan]:
@@ -241,7 +246,7 @@ class Planner:
                 raise error from None
         rows = [plan.figures for plan in each_slice(done)]
         # Slices that an earlier version of gpusa finished have no `fallback`, and are kept as they are.
-        replaceable = self._own_starts and "fallback" in rows[0]
+        replaceable = self._own_starts and not self.mission.inputs.starts and "fallback" in rows[0]
         if replaceable and (rival := better_baseline(self.mission, baselines, rows, self.search.change_cost)):
             answers = [Answer(rival.links, plan.trace, plan.figures["seconds"] or 0) for plan in each_slice(done)]
             self._start_again(done, BASELINE_KEPT, answers)

@@ -11,27 +11,30 @@ AS_PLANNED, LASTING_ONLY, BASELINE_KEPT = range(3)
 
 
 class SlicePlan(NamedTuple):
-    links: Array
-    km: Array
+    links: Array  # (links, 2) with a < b, sorted
+    km: Array  # (links,)
     figures: Figures
     trace: Array  # rows of steps, K, and steps accepted
     track: Array | None = None  # (points in time, n, 3), from the slice's start to its end
     states: Array | None = None  # (n, 7) at its start: position, velocity, and 1 for a two-body orbit
+    costs: Array | None = None  # (links,) in the unit of τ
 
 
-class Slices(Protocol):
-    """A run's finished slices: a list, or a folder."""
-
+class ReadOnlySlices(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, index: int, /) -> SlicePlan: ...
+
+
+class Slices(ReadOnlySlices, Protocol):
+    """A run's finished slices: a list, or a folder."""
 
     def append(self, plan: SlicePlan, /) -> None: ...
 
     def clear(self) -> None: ...
 
 
-def each_slice(slices: Slices) -> Iterator[SlicePlan]:
+def each_slice(slices: ReadOnlySlices) -> Iterator[SlicePlan]:
     return (slices[index] for index in range(len(slices)))
 
 

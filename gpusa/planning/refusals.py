@@ -59,7 +59,7 @@ def check_limits(mission: Mission) -> None:
         (len(overloaded), f"has more links than terminals at {listed(map(mission.label, overloaded))}"),
     ):
         if wrong:
-            raise InputError(f"--require-links {mission.terms.require_links} {why}. Remove some.")
+            raise InputError(f"--require-links {why}. Remove some.")
 
 
 def visibility_fault(mission: Mission, pairs: Array) -> str | None:

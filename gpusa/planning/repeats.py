@@ -32,7 +32,7 @@ class Repeats:
         special = inputs.traffic is not None or inputs.terminals or len(inputs.required)
         if shell is None or special or not mission.large:
             return None
-        return Repeats(shell, mission.network._scene.slice_seconds)
+        return Repeats(shell, mission.network.scene.slice_seconds)
 
     def renamed(self, index: int, links_of: Callable[[int], Array]) -> Array:
         """The links of the earlier slice that looks most like this one, moved to the satellites now in those places."""

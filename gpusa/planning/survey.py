@@ -1,7 +1,5 @@
 """What gpusa understood of a network: its shells, times and visibility. Wrong geometry shows here first."""
 
-from typing import Any
-
 import numpy as np
 
 from gpusa.arrays import Array
@@ -10,7 +8,9 @@ from gpusa.orbits.earth import EARTH_RADIUS_KM, iso, period_seconds
 from gpusa.orbits.elements import Catalogue
 from gpusa.orbits.osculating import orbits_of
 from gpusa.orbits.walker import Shell
-from gpusa.planning.network import Network, cut_off, slice_of
+from gpusa.planning.doubts import about_network
+from gpusa.planning.network import SlicedNetwork, cut_off, slice_of
+from gpusa.records import Others, ShellRecord, Survey
 
 _MOST_SHELLS = 16
 _LOW_ORBIT_KM = 5000
@@ -44,7 +44,7 @@ def _planes(nodes: Array, gap: float) -> list[int] | None:
     return [int(size) for size in np.diff(ends, append=ends[0] + len(nodes))]
 
 
-def _shell(rows: Array, gap: float) -> dict[str, Any]:
+def _shell(rows: Array, gap: float) -> ShellRecord:
     altitude, planes = float(np.median(rows[:, 0])), _planes(rows[:, 2], gap)
     return {
         "satellites": len(rows),
@@ -56,13 +56,13 @@ def _shell(rows: Array, gap: float) -> dict[str, Any]:
     }
 
 
-def _shells(network: Network) -> dict[str, Any]:
+def _shells(network: SlicedNetwork) -> tuple[list[ShellRecord], Others | None]:
     """Takes the most crowded altitude and inclination again and again; thinly spread satellites are left over."""
-    feed = network._feed
+    feed = network.feed
     if not isinstance(feed, Fleet):
-        return {"shells": [], "others": None}
-    rows = _orbits(feed)[network._kept]
-    shells: list[dict[str, Any]] = []
+        return [], None
+    rows = _orbits(feed)[network.kept]
+    shells: list[ShellRecord] = []
     gap = 1e-6 if feed.two_body().all() else _PLANE_GAP_DEGREES
     while len(rows) and len(shells) < _MOST_SHELLS:
         degrees = np.where(rows[:, 0] < _LOW_ORBIT_KM, *_SHELL_DEGREES)
@@ -73,29 +73,31 @@ def _shells(network: Network) -> dict[str, Any]:
             break
         shells.append(_shell(rows[inside], gap))
         rows = rows[~inside]
-    others = None
+    others: Others | None = None
     if len(rows):
         others = {"satellites": len(rows), "altitude_km": [round(rows[:, 0].min(), 1), round(rows[:, 0].max(), 1)]}
-    return {"shells": shells, "others": others}
+    return shells, others
 
 
-def survey(network: Network) -> dict[str, Any]:
-    scene, view, n = network._scene, slice_of(network, 0), network.satellites
+def survey(network: SlicedNetwork) -> Survey:
+    scene, view, n = network.scene, slice_of(network, 0), network.satellites
     seen = np.bincount(view.pairs.ravel(), minlength=n)
+    shells, others = _shells(network)
     return {
-        "sources": list(network._sources),
-        "formats": list(network._kinds),
+        "sources": list(network.sources),
+        "formats": list(network.kinds),
         "satellites": n,
-        **_shells(network),
-        "epochs": network._epochs and [iso(epoch // 1) for epoch in network._epochs],
-        "start": iso(network._start),
+        "shells": shells,
+        "others": others,
+        "epochs": [iso(epoch // 1) for epoch in network.epochs] if network.epochs else None,
+        "start": iso(network.start),
         "slices": network.slices,
         "slice_seconds": scene.slice_seconds,
         "graze_km": None if view.points is None else scene.margin_km,
         "max_range_km": scene.max_range_km,
-        "whole_slice": isinstance(network._feed, Fleet) and not scene.paper,
+        "whole_slice": isinstance(network.feed, Fleet) and not scene.paper,
         "visible_pairs": len(view.pairs),
         "visible_neighbours": {"least": int(seen.min()), "mean": float(seen.mean()), "most": int(seen.max())},
         "isolated": [network.names[each] for each in np.flatnonzero(cut_off(n, view.pairs))],
-        "warnings": list(network.warnings),
+        "warnings": [*network.warnings, *about_network(network)],
     }

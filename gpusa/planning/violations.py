@@ -1,46 +1,68 @@
-"""Which limits a finished topology breaks, in words. `evaluate` lists them, and a baseline with none is a rival."""
+"""The limits that a finished topology breaks, in words. `evaluate` lists them, and a baseline with none is a rival."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import listed
+from gpusa.orbits.constellation import Slice
 from gpusa.planning.mission import Mission
 from gpusa.search.dinic import edge_connectivity
-from gpusa.search.topology import among
+from gpusa.search.limits import Usage, breaches
+from gpusa.search.problem import Limits, limits_only
+from gpusa.search.topology import among, from_links
 
 
-def in_any_slice(mission: Mission, links: Array) -> Iterator[str]:
-    """The limits that do not depend on where the satellites are."""
-    for wrong, why in (
-        (links[among(links, mission.forbidden)], "links are forbidden"),
-        (mission.required[~among(mission.required, links)], "required links are missing"),
-    ):
+def _why_hidden(mission: Mission, view: Slice, links: Array) -> Iterator[tuple[Array, str]]:
+    forbidden = among(links, mission.forbidden)
+    yield links[forbidden], "links are forbidden"
+    rest = links[~forbidden]
+    in_sight = among(rest, mission.in_sight(view.number).pairs)
+    yield rest[~in_sight], "links are not visible"
+    for rule in mission.rules:
+        yield rest[in_sight][~mission.obeys(rule, view, rest[in_sight])], f"links break {rule.title}"
+
+
+def _in_words(mission: Mission, view: Slice | None, links: Array, limits: Limits) -> Iterator[str]:
+    """Without a view, every link counts as visible unless it is forbidden."""
+    n = mission.n
+    usable = among(links, view.pairs) if view else ~among(links, mission.forbidden)
+    neighbours = from_links(n, int(np.bincount(links.ravel(), minlength=1).max(initial=1)), links)
+    usage = Usage(len(links), 0 if limits.held is None else int(np.count_nonzero(~among(links, limits.held))))
+    problem = limits_only(np.vstack([links[usable], mission.required[~among(mission.required, links)]]), limits)
+    found = breaches(problem, neighbours, usage, links, mission.required)
+    reasons = list(_why_hidden(mission, view, found.hidden)) if view else [(found.hidden, "links are forbidden")]
+    for wrong, why in (*reasons, (found.missing, "required links are missing")):
         if len(wrong):
             yield f"{len(wrong)} {why}: {mission.link_labels(wrong)}"
-    if len(crowded := np.flatnonzero(np.bincount(links.ravel(), minlength=mission.n) > mission.terminals)):
-        yield f"{len(crowded)} satellites have more links than terminals: {listed(map(mission.label, crowded), 3)}"
-    if len(links) > mission.max_links:
+    if len(found.crowded):
+        yield (
+            f"{len(found.crowded)} satellites have more links than terminals: "
+            f"{listed(map(mission.label, found.crowded), 3)}"
+        )
+    if found.over_budget:
         yield f"{len(links)} links are over the budget of {mission.max_links} (--max-links)"
-    wanted = mission.terms.min_connectivity
-    connectivity = edge_connectivity(mission.n, links, wanted)
+    if found.over_cap:
+        cap = mission.terms.max_changes or 0
+        changes = usage.new_links - (limits.max_new - cap)
+        yield f"{changes} new links beyond those lost, where --max-changes allows {cap}"
+    connectivity = edge_connectivity(n, links, limits.connectivity)
     if not connectivity:
         yield "the topology is not connected"
-    elif connectivity < wanted:
-        yield f"the edge connectivity is {connectivity}, below {wanted}"
+    elif connectivity < limits.connectivity:
+        yield f"the edge connectivity is {connectivity}, below {limits.connectivity}"
 
 
 def keeps_limits(mission: Mission, links: Array) -> bool:
-    return next(in_any_slice(mission, links), None) is None
+    """Those that do not depend on where the satellites are."""
+    return next(_in_words(mission, None, links, mission.limits()), None) is None
 
 
-def in_slice(mission: Mission, visible: Array, links: Array, previous: Array | None) -> Iterator[str]:
-    if len(hidden := links[~among(links, visible) & ~among(links, mission.forbidden)]):
-        yield f"{len(hidden)} links are not visible: {mission.link_labels(hidden)}"
-    yield from in_any_slice(mission, links)
-    cap = mission.terms.max_changes
-    if cap is not None and previous is not None:
-        changes = np.count_nonzero(~among(links, previous)) - np.count_nonzero(~among(previous, visible))
-        if changes > cap:
-            yield f"{changes} new links beyond those lost, where --max-changes allows {cap}"
+def in_slice(mission: Mission, view: Slice, links: Array, history: Sequence[Array]) -> Iterator[str]:
+    """`history` holds the links of the slices just before, the latest last."""
+    limits = mission.limits()
+    if history:  # a link that stays up out of view is not new, though it is a breach of its own
+        limits = replace(limits.after(history[-1], view.pairs, mission.terms.max_changes), held=history[-1])
+    return _in_words(mission, view, links, limits)

@@ -48,7 +48,7 @@ def with_legend(figure: Figure, columns: int = 4) -> Figure:
     return figure
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
+def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=200)
+    figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()

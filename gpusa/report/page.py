@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.errors import InputError
 from gpusa.orbits.earth import EARTH_RADIUS_KM, iso
+from gpusa.records import Manifest, SweepManifest
 from gpusa.report.canvas import Charts, rendered
+from gpusa.report.flat_map import slice_map
 from gpusa.report.run_charts import run_charts
 from gpusa.report.sweep_charts import sweep_charts
-from gpusa.runs.files import atomic, refuse_existing
-from gpusa.runs.plan import Plan, open_run
-from gpusa.runs.store import RunFolder
+from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track, start_of
 from gpusa.runs.wording import network_rows, result_rows, terms_rows
 from gpusa.sweeps.analysis import analyse, findings, settings_table
 from gpusa.sweeps.grid import Grid
 from gpusa.sweeps.store import SweepFolder
+from gpusa.wording import counted
 
 _MOST_GLOBE_POINTS = 600_000  # satellites times slices: about 10 MB of page
 _GLOBE = """<section class="globe">
@@ -45,23 +45,23 @@ def _packed(values: Array, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes()).decode()
 
 
-def _globe_data(plan: Plan) -> dict[str, Any]:
+def _globe_data(run: Run) -> dict[str, Any]:
     """Without positions, the satellites stand on a ring."""
-    chosen = range(0, plan.slices, -(-plan.slices * (plan.satellites + 50) // _MOST_GLOBE_POINTS))
-    on_ring = plan._slices[0].track is None
+    chosen = range(0, len(run.slices), -(-len(run.slices) * (len(run.names) + 50) // _MOST_GLOBE_POINTS))
+    on_ring = run.slices[0].track is None
     if on_ring:
-        angle = np.linspace(0, 2 * np.pi, plan.satellites, endpoint=False)
+        angle = np.linspace(0, 2 * np.pi, len(run.names), endpoint=False)
         points = np.tile(np.column_stack([0 * angle, np.sin(angle), np.cos(angle)]), (len(chosen), 1, 1))
     else:
-        points = earth_fixed_track(plan, chosen, starts_only=True)[1]
+        points = earth_fixed_track(run, chosen, starts_only=True)[1]
     unit, frames = np.linalg.norm(points, axis=2).max() / 32000, []
     for index, own in zip(chosen, points, strict=True):
-        links, before = (plan.links(at).astype(np.int64) for at in (index, max(index - 1, 0)))
-        figures = plan._rows[index]
+        links, before = (run.slices[at].links.astype(np.int64) for at in (index, max(index - 1, 0)))
+        figures = run.rows[index]
         frames.append(
             {
                 "slice": index,
-                "time": iso(start_of(plan) + index * plan._manifest["survey"]["slice_seconds"]),
+                "time": iso(start_of(run) + index * run.slice_seconds),
                 "ratio": figures["ratio"],
                 "delay": figures["mean_delay_ms"],
                 "points": _packed(np.rint(own / unit), "<i2"),
@@ -69,7 +69,7 @@ def _globe_data(plan: Plan) -> dict[str, Any]:
                 "fresh": _packed(~np.isin(links @ (2**16, 1), before @ (2**16, 1)), "u1"),
             }
         )
-    return {"names": plan.names, "earth": 0 if on_ring else float(EARTH_RADIUS_KM / unit), "frames": frames}
+    return {"names": run.names, "earth": 0 if on_ring else float(EARTH_RADIUS_KM / unit), "frames": frames}
 
 
 def _facts(rows: Iterable[tuple[str, str]]) -> str:
@@ -97,7 +97,7 @@ def _warnings(warnings: Iterable[str]) -> list[tuple[str, str]]:
     return [("Warning", warning) for warning in warnings]
 
 
-def _page(manifest: dict[str, Any], body: str, data: dict[str, Any] | None = None) -> str:
+def _page(manifest: Manifest | SweepManifest, body: str, data: dict[str, Any] | None = None) -> str:
     title = escape(
         f"gpusa {manifest['kind']}: " + ", ".join(s if "@" in s else Path(s).name for s in manifest["sources"][:3])
     )
@@ -116,42 +116,36 @@ def _page(manifest: dict[str, Any], body: str, data: dict[str, Any] | None = Non
     )
 
 
-def _run_page(plan: Plan) -> tuple[str, Charts]:
-    manifest, charts, data = plan._manifest, run_charts(plan), _globe_data(plan)
+def run_page(run: Run) -> tuple[str, Charts]:
+    manifest, charts, data = run.manifest, run_charts(run), _globe_data(run)
     hint = (
         "Drag to turn, and click a satellite." if data["earth"] else "The source has no positions, so this is a ring."
     )
-    setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(plan.summary["warnings"])]
-    facts = f"<section><h2>Result</h2>{_facts(result_rows(plan.summary))}<h2>Network</h2>{_facts(setting)}</section>"
+    setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(run.summary["warnings"])]
+    facts = f"<section><h2>Result</h2>{_facts(result_rows(run.summary))}<h2>Network</h2>{_facts(setting)}</section>"
     return _page(manifest, f'<div class="top">{_GLOBE.format(hint=hint)}{facts}</div>{_figures(charts)}', data), charts
 
 
-def _sweep_page(folder: SweepFolder) -> tuple[str, Charts]:
+def sweep_page(folder: SweepFolder) -> tuple[str, Charts]:
     manifest = folder.manifest()
     cells = Grid({}, manifest["axes"]).cells()
     summary = analyse(manifest["axes"], cells, [folder.result(cell) for cell in cells])
     charts = sweep_charts(manifest["axes"], summary)
     lines = [f"{summary['done']:,} of {summary['cells']:,} cells are done.", *findings(summary)]
+    warnings = _warnings([*manifest["survey"]["warnings"], *summary["warnings"]])
     found = "".join(f"<li>{escape(line)}</li>" for line in lines)
     body = (
         f'<div class="top"><section><h2>Findings</h2><ul>{found}</ul></section><section><h2>Network</h2>'
-        f"{_facts([*network_rows(manifest['survey']), *_warnings(manifest['survey']['warnings'])])}</section></div>{_figures(charts)}"
+        f"{_facts([*network_rows(manifest['survey']), *warnings])}</section></div>{_figures(charts)}"
         f"<h2>Means over the seeds, ± their 95% confidence interval</h2>{_table(settings_table(summary))}"
     )
     return _page(manifest, body), charts
 
 
-def write_report(folder: Path, out: Path | None, chart_kind: str | None, overwrite: bool) -> list[Path]:
-    sweep = SweepFolder(folder)
-    if not sweep.started and not RunFolder(folder).started:
-        raise InputError(f"{folder} holds neither a run nor a sweep. Give the --out of one.")
-    if out is not None:
-        refuse_existing(out, overwrite)
-    page, charts = _sweep_page(sweep) if sweep.started else _run_page(open_run(folder))
-    contents = {out or folder / "report.html": page.encode(errors="replace")}
-    if chart_kind:
-        contents |= {folder / "charts" / f"{name}.{chart_kind}": rendered(c, chart_kind) for name, c in charts.items()}
-    for path, content in contents.items():
-        with atomic(path, binary=True) as file:
-            file.write(content)
-    return list(contents)
+def run_card(run: Run) -> str:
+    """For a notebook: the figures and the first slice, with no scripts, and no styles that could leak."""
+    summary, drawing = run.summary, base64.b64encode(rendered(slice_map(run, 0), "png", dpi=90)).decode()
+    rows = [*network_rows(run.manifest["survey"])[:1], *result_rows(summary), *_warnings(summary["warnings"])]
+    facts = _facts(rows).replace("<th>", '<th style="text-align:left">').replace("<td>", '<td style="text-align:left">')
+    title = f"Plan for {len(run.names):,} satellites in {counted(len(run.slices), 'slice')}"
+    return f'<div><b>{title}</b>{facts}<img alt="The links of slice 0" src="data:image/png;base64,{drawing}"></div>'

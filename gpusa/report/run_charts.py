@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from gpusa.arrays import Array
+from gpusa.planning.records import columns_of
 from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Charts, new_chart, with_legend
-from gpusa.runs.plan import Plan
+from gpusa.runs.run import Run
 from gpusa.runs.wording import distinct_baselines
 
 _MOST_TRACES = 40
@@ -25,13 +26,13 @@ def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tup
     return with_legend(chart, 3)
 
 
-def _baselines(plan: Plan, suffix: str) -> list[tuple[str, str, str, str]]:
-    return [(f"{name}_{suffix}", title, *_BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(plan.summary)]
+def _baselines(run: Run, suffix: str) -> list[tuple[str, str, str, str]]:
+    return [(f"{name}_{suffix}", title, *_BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
 
 
-def _search_charts(plan: Plan) -> Charts:
-    chosen = np.unique(np.linspace(0, plan.slices - 1, _MOST_TRACES).astype(int))
-    traces = [(index, trace) for index in chosen if len(trace := plan._slices[index].trace) > 1 and trace[-1, 0]]
+def _search_charts(run: Run) -> Charts:
+    chosen = np.unique(np.linspace(0, len(run.slices) - 1, _MOST_TRACES).astype(int))
+    traces = [(index, trace) for index in chosen if len(trace := run.slices[index].trace) > 1 and trace[-1, 0]]
     if not traces:
         return {}
     convergence, falling = new_chart("Convergence", "steps in the slice, all chains", "K of the best chain")
@@ -54,30 +55,30 @@ def _search_charts(plan: Plan) -> Charts:
     return {"convergence": with_legend(convergence), "acceptance": with_legend(acceptance)}
 
 
-def _lengths(plan: Plan) -> Figure:
-    chosen = np.unique(np.linspace(0, plan.slices - 1, _MOST_SAMPLED_SLICES).astype(int))
-    km = np.concatenate([plan.lengths_km(index) for index in chosen])
+def _lengths(run: Run) -> Figure:
+    chosen = np.unique(np.linspace(0, len(run.slices) - 1, _MOST_SAMPLED_SLICES).astype(int))
+    km = np.concatenate([run.slices[index].km for index in chosen])
     km = km[np.isfinite(km)]
     chart, axes = new_chart("Link lengths", "km", "links per slice")
     axes.hist(km, bins=40, range=(0, km.max(initial=1)), weights=np.full(len(km), 1 / len(chosen)), color=BLUE)
     return chart
 
 
-def run_charts(plan: Plan) -> Charts:
-    figures = plan.figures
-    ratios = [("ratio", "this plan", BLUE, "-"), *_baselines(plan, "ratio"), ("bound_ratio", "lower bound", GREY, "--")]
+def run_charts(run: Run) -> Charts:
+    figures = {name: np.array([row.get(name) for row in run.rows], float) for name in columns_of(run.rows)}
+    ratios = [("ratio", "this plan", BLUE, "-"), *_baselines(run, "ratio"), ("bound_ratio", "lower bound", GREY, "--")]
     delays = [
         ("mean_delay_ms", "mean", BLUE, "-"),
         ("worst_delay_ms", "worst pair", RED, "-"),
-        *_baselines(plan, "delay_ms"),
+        *_baselines(run, "delay_ms"),
     ]
     delays += [("ground_delay_ms", "ground to ground", PURPLE, "-"), ("setup_delay_ms", "during set-up", GREY, "--")]
     changes = [("links_changed", "new links", BLUE, "-"), ("links_lost", "lost from view", ORANGE, "-")]
     charts = {
         "ratio": _per_slice(figures, "K per slice", "K = τ / τ_min", ratios),
         "delay": _per_slice(figures, "Delay per slice", "ms", delays),
-        **_search_charts(plan),
-        "lengths": _lengths(plan),
+        **_search_charts(run),
+        "lengths": _lengths(run),
         "changes": _per_slice(figures, "Links changed", "links", changes),
     }
     charts["changes"].axes[0].set_ylim(bottom=0)

@@ -3,20 +3,25 @@
 import csv
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar, cast
 
+import msgspec
 from filelock import FileLock, Timeout
 
 from gpusa.errors import GpusaError, InputError
 
+Record = TypeVar("Record")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
-def atomic(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
+def atomic(
+    path: Path, binary: bool = False, when_ready: Callable[[Path], None] = lambda part: None
+) -> Iterator[IO[Any]]:
+    """`when_ready` gets the finished file, just before it takes the place of any old one."""
     part = path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -24,6 +29,7 @@ def atomic(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        when_ready(part)
         part.replace(path)
     except OSError as error:
         raise GpusaError(
@@ -34,35 +40,45 @@ def atomic(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
             part.unlink()
 
 
+def dump_json(file: IO[str], value: Any) -> None:
+    json.dump(value, file, indent=1, allow_nan=False)
+    file.write("\n")
+
+
 def write_json(path: Path, value: Any) -> None:
     with atomic(path) as file:
-        json.dump(value, file, indent=1, allow_nan=False)
-        file.write("\n")
+        dump_json(file, value)
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+def dump_csv(file: IO[str], header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
-    with atomic(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        for row in rows:
-            writer.writerow(f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(
+        [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row] for row in rows
+    )
 
 
-def read_manifest(path: Path, newest_format: int, keys: Sequence[str]) -> dict[str, Any]:
+def damaged(path: Path, why: object) -> InputError:
+    return InputError(f"{path} is damaged ({why}). Restore it, or start again with --overwrite.")
+
+
+def _no_constant(word: str) -> None:
+    raise ValueError(f"it holds {word}")
+
+
+def read_record(path: Path, newest_format: int, kind: type[Record]) -> Record:
+    """A JSON file with a format version, checked against the fields of `kind`."""
     try:
-        manifest: dict[str, Any] = json.loads(path.read_text("utf-8-sig"))
-        too_new = manifest["format"] > newest_format
-        missing = [key for key in keys if key not in manifest]
-    except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it, or start again with --overwrite.") from None
-    if too_new:
-        raise InputError(
-            f"{path} has format {manifest['format']}, and this gpusa reads up to {newest_format}. Upgrade."
-        )
-    if missing:
-        raise InputError(f"{path} is damaged (it has no {missing[0]}). Restore it, or start again with --overwrite.")
-    return manifest
+        stored = json.loads(path.read_text("utf-8-sig"), parse_constant=_no_constant)
+        if stored["format"] <= newest_format:
+            msgspec.convert(stored, kind)
+            return cast(Record, stored)
+    except KeyError:
+        raise damaged(path, "it has no format") from None
+    except (OSError, ValueError, TypeError, RecursionError, msgspec.ValidationError) as error:
+        raise damaged(path, error) from None
+    raise InputError(f"{path} has format {stored['format']}, and this gpusa reads up to {newest_format}. Upgrade.")
 
 
 @contextmanager

@@ -1,119 +1,142 @@
-"""One optimisation, from sources and options to a stored plan."""
+"""One optimisation, from sources and settings to a stored plan."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from gpusa.errors import GpusaError, InputError
-from gpusa.options import flag_name, refuse_unknown
 from gpusa.planning import pacing
+from gpusa.planning.inputs import Inputs, read_inputs
 from gpusa.planning.loading import load_network
-from gpusa.planning.mission import read_inputs
-from gpusa.planning.network import Network
 from gpusa.planning.planner import Planner
-from gpusa.planning.records import Slices
+from gpusa.planning.records import SlicePlan
 from gpusa.planning.refusals import check_limits
-from gpusa.runs.files import owning
-from gpusa.runs.manifest import new_manifest, recorded_offsets, refuse_changed_files, resumed_options
-from gpusa.runs.plan import Plan
-from gpusa.runs.setup import new_planner, open_mission
-from gpusa.runs.store import RunFolder
-from gpusa.settings import Compute, Scene, Search, Terms
+from gpusa.records import Manifest
+from gpusa.runs.files import damaged, owning
+from gpusa.runs.manifest import new_manifest, recorded_offsets, refuse_changed_files, resumed_settings
+from gpusa.runs.run import Run, refuse_mismatch, snapshot, write_tables
+from gpusa.runs.setup import Source, network_of, new_planner, open_mission, with_scene_of
+from gpusa.runs.store import MANIFEST, RunFolder
+from gpusa.settings import Settings
+
+_BY_LABEL = (
+    "This run was begun by a gpusa that told satellites apart by their labels alone and ignored decay dates, so it "
+    "goes on with the satellites that it found then. A new run would read the sources differently."
+)
 
 
 class Watcher(pacing.Watcher):
     """Also told what the run is about, before it begins."""
 
-    def begin(self, manifest: dict[str, Any], reason: str, threads: int, finished: int) -> None: ...
+    def begin(self, manifest: Manifest, reason: str, threads: int, finished: int) -> None: ...
 
     def resumable(self) -> None:
         """From now on, the folder holds this run, and resuming it would work."""
 
-
-def scene_of(network: Network, options: dict[str, Any]) -> dict[str, Any]:
-    for name in Scene.names():
-        if options.get(name) is not None:
-            raise InputError(f"{name} ({flag_name(name)}) belongs to gpusa.load, and this network is loaded already.")
-    return asdict(network._scene)
+    def interrupted(self, finished: Run) -> None:
+        """Ctrl-C was pressed, and is about to be passed on."""
 
 
-def _store_slices(
-    planner: Planner, folder: RunFolder, manifest: dict[str, Any], resuming: bool, watcher: Watcher
-) -> None:
-    def record() -> None:
-        if not resuming:
-            folder.clear()
+@dataclass(frozen=True)
+class Destination:
+    out: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if self.resume and self.overwrite:
+            raise InputError("--resume keeps a run and --overwrite replaces it. Give one of them.")
+        if self.resume and self.out is None:
+            raise InputError("Resuming needs the run's folder. Give out.")
+
+
+def _resumed_inputs(source: Source, settings: Settings, folder: RunFolder, stored: Manifest) -> Inputs:
+    network = network_of(source or stored["sources"], settings.scene)
+    refuse_changed_files(folder.path, {"sources": stored["digests"].get("sources", "")}, {"sources": network.digest})
+    if list(network.names) != stored["names"]:
+        network = load_network(network.given, settings.scene, by_label=True)
+        network = replace(network, warnings=(*network.warnings, _BY_LABEL))
+    if (list(network.names), network.slices) != (stored["names"], stored["survey"]["slices"]):
+        raise damaged(folder.path / MANIFEST, "its satellites or slices are not those that its sources give")
+    inputs = read_inputs(network, settings.terms, settings.search.start_links)
+    refuse_changed_files(folder.path, stored["digests"], inputs.digests)
+    return inputs
+
+
+def _plan_in_memory(planner: Planner, manifest: Manifest, watcher: Watcher) -> Run:
+    slices: list[SlicePlan] = []
+    try:
+        planner.complete(slices)
+    except KeyboardInterrupt:
+        watcher.interrupted(Run(manifest, slices))
+        raise
+    return Run(manifest, slices)
+
+
+def _plan_into(folder: RunFolder, planner: Planner, manifest: Manifest, to: Destination, watcher: Watcher) -> Run:
+    notes: list[str] = []
+    resuming, ours = to.resume and folder.started, False
+
+    def take_over() -> None:
+        nonlocal ours
+        if not (resuming or ours):
+            notes.extend(folder.remove_run())
         folder.write_manifest(manifest)
+        ours = True
         watcher.resumable()
 
-    if not folder.at_stake():  # otherwise the old run stays until the new one has something to show
-        record()
+    if not folder.occupied_by():  # otherwise the old run stays until the new one has something to show
+        take_over()
     try:
-        planner.complete(folder, record)
-        folder.write_manifest(manifest)
+        planner.complete(folder, take_over)
     except GpusaError as error:
         if len(folder):
             hint = f" Go on with: gpusa run --resume --out {folder.path}" if error.exit_status == 1 else ""
             error.args = (f"{error} The {len(folder)} finished slices are saved.{hint}",)
         raise
+    except KeyboardInterrupt:
+        watcher.interrupted(Run(manifest, snapshot(folder)))
+        raise
+    folder.write_manifest(manifest)
+    run = Run(manifest, snapshot(folder), folder.path.absolute())
+    return replace(run, notes=(*notes, *write_tables(run, folder.path, replace=False)))
 
 
-def run_job(
-    source: Network | Sequence[str],
-    options: dict[str, Any],
-    out: Path | None,
-    resume: bool,
-    overwrite: bool,
-    watcher: Watcher,
-) -> Plan:
-    refuse_unknown(options, Scene, Terms, Search, Compute)
-    if resume and overwrite:
-        raise InputError("--resume keeps a run and --overwrite replaces it. Give one of them.")
-    if resume and out is None:
-        raise InputError("Resuming needs the run's folder. Give out.")
-    if isinstance(source, Network):
-        options = options | scene_of(source, options)
-    folder = None if out is None else RunFolder(out)
-    stored = folder.manifest() if folder is not None and resume and (folder.started or not source) else None
-    if stored:
-        options, source = resumed_options(out, stored, options), source or stored["sources"]
-    elif folder is not None:
-        folder.refuse_to_overwrite(overwrite)
-    scene, terms, search = Scene.take(options), Terms.take(options), Search.take(options)
-    inputs = read_inputs(source if isinstance(source, Network) else load_network(source, scene), terms)
-    if stored:
-        refuse_changed_files(out, stored["digests"], inputs.digests)
+def run_job(source: Source, settings: Settings, to: Destination, watcher: Watcher) -> Run:
+    settings, folder = with_scene_of(source, settings), None if to.out is None else RunFolder(to.out)
+    stored = folder.manifest() if folder is not None and to.resume and (folder.started or not source) else None
+    if folder is not None and stored:
+        settings = resumed_settings(folder.path, stored, settings)
+        inputs = _resumed_inputs(source, settings, folder, stored)
+    else:
+        if folder is not None:
+            folder.refuse_to_overwrite(to.overwrite)
+        inputs = read_inputs(network_of(source, settings.scene), settings.terms, settings.search.start_links)
 
     with ExitStack() as stack:
-        mission = stack.enter_context(open_mission(inputs, options))
+        mission = stack.enter_context(open_mission(inputs, settings.terms, settings.compute.threads))
         check_limits(mission)
-        planner, reason = new_planner(mission, search, Compute.take(options), pacing=pacing.Pacing(watcher, mission.n))
-        manifest = new_manifest("run", mission, search) | {
-            "backend": planner.engine.backend.name,
-            "chains": planner.chains,
-        }
-        slices: Slices = [] if folder is None else folder
+        planner, reason = new_planner(mission, settings.search, settings.compute)
+        manifest = new_manifest(mission, settings, searching=True)
+        manifest["backend"], manifest["chains"] = planner.engine.backend.name, planner.chains
         if folder is not None and stored:
             stack.enter_context(owning(folder.path))
             folder.find_slices(verify=True)
+            refuse_mismatch(folder, stored, folder)
             watcher.resumable()
-            manifest["created"] = stored["created"]
+            warnings = [*stored["survey"]["warnings"], *manifest["survey"]["warnings"]]
+            manifest["created"], manifest["survey"]["warnings"] = stored["created"], list(dict.fromkeys(warnings))
             if len(folder) == inputs.network.slices:
                 manifest = stored
-        planner.pacing.warnings = manifest["survey"]["warnings"]  # later ones are recorded with the rest
-        watcher.begin(manifest, reason, mission.workers.threads, len(slices))
+        # Warnings that arise on the way are recorded with the rest.
+        planner.pacing = pacing.Pacing(watcher, mission.n, warnings=manifest["survey"]["warnings"])
+        watcher.begin(manifest, reason, mission.workers.threads, len(folder or ()))
         planner.check()
         watcher.stage("Finding the baselines")
         manifest["baselines"] = recorded_offsets(planner.baselines)
-        plan = Plan(manifest, slices)
         if folder is None:
-            planner.complete(slices)
-            return plan
+            return _plan_in_memory(planner, manifest, watcher)
         if not stored:
             stack.enter_context(owning(folder.path))
-            folder.refuse_to_overwrite(overwrite)  # again, now that nobody else can be writing
-        _store_slices(planner, folder, manifest, stored is not None, watcher)
-        folder.finish(plan.names, plan._rows, plan.summary)
-        return plan
+            folder.refuse_to_overwrite(to.overwrite)  # again, now that nobody else can be writing
+        return _plan_into(folder, planner, manifest, to, watcher)

@@ -1,6 +1,6 @@
-"""From inputs and options to a planner on a backend. Runs and sweep cells both come this way, so they agree."""
+"""From inputs and settings to a planner on a backend. Runs and sweep cells both come this way, so they agree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -8,25 +8,46 @@ from threadpoolctl import threadpool_limits
 
 from gpusa.backends.choice import choose, open_backend
 from gpusa.backends.workers import Workers
+from gpusa.errors import InputError
 from gpusa.limits import usable_cores
+from gpusa.options import InMemory, flag_name
 from gpusa.planning.effort import default_chains
-from gpusa.planning.mission import Inputs, Mission
+from gpusa.planning.inputs import Inputs
+from gpusa.planning.loading import load_network
+from gpusa.planning.mission import Mission
+from gpusa.planning.network import SlicedNetwork
 from gpusa.planning.planner import Planner
 from gpusa.planning.tasks import Engine
-from gpusa.settings import Compute, Search, Terms
+from gpusa.settings import Compute, Scene, Search, Settings, Terms
+
+Source = SlicedNetwork | Sequence[str | InMemory]
+
+
+def with_scene_of(source: Source, settings: Settings) -> Settings:
+    """A loaded network brings its own geometry options."""
+    if not isinstance(source, SlicedNetwork):
+        return settings
+    for name in settings.given.intersection(Scene.names()):
+        raise InputError(f"{name} ({flag_name(name)}) belongs to gpusa.load, and this network is loaded already.")
+    return settings.changed(**source.scene.values())
+
+
+def network_of(source: Source, scene: Scene) -> SlicedNetwork:
+    return source if isinstance(source, SlicedNetwork) else load_network(source, scene)
 
 
 @contextmanager
-def open_mission(inputs: Inputs, options: dict[str, Any]) -> Iterator[Mission]:
+def open_mission(inputs: Inputs, terms: Terms, threads: int | None = None) -> Iterator[Mission]:
     # Far more threads than cores would only wait for each other, and BLAS's own would compete with ours.
-    threads = min(Compute.take(options).threads or usable_cores(), 2 * usable_cores())
-    with closing(Workers(threads)) as workers, threadpool_limits(1):
-        yield Mission(inputs, Terms.take(options), workers)
+    with closing(Workers(min(threads or usable_cores(), 2 * usable_cores()))) as workers, threadpool_limits(1):
+        yield Mission(inputs, terms, workers)
 
 
-def new_planner(mission: Mission, search: Search, compute: Compute, **more: Any) -> tuple[Planner, str]:
-    """Also says why its backend was chosen. `more` holds further fields of the planner."""
+def new_planner(mission: Mission, search: Search, compute: Compute, **fields: Any) -> tuple[Planner, str]:
+    """Also says why its backend was chosen. `fields` are further ones of the planner's."""
     name, reason = choose(compute, search.chains)
     backend = open_backend(name, mission.workers, compute.device)
-    chains = 1 if search.method == "greedy" else search.chains or backend.width(mission.n) or default_chains(mission)
-    return Planner(mission, search, Engine(backend, mission.workers), chains, **more), reason
+    chains = (
+        1 if search.method == "greedy" else search.chains or backend.chains_wanted(mission.n) or default_chains(mission)
+    )
+    return Planner(mission, search, Engine(backend, mission.workers), chains, **fields), reason

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from gpusa.planning.records import BASELINE_KEPT, LASTING_ONLY, Figures
+from gpusa.records import Manifest, Means, Summary
 from gpusa.wording import counted
 
 _MEANS = {
@@ -30,7 +31,7 @@ def _counted(rows: Sequence[Figures]) -> list[Figures]:
     return [row for row in rows if row.get("counts", 1)]
 
 
-def summarise(rows: Sequence[Figures]) -> dict[str, Any]:
+def summarise(rows: Sequence[Figures]) -> Means:
     def column(name: str, of: Sequence[Figures] = rows) -> list[Any]:
         return [row.get(name) for row in of]
 
@@ -49,7 +50,7 @@ def summarise(rows: Sequence[Figures]) -> dict[str, Any]:
         "search_seconds": math.fsum(column("seconds")),
     }
     known = {name: [value for value in column(name) if value is not None] for name in _MEANS_WHERE_KNOWN}
-    return summary | {name: _mean(values) for name, values in known.items() if name in rows[0]}
+    return cast(Means, summary | {name: _mean(values) for name, values in known.items() if name in rows[0]})
 
 
 def _baseline(name: str, offsets: list[list[int]], rows: Sequence[Figures], max_links: int) -> dict[str, Any]:
@@ -83,13 +84,13 @@ def warnings_from(rows: Sequence[Figures]) -> list[str]:
     return found
 
 
-def summarise_run(manifest: dict[str, Any], rows: Sequence[Figures]) -> dict[str, Any]:
+def summarise_run(manifest: Manifest, rows: Sequence[Figures], notes: Sequence[str] = ()) -> Summary:
     baselines = {
         name: _baseline(name, offsets, rows, manifest["limits"]["max_links"])
         for name, offsets in manifest["baselines"].items()
         if all(f"{name}_links" in row for row in rows)  # an earlier version of gpusa may have begun the run
     }
-    return {
+    summary = {
         "satellites": len(manifest["names"]),
         "slices": len(rows),
         "objective": manifest["options"]["objective"],
@@ -98,6 +99,8 @@ def summarise_run(manifest: dict[str, Any], rows: Sequence[Figures]) -> dict[str
         "seed": manifest["options"].get("seed"),
         **summarise(rows),
         "baselines": baselines,
-        "warnings": list(dict.fromkeys([*manifest["survey"]["warnings"], *warnings_from(rows)])),
-        **manifest.get("verdict", {}),
+        "warnings": list(dict.fromkeys([*manifest["survey"]["warnings"], *warnings_from(rows), *notes])),
+        **({"sites": manifest["sites"]} if "sites" in manifest else {}),
+        **(manifest.get("verdict") or {}),
     }
+    return cast(Summary, summary)

@@ -1,9 +1,11 @@
 """A network and a result in words, as rows of a label and a text. The terminal and the report show the same."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gpusa.errors import listed
+from gpusa.records import BaselineSummary, Manifest, ShellRecord, SitesRecord, Summary, Survey
 from gpusa.wording import counted, figure
 
 Rows = list[tuple[str, str]]
@@ -11,9 +13,9 @@ BASELINE_TITLES = {"grid": "+Grid", "motif": "best motif", "static": "best stati
 _MANY_CHANGES = 0.1  # of the links, in a slice
 
 
-def _shell(shell: dict[str, Any]) -> str:
+def _shell(shell: ShellRecord) -> str:
     layout = ""
-    if shell["planes"]:
+    if shell["planes"] and shell["slots"]:
         slots = " to ".join(map(str, sorted(set(shell["slots"]))))
         layout = f" in {counted(shell['planes'], 'plane')} of {slots}"
     return (
@@ -22,7 +24,7 @@ def _shell(shell: dict[str, Any]) -> str:
     )
 
 
-def network_rows(survey: dict[str, Any]) -> Rows:
+def network_rows(survey: Survey) -> Rows:
     names = listed((source if "@" in source else Path(source).name for source in survey["sources"]), 4)
     rows = [("Source", f"{names} ({', '.join(survey['formats'])}): {counted(survey['satellites'], 'satellite')}")]
     rows += [("Shell", _shell(shell)) for shell in survey["shells"]]
@@ -46,9 +48,18 @@ def network_rows(survey: dict[str, Any]) -> Rows:
     return rows
 
 
-def terms_rows(manifest: dict[str, Any]) -> Rows:
+def _sites(sites: SitesRecord) -> str:
+    if not sites["weighted_by"]:
+        return f"{sites['count']:,} of equal weight"
+    heaviest = ", ".join(f"{each['name']} ({each['share']:.1%})" for each in sites["heaviest"])
+    return (
+        f"{sites['count']:,}, weighted by {sites['weighted_by']} (or give --equal-weights); the heaviest are {heaviest}"
+    )
+
+
+def terms_rows(manifest: Manifest) -> Rows:
     options, limits = manifest["options"], manifest["limits"]
-    goal = f"mean {options['objective']}"
+    goal = manifest.get("goal", f"mean {options['objective']}")
     goal += f", weighted by {Path(options['traffic']).name}" if options["traffic"] else ""
     goal += f", with {options['processing_ms']:g} ms a hop" if options["processing_ms"] else ""
     absent = len(manifest["names"]) - limits["in_service"]
@@ -60,10 +71,11 @@ def terms_rows(manifest: dict[str, Any]) -> Rows:
         (options.get("static"), "one topology throughout"),
         (absent, f"{absent} out of service"),
     )
-    return [("Objective", goal), ("Limits", ", ".join(text for applies, text in parts if applies))]
+    rows = [("Objective", goal), *([("Sites", _sites(manifest["sites"]))] if "sites" in manifest else [])]
+    return [*rows, ("Limits", ", ".join([*(text for applies, text in parts if applies), *manifest.get("rules", [])]))]
 
 
-def _baseline(baseline: dict[str, Any]) -> str:
+def _baseline(baseline: BaselineSummary) -> str:
     offsets = " and ".join("({},{})".format(*offset) for offset in baseline["offsets"])
     text = (
         f"K {figure(baseline['mean_ratio'], '.4f')}, {figure(baseline['mean_delay_ms'], '.2f', ' ms')}, "
@@ -76,7 +88,7 @@ def _baseline(baseline: dict[str, Any]) -> str:
     )
 
 
-def distinct_baselines(summary: dict[str, Any]) -> list[tuple[str, str, dict[str, Any]]]:
+def distinct_baselines(summary: Summary) -> list[tuple[str, str, BaselineSummary]]:
     """Each one's name, title and figures. Two with the same offsets are one, under both titles."""
     alike: dict[str, list[str]] = {}
     for name, each in summary["baselines"].items():
@@ -87,18 +99,18 @@ def distinct_baselines(summary: dict[str, Any]) -> list[tuple[str, str, dict[str
     ]
 
 
-def _partial(summary: dict[str, Any], prefix: str) -> str:
+def _partial(summary: Mapping[str, Any], prefix: str) -> str:
     connected, delay = summary[f"{prefix}_connected"], summary[f"{prefix}_delay_ms"]
     return f"{figure(connected, '.1%')} connected, at {figure(delay, '.2f', ' ms')}"
 
 
-def result_rows(summary: dict[str, Any]) -> Rows:
+def result_rows(summary: Summary) -> Rows:
     quality = figure(summary["mean_ratio"], ".4f")
     if "gap_percent" in summary and summary.get("valid", True):
         quality += f", at most {summary['gap_percent']:.1f}% above optimal (lower bound {summary['bound_ratio']:.4f})"
     elif summary.get("bound_ratio", 0) is None and summary.get("valid", True) and summary["mean_ratio"]:
         quality += "; there is no useful lower bound at this size"
-    mean, worst = (figure(summary[f"{kind}_delay_ms"], ".2f", " ms") for kind in ("mean", "worst"))
+    mean, worst = (figure(each, ".2f", " ms") for each in (summary["mean_delay_ms"], summary["worst_delay_ms"]))
     links = "{mean_links:,.6g} a slice; {mean_links_changed:,.1f} new, {mean_links_lost:,.1f} lost from view"
     rows = [
         ("Mean K", quality),

@@ -8,10 +8,10 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
-from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, decide_then_propose, new_chains
+from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, new_chains, propose_all
 from gpusa.search.dinic import new_workspace
 from gpusa.search.exchange import collect_finds, resample
-from gpusa.search.moves import TINY, Moves, move_mix
+from gpusa.search.moves import TINY, Moves, move_mix, searches_graph
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.scoring import Scorer
 from gpusa.search.streams import new_streams
@@ -67,12 +67,9 @@ def _typical_change(
     """The median size of the change that a move makes to the first chain. It hardly depends on how good that is."""
     probes = new_chains(np.repeat(chains.neighbours[:1], count, axis=0), new_streams(count, *key, 1))
     probes.tally[:] = chains.tally[0]
-    unused = (np.zeros(count, np.int64), np.zeros(count, np.bool_))
-    work = new_workspace(problem.satellites, problem.width)
-    for span in ((0, 1), (1, count)):
-        decide_then_propose(problem, probes, span, Stage(moves, 1.0, -1), *unused, work, False, True)
-        if probes.tally["state"][0] != RUNNING:  # there is no move at all
-            return 0.0
+    work = new_workspace(problem.satellites, problem.width) if searches_graph(problem, moves) else None
+    if not propose_all(problem, probes, Stage(moves, 1.0, -1), work):
+        return 0.0
     totals = scorer.edit_totals(chains.neighbours[0], probes.edits)
     changes = abs(totals[totals < DISCONNECTED] - chains.tally["total"][0])
     return float(np.median(changes[changes > 0])) if changes.any() else 0.0

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, int64
-from gpusa.compiled.jit import compiled, inlined
+from gpusa.compiled.jit import hot, inlined
 from gpusa.search.demand import Demand
 from gpusa.search.topology import NONE
 
@@ -62,36 +62,39 @@ def speaks_against(sample: Sample, blocks: int, allowance: int) -> bool:
     """Whether the sample's change exceeds its share of the allowed rise, by more than a small margin.
 
     The margin is a 32nd of spread / √seen, which is about the standard error. Caution buys little: an edit that is
-    wrongly rejected will be proposed again, and meet another sample. Whole numbers only, so that every machine decides alike.
+    wrongly rejected will be proposed again, and meet another sample. It is all whole numbers, so that
+    every machine decides alike.
     """
     excess = sample.change - allowance // blocks * sample.seen
     root = int64(math.sqrt(64.0 * sample.seen))  # a square root is rounded alike everywhere
     return _LEAST_SAMPLE <= sample.seen < blocks and excess > sample.spread // (4 * root)
 
 
-@compiled
-def nearby_order(first: Array, others: Array, costs: Array, wanted: Array) -> Array:
-    """The wanted satellites in runs of LANES that lie close together, whose shortest paths therefore look alike.
-
-    The graph comes in compressed rows, as `paths.adjacency` gives it.
-    """
-    n = len(first) - 1
-    order = np.empty(np.count_nonzero(wanted), np.int32)
-    waiting = wanted.copy()
-    distance = np.full(n, np.inf)  # from the run being gathered
+@hot
+def _gather_runs(first: Array, others: Array, costs: Array, waiting: Array, distance: Array, order: Array) -> None:
+    """`distance` is scratch space for how far each satellite is from the run being gathered."""
     for place in range(len(order)):
         nearest = -1
-        for satellite in range(n):
+        for satellite in range(len(waiting)):
             if waiting[satellite] and (nearest < 0 or distance[satellite] < distance[nearest]):
                 nearest = satellite
         order[place] = nearest
         waiting[nearest] = False
-        if place % LANES == 0:
-            distance[:] = np.inf
-        if place % LANES == 0 or distance[nearest] == np.inf:
+        for satellite in range(len(waiting) if place % LANES == 0 else 0):
+            distance[satellite] = np.inf
+        if distance[nearest] == np.inf:
             distance[nearest] = 0.0
         for index in range(first[nearest], first[nearest + 1]):
             distance[others[index]] = min(distance[others[index]], distance[nearest] + costs[index])
+
+
+def nearby_order(first: Array, others: Array, costs: Array, wanted: Array) -> Array:
+    """The wanted satellites in runs of LANES that lie close together, whose shortest paths therefore look alike.
+
+    The graph comes in compressed rows, as `paths.adjacency` gives it, and `wanted` is an (n,) mask.
+    """
+    order = np.empty(np.count_nonzero(wanted), np.int32)
+    _gather_runs(first, others, costs, wanted.copy(), np.full(len(wanted), np.inf), order)
     return order
 
 

@@ -10,7 +10,7 @@ The link ends that the budget allows are then shared among the sources in the mo
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.compiled.jit import compiled
+from gpusa.compiled.jit import hot, inner
 from gpusa.search.demand import Demand
 from gpusa.search.paths import Paths, adjacency
 
@@ -19,50 +19,70 @@ _WORK = 3e8  # additions; large networks get the first-hop bound for as many sou
 _WIDEST_STRIDE = 2  # between those sources; with fewer of them, the bound is hardly above τ_min
 
 
-@compiled
-def _first_hop_bounds(onward: Array, weights: Array, most: int) -> Array:
-    """`onward[h, t]` is the cost to t by way of first hop h. Returns the bound for 1, 2, ... `most` first hops."""
-    hops, n = onward.shape
-    bounds = np.empty(most)
-    savings, slope = np.empty(hops), np.empty(n)
-    served, floor = np.full(n, np.inf), np.full(n, np.inf)
-    for hop in range(hops):
-        for target in range(n):
-            onward[hop, target] *= weights[target]
-            floor[target] = min(floor[target], onward[hop, target])
-    for count in range(1, most + 1):
-        for hop in range(hops):  # a greedy choice shows what can be reached, which sets the step length
-            savings[hop] = 0.0
-            for target in range(n):
-                savings[hop] += min(served[target], onward[hop, target])
-        greedy = savings.argmin()
-        for target in range(n):
+@inner
+def _sum(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@inner
+def _place_of_largest(values: Array) -> int:
+    place = 0
+    for index in range(len(values)):
+        place = index if values[index] > values[place] else place
+    return place
+
+
+@inner
+def _savings(onward: Array, paid: Array, savings: Array) -> None:
+    """What each first hop would save on the costs now `paid` to the targets."""
+    for hop in range(len(onward)):
+        saving = 0.0
+        for target in range(len(paid)):
+            saving += max(paid[target] - onward[hop, target], 0.0)
+        savings[hop] = saving
+
+
+@hot
+def _raise_bounds(onward: Array, weights: Array, floor: Array, served: Array, scratch: Array, bounds: Array) -> None:
+    """`floor` is the least of `onward` for each target, and `served` begins as the best single hop's row."""
+    savings, slope, multipliers = scratch[0, : len(onward)], scratch[1], scratch[2]
+    for count in range(2, len(bounds) + 1):
+        _savings(onward, served, savings)  # a greedy choice shows what can be reached, which sets the step length
+        greedy = _place_of_largest(savings)
+        for target in range(len(floor)):
             served[target] = min(served[target], onward[greedy, target])
-        reachable, best, pace = served.sum(), floor.sum(), 1.0
-        if count == 1:
-            best = reachable
-        multipliers = (served + floor) / 2
+            multipliers[target] = (served[target] + floor[target]) / 2
+        reachable, best, pace = _sum(served), _sum(floor), 1.0
         for _ in range(_ITERATIONS):
             if reachable - best <= 1e-9 * reachable:
                 break
-            for hop in range(hops):
-                saving = 0.0
-                for target in range(n):
-                    saving += max(multipliers[target] - onward[hop, target], 0.0)
-                savings[hop] = saving
-            value, slope[:] = multipliers.sum(), 1.0
-            for _ in range(count):
-                hop = int(savings.argmax())
+            _savings(onward, multipliers, savings)
+            value, steepness = _sum(multipliers), 0.0
+            for chosen in range(count):
+                hop = _place_of_largest(savings)
                 value -= savings[hop]
                 savings[hop] = -1.0
-                for target in range(n):
-                    slope[target] -= multipliers[target] > onward[hop, target]
+                for target in range(len(floor)):
+                    slope[target] = (slope[target] if chosen else 1.0) - (multipliers[target] > onward[hop, target])
+            for target in range(len(floor)):
+                steepness += slope[target] * slope[target] * weights[target]
             pace *= 1.0 if value > best else 0.85
             best = max(best, value)
-            stride = pace * (reachable - value) / max((slope * slope * weights).sum(), 1e-300)
-            for target in range(n):
+            stride = pace * (reachable - value) / max(steepness, 1e-300)
+            for target in range(len(floor)):
                 multipliers[target] = max(multipliers[target] + stride * slope[target] * weights[target], floor[target])
         bounds[count - 1] = best
+
+
+def _first_hop_bounds(onward: Array, weights: Array, most: int) -> Array:
+    """`onward[h, t]` is the cost to t by way of first hop h. Returns the bound for 1, 2, ... `most` first hops."""
+    onward = onward * weights
+    sums = onward.sum(axis=1)
+    bounds, best_single = np.full(most, sums.min()), onward[sums.argmin()].copy()
+    _raise_bounds(onward, weights, onward.min(axis=0), best_single, np.empty((3, len(weights))), bounds)
     return bounds
 
 

@@ -8,25 +8,26 @@ from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.search.dinic import Workspace
-from gpusa.search.moves import (
-    BORROW,
-    Moves,
-    find_move,
-    link_change,
-    new_link_change,
-    price_change,
-    stays_survivable,
-    write_edit,
-)
+from gpusa.search.limits import Usage, new_link_change, stays_survivable
+from gpusa.search.moves import BORROW, Moves, find_move, price_change
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.streams import below, exponential, seek
-from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, copy_topology, revert_edit
+from gpusa.search.topology import (
+    EDIT_SIZE,
+    NO_LINK,
+    NONE,
+    apply_edit,
+    copy_topology,
+    link_change,
+    revert_edit,
+    write_edit,
+)
 
 RUNNING, REACHED, STUCK = range(3)
 FINDS = 16
 
 # Padded to two cache lines, so that threads on neighbouring chains do not disturb each other.
-TALLY = np.dtype(
+CHAIN_STATE = np.dtype(
     [
         ("total", np.int64),
         ("price", np.int64),  # of the links in use; a chain minimises total + price, its energy
@@ -49,8 +50,8 @@ TALLY = np.dtype(
 class Chains(NamedTuple):
     neighbours: Array  # (chains, n, width): the adjacency tensor
     best: Array  # likewise: the best topology each chain has seen
-    tally: Array
-    streams: Array
+    tally: Array  # (chains,) of CHAIN_STATE
+    streams: Array  # (chains, 16) uint64: each chain's random stream and its seed, on cache lines of their own
     edits: Array  # (chains, EDIT_SIZE): the pending proposals
     finds: Array  # (chains, FINDS, EDIT_SIZE): good edits that each chain found, to offer the others
 
@@ -71,7 +72,7 @@ def new_chains(topologies: Array, streams: Array) -> Chains:
     return Chains(
         topologies.copy(),
         topologies.copy(),
-        aligned_zeros((count,), TALLY),
+        aligned_zeros((count,), CHAIN_STATE),
         own_lines,
         edits,
         aligned_zeros((count, FINDS, EDIT_SIZE), np.int32),
@@ -79,17 +80,17 @@ def new_chains(topologies: Array, streams: Array) -> Chains:
 
 
 @inlined
-def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, work: Workspace) -> bool:
+def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, work: Workspace | None) -> bool:
     """Write the chain's next edit, and draw the Metropolis threshold first so that scoring may give up early."""
     tally, stream, neighbours = chains.tally[chain], chains.streams[chain], chains.neighbours[chain]
     if tally.state == RUNNING:
         seek(stream, tally.steps)
-        counts = (tally.links, tally.new_links)
-        tally.kind = find_move(problem, neighbours, counts, stage.moves, stream, edit, work)
+        usage = Usage(tally.links, tally.new_links)
+        tally.kind = find_move(problem, neighbours, usage, stage.moves, stream, edit, work)
         if tally.kind == NONE:
             tally.state = STUCK
     if tally.state != RUNNING:
-        write_edit(edit, (NONE, NONE, NONE, NONE), (NONE, NONE, NONE, NONE))
+        write_edit(edit, NO_LINK, NO_LINK, NO_LINK, NO_LINK)
         return False
     allowance = int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
     tally.ceiling = min(tally.total + allowance - price_change(problem, edit), DISCONNECTED - 1)
@@ -98,11 +99,15 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
 
 
 @inlined
-def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: int, work: Workspace) -> bool:
+def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: int, work: Workspace | None) -> bool:
     """Make the edit, whose total is known, unless it costs the topology its required connectivity."""
     tally, neighbours = chains.tally[chain], chains.neighbours[chain]
     apply_edit(neighbours, edit)
-    if problem.connectivity > 1 and not stays_survivable(neighbours, edit, problem.connectivity, work):
+    if (
+        work is not None
+        and problem.connectivity > 1
+        and not stays_survivable(neighbours, edit, problem.connectivity, work)
+    ):
         revert_edit(neighbours, edit)
         return False
     tally.total = total
@@ -110,7 +115,7 @@ def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: 
     tally.links += link_change(edit)
     tally.new_links += new_link_change(problem, edit)
     tally.accepted += 1
-    if tally.total + tally.price < tally.best_energy:
+    if tally.total + tally.price - (link_change(edit) > 0) < tally.best_energy:  # of equals, a spare link is welcome
         tally.best_energy = tally.total + tally.price
         copy_topology(chains.best[chain], neighbours)
     return True
@@ -127,7 +132,7 @@ def pass_steps(chains: Chains, chain: int, stage: Stage, count: int) -> None:
 
 @inlined
 def decide(
-    problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace
+    problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace | None
 ) -> bool:
     """Finish the step. `total` is exact if it is within the ceiling, and may be any higher number otherwise."""
     tally = chains.tally[chain]
@@ -151,7 +156,7 @@ def decide_then_propose(
     stage: Stage,
     totals: Array,
     accepted: Array,
-    work: Workspace,
+    work: Workspace | None,
     deciding: bool,
     proposing: bool,
 ) -> None:
@@ -165,3 +170,12 @@ def decide_then_propose(
         )
         if proposing:
             propose(problem, chains, chain, stage, edit, work)
+
+
+@hot
+def propose_all(problem: Problem, chains: Chains, stage: Stage, work: Workspace | None) -> bool:
+    """Write every chain's next edit. False as soon as one has none."""
+    for chain in range(len(chains.tally)):
+        if not propose(problem, chains, chain, stage, chains.edits[chain], work):
+            return False
+    return True

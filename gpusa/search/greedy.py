@@ -8,10 +8,11 @@ from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import compiled
 from gpusa.search.chains import Chains, take_edit
 from gpusa.search.dinic import Workspace, new_workspace
-from gpusa.search.moves import can_link, keeps_commitments, price_change, write_edit
+from gpusa.search.limits import Usage, allows, can_link
+from gpusa.search.moves import price_change
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.scoring import Scorer
-from gpusa.search.topology import EDIT_SIZE, links_of
+from gpusa.search.topology import EDIT_SIZE, links_of, write_edit
 
 
 @compiled
@@ -24,12 +25,12 @@ def _all_swaps(problem: Problem, neighbours: Array, links: Array, new_links: int
             for end in range(2):
                 c, d = int64(links[second, end]), int64(links[second, 1 - end])
                 if can_link(problem, neighbours, a, c) and can_link(problem, neighbours, b, d):
-                    write_edit(edit, (a, b, c, d), (a, c, b, d))
-                    if keeps_commitments(problem, new_links, edit):
+                    write_edit(edit, (a, b), (c, d), (a, c), (b, d))
+                    if allows(problem, neighbours, Usage(len(links), new_links), edit):
                         swaps.append((a, b, c, d))
     edits, prices = np.empty((len(swaps), EDIT_SIZE), np.int32), np.empty(len(swaps), np.int64)
     for index, (a, b, c, d) in enumerate(swaps):
-        write_edit(edits[index], (a, b, c, d), (a, c, b, d))
+        write_edit(edits[index], (a, b), (c, d), (a, c), (b, d))
         prices[index] = price_change(problem, edits[index])
     return edits, prices
 

@@ -1,4 +1,4 @@
-"""The moves. Each makes one attempt to write an edit that keeps to visibility and terminals."""
+"""The moves. Each makes one attempt to write an edit, and gives up early on one that plainly breaks a limit."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,10 @@ import numpy as np
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
-from gpusa.search.problem import BACKBONE, HELD, HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
+from gpusa.search.limits import Usage, allows, can_link, has_free_terminal, has_terminals_for
+from gpusa.search.problem import BACKBONE, HELD, NEW, UNLIMITED, Problem
 from gpusa.search.streams import below
-from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, degree, linked
+from gpusa.search.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, degree, link_at, linked, write_edit
 
 SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW = range(12)
 TINY = 16  # satellites
@@ -45,21 +46,9 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
     return np.array(kinds + [BORROW] * (2 * len(kinds) * borrowing), np.int8)
 
 
-@inlined
-def write_edit(edit: Array, leaving: tuple[int, int, int, int], coming: tuple[int, int, int, int]) -> bool:
-    edit[0], edit[1], edit[2], edit[3] = leaving
-    edit[4], edit[5], edit[6], edit[7] = coming
-    return True
-
-
-@inlined
-def has_free_terminal(problem: Problem, neighbours: Array, satellite: int) -> bool:
-    return degree(neighbours, satellite) < problem.terminals[uint32(satellite)]
-
-
-@inlined
-def can_link(problem: Problem, neighbours: Array, a: int, b: int) -> bool:
-    return (problem.status[uint32(a), uint32(b)] != HIDDEN) & (not linked(neighbours, a, b))
+def searches_graph(problem: Problem, moves: Moves) -> bool:
+    """Whether steps need a workspace. Given None instead, they are compiled without Dinic's algorithm."""
+    return problem.connectivity > 1 or TREE in moves.mix or FLOW in moves.mix
 
 
 @inlined
@@ -69,10 +58,15 @@ def random_neighbour(neighbours: Array, satellite: int, stream: Array) -> int:
 
 
 @inlined
-def random_visible(problem: Problem, satellite: int, stream: Array, nearest: int = UNLIMITED) -> int:
+def _random_nearby(problem: Problem, satellite: int, stream: Array, nearest: int) -> int:
     first = problem.first_visible[uint32(satellite)]
     count = min(problem.first_visible[uint32(satellite + 1)] - first, nearest)
     return int64(problem.visible[np.uint64(first + below(stream, count))])
+
+
+@inlined
+def random_visible(problem: Problem, satellite: int, stream: Array) -> int:
+    return _random_nearby(problem, satellite, stream, UNLIMITED)
 
 
 @inlined
@@ -115,15 +109,13 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
         usable = c != a
         kind = SHIFT if has_free_terminal(problem, neighbours, c) else SWAP if below(stream, 2) else RELAY
     elif kind == NUDGE:  # a swap that turns the terminal only slightly, and so keeps what the link was good for
-        c = random_visible(problem, b, stream, _NEARBY)
+        c = _random_nearby(problem, b, stream, _NEARBY)
         usable = (b != a) & can_link(problem, neighbours, a, c)
     else:
         c = random_visible(problem, a, stream)
         usable = (b != a) & (not linked(neighbours, a, c))
     if kind == SHIFT:
-        return usable & has_free_terminal(problem, neighbours, c) and write_edit(
-            edit, (a, b, NONE, NONE), (a, c, NONE, NONE)
-        )
+        return usable & has_free_terminal(problem, neighbours, c) and write_edit(edit, (a, b), NO_LINK, (a, c), NO_LINK)
     d = (
         _neighbour_without(problem, neighbours, c, restored, stream)
         if restored
@@ -131,12 +123,12 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
     )
     usable &= d != c
     if kind == MERGE:  # b and d are left with free terminals
-        return usable and write_edit(edit, (a, b, c, d), (a, c, NONE, NONE))
+        return usable and write_edit(edit, (a, b), (c, d), (a, c), NO_LINK)
     e = b
     if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
         e = random_visible(problem, d, stream)
         usable &= has_free_terminal(problem, neighbours, e) & (e != a)
-    return usable & can_link(problem, neighbours, e, d) and write_edit(edit, (a, b, c, d), (a, c, e, d))
+    return usable & can_link(problem, neighbours, e, d) and write_edit(edit, (a, b), (c, d), (a, c), (e, d))
 
 
 @inner
@@ -185,24 +177,25 @@ def _join(
     links: int,
     stream: Array,
     edit: Array,
-    work: Workspace,
+    work: Workspace | None,
 ) -> bool:
     """Two free terminals, at s and t, are linked. The kind says which link pays for it."""
     a, b = link
     if kind == RELINK and problem.price.size and below(stream, 4) == 0:  # a priced link may not be worth having
-        return a != b and write_edit(edit, (a, b, NONE, NONE), (NONE, NONE, NONE, NONE))
+        return a != b and write_edit(edit, (a, b), NO_LINK, NO_LINK, NO_LINK)
     s = below(stream, len(neighbours))
     t = random_visible(problem, s, stream)
     both_free = has_free_terminal(problem, neighbours, s) & has_free_terminal(problem, neighbours, t)
     if not both_free or linked(neighbours, s, t):
         return False
-    if kind == TREE:
-        a, b = _link_on_tree_path(neighbours, s, t, stream, work)
-    elif kind == FLOW:
-        a, b = _link_without_flow(neighbours, s, t, stream, work)
-    elif links < problem.max_links and below(stream, 2):
-        return write_edit(edit, (NONE, NONE, NONE, NONE), (s, t, NONE, NONE))
-    return a != b and write_edit(edit, (a, b, NONE, NONE), (s, t, NONE, NONE))
+    if kind == RELINK and links < problem.max_links and below(stream, 2):
+        return write_edit(edit, NO_LINK, NO_LINK, (s, t), NO_LINK)
+    if work is not None:
+        if kind == TREE:
+            a, b = _link_on_tree_path(neighbours, s, t, stream, work)
+        elif kind == FLOW:
+            a, b = _link_without_flow(neighbours, s, t, stream, work)
+    return a != b and write_edit(edit, (a, b), NO_LINK, (s, t), NO_LINK)
 
 
 @inner
@@ -213,17 +206,16 @@ def _split(problem: Problem, neighbours: Array, link: tuple[int, int], stream: A
     if a == b or not has_free_terminal(problem, neighbours, c) or linked(neighbours, a, c):
         return False
     d = c
-    if degree(neighbours, c) + 2 > problem.terminals[c] or below(stream, 2):
+    if not has_terminals_for(problem, c, degree(neighbours, c) + 2) or below(stream, 2):
         d = random_visible(problem, b, stream)
-    fits = degree(neighbours, d) + (d == c) < problem.terminals[d]
-    return fits and can_link(problem, neighbours, b, d) and write_edit(edit, (a, b, NONE, NONE), (a, c, b, d))
+    return can_link(problem, neighbours, b, d) and write_edit(edit, (a, b), NO_LINK, (a, c), (b, d))
 
 
 @inlined
 def attempt_move(
-    kind: int, problem: Problem, neighbours: Array, counts: tuple[int, int], stream: Array, edit: Array, work: Workspace
+    kind: int, problem: Problem, neighbours: Array, usage: Usage, stream: Array, edit: Array, work: Workspace | None
 ) -> bool:
-    links, new_links = counts
+    links, new_links = usage
     link = _random_link(neighbours, stream)
     if 0 < new_links == problem.max_new and below(stream, 8):
         for _ in range(neighbours.size):  # at the cap, hardly an edit is allowed unless it gives up a new link
@@ -238,21 +230,6 @@ def attempt_move(
 
 
 @inlined
-def link_change(edit: Array) -> int:
-    return int(edit[4] != NONE) + int(edit[6] != NONE) - int(edit[0] != NONE) - int(edit[2] != NONE)
-
-
-@inlined
-def new_link_change(problem: Problem, edit: Array) -> int:
-    change = 0
-    for at in IN:
-        change += edit[at] != NONE and problem.status[edit[at], edit[at + 1]] & NEW != 0
-    for at in OUT:
-        change -= edit[at] != NONE and problem.status[edit[at], edit[at + 1]] & NEW != 0
-    return change
-
-
-@inlined
 def price_change(problem: Problem, edit: Array) -> int:
     change = 0
     if problem.price.size:
@@ -264,62 +241,34 @@ def price_change(problem: Problem, edit: Array) -> int:
 
 
 @inlined
-def keeps_commitments(problem: Problem, new_links: int, edit: Array) -> bool:
-    """Required links stay up, and new links stay within their cap."""
-    for at in OUT:
-        if edit[at] != NONE and problem.status[uint32(edit[at]), uint32(edit[at + 1])] & REQUIRED:
-            return False
-    return problem.max_new == UNLIMITED or new_links + new_link_change(problem, edit) <= problem.max_new
-
-
-@inner
-def stays_survivable(neighbours: Array, edit: Array, connectivity: int, work: Workspace) -> bool:
-    """For a topology that met `connectivity` before this edit: only a cut through a dropped link can have shrunk."""
-    for at in OUT:
-        a, b = int64(edit[at]), int64(edit[at + 1])
-        if a != NONE and max_flow(neighbours, a, (b, b + 1), connectivity, work) < connectivity:
-            return False
-    return True
-
-
-@inlined
-def _borrow(problem: Problem, neighbours: Array, links: int, offered: Array, edit: Array) -> bool:
+def _borrow(neighbours: Array, offered: Array, edit: Array) -> bool:
     """Try an edit that worked for another chain."""
-    for at in OUT:
-        if offered[at] != NONE and not linked(neighbours, offered[at], offered[at + 1]):
+    for place in range(0, EDIT_SIZE, 2):
+        a, b = link_at(offered, place)
+        if a != NONE and linked(neighbours, a, b) != (place < FIRST_IN):
             return False
-    for end in range(IN[0], EDIT_SIZE):
-        satellite = offered[end]
-        if satellite != NONE:
-            in_use = degree(neighbours, satellite)
-            for other in range(EDIT_SIZE):
-                in_use += (offered[other] == satellite) * (1 if other >= IN[0] else -1)
-            if in_use > problem.terminals[satellite] or linked(neighbours, satellite, offered[end ^ 1]):
-                return False
-    for end in range(EDIT_SIZE):
-        edit[end] = offered[end]
-    return links + link_change(edit) <= problem.max_links
+        edit[place], edit[place + 1] = a, b
+    return True
 
 
 @inlined
 def find_move(
     problem: Problem,
     neighbours: Array,
-    counts: tuple[int, int],
+    usage: Usage,
     moves: Moves,
     stream: Array,
     edit: Array,
-    work: Workspace,
+    work: Workspace | None,
 ) -> int:
     """Write a valid edit and return its kind; or NONE, after so many attempts that a lone one would have been found."""
     mix, shared = moves
-    links, new_links = counts
     for _ in range(8000 + 64 * min(len(problem.visible), 1_000_000)):
         kind = mix[uint32(below(stream, len(mix)))]
         if kind == BORROW:
-            found = len(shared) > 0 and _borrow(problem, neighbours, links, shared[below(stream, len(shared))], edit)
+            found = len(shared) > 0 and _borrow(neighbours, shared[below(stream, len(shared))], edit)
         else:
-            found = attempt_move(kind, problem, neighbours, counts, stream, edit, work)
-        if found and keeps_commitments(problem, new_links, edit):
+            found = attempt_move(kind, problem, neighbours, usage, stream, edit, work)
+        if found and allows(problem, neighbours, usage, edit):
             return kind
     return NONE

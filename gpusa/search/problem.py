@@ -1,7 +1,7 @@
 """One slice as the search sees it: exact integer costs, and the limits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from gpusa.arrays import Array
 from gpusa.search.blocks import FAR, NO_BLOCKS, Blocks, block_demand, deal_blocks, nearby_order
 from gpusa.search.demand import Demand
 from gpusa.search.paths import adjacency
-from gpusa.search.topology import NONE
+from gpusa.search.topology import NONE, among
 
 NO_PATH = 2**30 - 1  # two of these add without overflowing int32
 DISCONNECTED = 2**62  # the total of a topology that is not connected
@@ -76,6 +76,12 @@ class Limits:
     held: Array | None = None  # (k, 2): the last slice's links that are still visible
     max_new: int = UNLIMITED
     backbone: Array | None = None  # (k, 2): lasting links that moves should try to bring back
+
+    def after(self, previous: Array, visible: Array, max_changes: int | None) -> "Limits":
+        """For a slice that follows these links. Those lost from view may be replaced on top of `max_changes`."""
+        held = previous[among(previous, visible)]
+        max_new = UNLIMITED if max_changes is None else min(UNLIMITED, max_changes + len(previous) - len(held))
+        return replace(self, held=held, max_new=max_new)
 
 
 @dataclass(frozen=True)
@@ -150,6 +156,26 @@ def _blocks(
     return blocks._replace(
         link_costs=np.ascontiguousarray(np.vstack([np.full(instants, FAR), costs.T]), np.uint16),
         link_row=symmetric(n, pairs, np.arange(1, len(pairs) + 1), 0, np.int32),
+    )
+
+
+def limits_only(pairs: Array, limits: Limits) -> Problem:
+    """A problem that can check topologies but not score them. Only these pairs count as visible."""
+    nothing = np.zeros((0, 0), np.int32)
+    return Problem(
+        cost=nothing,
+        status=_status(len(limits.terminals), pairs, limits),
+        first_visible=np.zeros(1, np.int64),
+        visible=nothing.ravel(),
+        terminals=limits.terminals.astype(np.int32),
+        demand=nothing,
+        price=nothing.astype(np.float32),
+        blocks=NO_BLOCKS,
+        max_links=int(limits.max_links),
+        max_new=int(limits.max_new),
+        connectivity=int(limits.connectivity),
+        unit_costs=False,
+        statuses=0,
     )
 
 

@@ -28,5 +28,5 @@ class Backend(Protocol):
 
     def open(self, problem: Problem) -> Scorer: ...
 
-    def width(self, satellites: int) -> int | None:
+    def chains_wanted(self, satellites: int) -> int | None:
         """How many chains keep its device busy; None where a few do."""

@@ -14,10 +14,11 @@ from gpusa.search.chains import REACHED, Chains, new_chains
 from gpusa.search.demand import Demand
 from gpusa.search.greedy import descend
 from gpusa.search.lifts import lifted_links, suits_lifts
+from gpusa.search.limits import usage_of
 from gpusa.search.paths import Paths
 from gpusa.search.problem import DISCONNECTED, UNLIMITED, Problem
 from gpusa.search.scoring import Backend
-from gpusa.search.starts import StartBuilder, count_new_links
+from gpusa.search.starts import StartBuilder
 from gpusa.search.streams import new_streams
 from gpusa.search.topology import links_of, no_edits
 
@@ -78,7 +79,7 @@ class Solver:
             tally, own = chains.tally[place :: len(starts)], links_of(start)
             tally["total"] = self._scorer.edit_totals(start, no_edits(1))[0]
             tally["price"] = problem.price[tuple(own.T)].astype(np.int64).sum() if problem.price.size else 0
-            tally["links"], tally["new_links"] = len(own), count_new_links(problem, own)
+            tally["links"], tally["new_links"] = usage_of(problem, own)
         if (chains.tally["total"] == DISCONNECTED).any():
             raise PathTooLongError
         chains.tally["best_energy"] = chains.tally["total"] + chains.tally["price"]

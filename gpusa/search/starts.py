@@ -5,19 +5,26 @@ import numpy as np
 from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import hot, inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow, new_workspace, weakest_cuts
-from gpusa.search.moves import (
-    can_link,
-    has_free_terminal,
-    keeps_commitments,
-    link_change,
-    new_link_change,
-    random_neighbour,
-    random_visible,
+from gpusa.search.limits import Usage, allows, can_link, has_free_terminal, usage_after, usage_of
+from gpusa.search.moves import random_neighbour, random_visible
+from gpusa.search.problem import HIDDEN, REQUIRED, Problem
+from gpusa.search.streams import below, exponential
+from gpusa.search.topology import (
+    EDIT_SIZE,
+    FIRST_OUT,
+    NO_LINK,
+    NONE,
+    SECOND_OUT,
+    apply_edit,
+    connected_parts,
+    degree,
+    from_links,
+    link_at,
+    linked,
+    links_of,
+    revert_edit,
     write_edit,
 )
-from gpusa.search.problem import HIDDEN, NEW, REQUIRED, Problem
-from gpusa.search.streams import below, exponential
-from gpusa.search.topology import EDIT_SIZE, NONE, apply_edit, degree, from_links, linked, links_of, revert_edit
 
 _LINKS, _NEW_LINKS = 0, 1  # places in a `counts` array
 _REPAIR_TEMPERATURE = 0.15  # in missing units of flow: low, but enough to leave a dead end
@@ -26,13 +33,11 @@ _ATTEMPTS = 4
 
 @inner
 def _commit(problem: Problem, neighbours: Array, counts: Array, edit: Array) -> bool:
-    if counts[_LINKS] + link_change(edit) > problem.max_links:
-        return False
-    if not keeps_commitments(problem, counts[_NEW_LINKS], edit):
+    usage = Usage(counts[_LINKS], counts[_NEW_LINKS])
+    if not allows(problem, neighbours, usage, edit):
         return False
     apply_edit(neighbours, edit)
-    counts[_LINKS] += link_change(edit)
-    counts[_NEW_LINKS] += new_link_change(problem, edit)
+    counts[_LINKS], counts[_NEW_LINKS] = usage_after(problem, usage, edit)
     return True
 
 
@@ -45,9 +50,8 @@ def _add_in_order(problem: Problem, neighbours: Array, counts: Array, pairs: Arr
                 return
             a, b = int64(pairs[index, 0]), int64(pairs[index, 1])
             needy = int(degree(neighbours, a) < problem.connectivity) + (degree(neighbours, b) < problem.connectivity)
-            fits = has_free_terminal(problem, neighbours, a) and has_free_terminal(problem, neighbours, b)
-            if needy >= needy_ends and fits and not linked(neighbours, a, b):
-                write_edit(edit, (NONE, NONE, NONE, NONE), (a, b, NONE, NONE))
+            if needy >= needy_ends and not linked(neighbours, a, b):
+                write_edit(edit, NO_LINK, NO_LINK, (a, b), NO_LINK)
                 _commit(problem, neighbours, counts, edit)
 
 
@@ -58,20 +62,21 @@ def _force_link(problem: Problem, neighbours: Array, counts: Array, s: int, t: i
     b = NONE if has_free_terminal(problem, neighbours, t) else random_neighbour(neighbours, t, stream)
     if a == s or b == t or not can_link(problem, neighbours, s, t):
         return False
-    leaving = (NONE if a == NONE else s, a, NONE if b == NONE else t, b)
+    at_s, at_t = (NONE if a == NONE else s, a), (NONE if b == NONE else t, b)
     if a != NONE and b != NONE and can_link(problem, neighbours, a, b):
-        write_edit(edit, leaving, (s, t, a, b))
+        write_edit(edit, at_s, at_t, (s, t), (a, b))
         if _commit(problem, neighbours, counts, edit):
             return True
-    write_edit(edit, leaving, (s, t, NONE, NONE))
+    write_edit(edit, at_s, at_t, (s, t), NO_LINK)
     if _commit(problem, neighbours, counts, edit):
         return True
     if a != NONE and b != NONE:
         return False
-    spare = 0 if a == NONE else 2  # over the budget or the cap on new links: drop one more, anywhere
+    spare = FIRST_OUT if a == NONE else SECOND_OUT  # over the budget or the cap on new links: drop one more, anywhere
     edit[spare] = below(stream, len(neighbours))
     edit[spare + 1] = random_neighbour(neighbours, int64(edit[spare]), stream)
-    twice = edit[0] + edit[1] == edit[2] + edit[3] and (edit[0] == edit[2] or edit[0] == edit[3])
+    first, second = link_at(edit, FIRST_OUT), link_at(edit, SECOND_OUT)
+    twice = first == second or first == (second[1], second[0])
     return edit[spare] != edit[spare + 1] and not twice and _commit(problem, neighbours, counts, edit)
 
 
@@ -87,14 +92,14 @@ def _random_index(values: Array, under: int, stream: Array) -> int:
 
 @hot
 def _use_up_budget(
-    problem: Problem, neighbours: Array, counts: Array, stream: Array, edit: Array, slack: Array
+    problem: Problem, neighbours: Array, counts: Array, most_links: int, stream: Array, edit: Array, slack: Array
 ) -> None:
     """Free terminals that see no other free terminal wander, a link at a time, until they meet one."""
     n = len(neighbours)
     for satellite in range(n):
         slack[satellite] = degree(neighbours, satellite) - problem.terminals[satellite]
     for _ in range(40 * n):
-        if counts[_LINKS] >= min(problem.max_links, problem.terminals.sum() // 2):
+        if counts[_LINKS] >= most_links:
             return
         s = _random_index(slack, 0, stream)
         t = random_visible(problem, s, stream)
@@ -206,9 +211,10 @@ class StartBuilder:
     def _build(self, kept: Array | None, stream: Array) -> Array | None:
         problem, inherits = self._problem, kept is not None
         random, scratch = np.random.default_rng(stream.tolist()), np.empty(problem.satellites, np.int64)
+        most_links = min(problem.max_links, int(problem.terminals.sum()) // 2)
         for _ in range(_ATTEMPTS):
             neighbours = from_links(problem.satellites, problem.width, self._required)
-            counts = np.array([len(self._required), count_new_links(problem, self._required)], np.int64)
+            counts = np.array(usage_of(problem, self._required), np.int64)
             if counts[_NEW_LINKS] > problem.max_new:
                 return None
             if kept is not None:
@@ -216,13 +222,11 @@ class StartBuilder:
                 _add_in_order(problem, neighbours, counts, np.ascontiguousarray(order, np.int32), self._edit)
             self._fill(neighbours, counts, inherits, random)
             # Wandering would break a large network's straight lines, and its anneal finds better uses for the links.
-            if not (inherits and problem.staged):
-                _use_up_budget(problem, neighbours, counts, stream, self._edit, scratch)
-            if _repair(problem, neighbours, counts, stream, self._edit, scratch, self._work):
+            if counts[_LINKS] < most_links and not (inherits and problem.staged):
+                _use_up_budget(problem, neighbours, counts, most_links, stream, self._edit, scratch)
+            # Most starts need neither that nor repair, and then neither is compiled.
+            whole = problem.connectivity == 1 and not connected_parts(problem.satellites, links_of(neighbours)).any()
+            if whole or _repair(problem, neighbours, counts, stream, self._edit, scratch, self._work):
                 self._fill(neighbours, counts, inherits, random)  # repair may have left room
                 return neighbours
         return None
-
-
-def count_new_links(problem: Problem, links: Array) -> int:
-    return int(np.count_nonzero(problem.status[links[:, 0], links[:, 1]] & NEW))

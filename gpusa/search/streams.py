@@ -1,11 +1,12 @@
 """Random streams for compiled code: SplitMix64, whose whole state is one word in a one-element array."""
 
-import math
-
 import numpy as np
 
 from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import inlined
+
+_ONE = 2**30
+_LOG_2_OVER_ONE = 0.6931471805599453 / _ONE
 
 
 def new_streams(count: int, *key: int) -> Array:
@@ -30,7 +31,13 @@ def below(stream: Array, bound: int) -> int:
 
 @inlined
 def exponential(stream: Array) -> float:
-    return -math.log((int64(random_word(stream) >> np.uint64(11)) + 1) / 2.0**53)
+    """-log(u) for a uniform u, within 0.006. In whole numbers, because a GPU's logarithm may round differently."""
+    word, halvings = int64(random_word(stream) >> np.uint64(33)) | 1, 1
+    while word < _ONE:
+        word, halvings = 2 * word, halvings + 1
+    fraction = word - _ONE
+    bulge = (fraction * (_ONE - fraction) >> 30) * 355 >> 10  # by which log2(1 + f) exceeds f
+    return (halvings * _ONE - fraction - bulge) * _LOG_2_OVER_ONE
 
 
 @inlined

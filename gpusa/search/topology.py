@@ -1,17 +1,21 @@
 """A topology is an (n, width) int32 array of neighbours, where an empty slot holds the satellite's own index.
 
-An edit is eight int32: two links out, then two links in, with NONE for the ends of a link that is absent.
+An edit is EDIT_SIZE int32: four links, each as its two ends, at the places named below.
+An absent link has NONE for both.
 """
 
 import numpy as np
 
-from gpusa.arrays import Array, uint32
+from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import hot, inlined
 
 NONE = -1
 EDIT_SIZE = 8
-OUT = (0, 2)
-IN = (4, 6)
+FIRST_OUT, SECOND_OUT, FIRST_IN, SECOND_IN = 0, 2, 4, 6
+OUT = (FIRST_OUT, SECOND_OUT)  # the links that go
+IN = (FIRST_IN, SECOND_IN)  # and those that come
+NO_LINK = (NONE, NONE)
+Link = tuple[int, int]
 
 
 def no_edits(count: int) -> Array:
@@ -119,6 +123,29 @@ def connect(neighbours: Array, a: int, b: int) -> None:
 def disconnect(neighbours: Array, a: int, b: int) -> None:
     neighbours[uint32(a), uint32(slot_of(neighbours, a, b))] = a
     neighbours[uint32(b), uint32(slot_of(neighbours, b, a))] = b
+
+
+@inlined
+def link_at(edit: Array, place: int) -> Link:
+    return int64(edit[place]), int64(edit[place + 1])
+
+
+@inlined
+def write_edit(edit: Array, first_out: Link, second_out: Link, first_in: Link, second_in: Link) -> bool:
+    edit[FIRST_OUT], edit[FIRST_OUT + 1] = first_out
+    edit[SECOND_OUT], edit[SECOND_OUT + 1] = second_out
+    edit[FIRST_IN], edit[FIRST_IN + 1] = first_in
+    edit[SECOND_IN], edit[SECOND_IN + 1] = second_in
+    return True
+
+
+@inlined
+def link_change(edit: Array) -> int:
+    coming, going = (
+        (edit[FIRST_IN] != NONE) + (edit[SECOND_IN] != NONE),
+        (edit[FIRST_OUT] != NONE) + (edit[SECOND_OUT] != NONE),
+    )
+    return int64(coming) - int64(going)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from gpusa.settings import Scene, Terms
 from gpusa.sweeps.grid import column_of
-from gpusa.wording import figure
+from gpusa.wording import counted, figure
 
 _AVERAGED = (
     "mean_ratio",
@@ -82,7 +82,15 @@ def analyse(
         for (delta, *setting), group in groups.items()
     ]
     counts = {"cells": len(cells), "done": sum(map(len, groups.values()))}
-    return counts | {"varying": varying, "settings": settings, "deltas": _verdicts(settings), "failed": failed}
+    noted = Counter(warning for result in results if result for warning in result.get("warnings", ()))
+    warnings = [f"In {counted(count, 'cell')}: {warning}" for warning, count in noted.items()]
+    return counts | {
+        "warnings": warnings,
+        "varying": varying,
+        "settings": settings,
+        "deltas": _verdicts(settings),
+        "failed": failed,
+    }
 
 
 def settings_table(summary: dict[str, Any]) -> list[list[str]]:

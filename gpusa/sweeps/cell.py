@@ -5,29 +5,28 @@ from typing import Any
 
 from gpusa.errors import GpusaError
 from gpusa.planning.baselines import find_baselines
-from gpusa.planning.loading import load_network
-from gpusa.planning.mission import Inputs, read_inputs
+from gpusa.planning.inputs import Inputs, read_inputs
 from gpusa.planning.records import SlicePlan
-from gpusa.runs.setup import new_planner, open_mission
-from gpusa.runs.summary import summarise
-from gpusa.settings import Compute, Scene, Search, Terms
+from gpusa.runs.setup import Source, network_of, new_planner, open_mission
+from gpusa.runs.summary import summarise, warnings_from
+from gpusa.settings import Settings
 from gpusa.version import __version__
 
 Result = dict[str, Any]  # a summary; or `error` and `exit_status`
 
 
-def shared_inputs(sources: list[str], options: dict[str, Any]) -> Inputs:
+def shared_inputs(source: Source, settings: Settings) -> Inputs:
     """Read the files for cells that have the same geometry."""
-    return read_inputs(load_network(sources, Scene.take(options)), Terms.take(options))
+    return read_inputs(network_of(source, settings.scene), settings.terms, settings.search.start_links)
 
 
-def precompute(inputs: Inputs, cells: list[dict[str, Any]]) -> None:
+def precompute(inputs: Inputs, cells: list[Settings]) -> None:
     """Visibility, τ_min and the best motif, once for all these cells."""
-    for options in {(cell.get("objective"), cell.get("processing_ms")): cell for cell in cells}.values():
-        with open_mission(inputs, options) as mission:
+    for settings in {(cell.terms.objective, cell.terms.processing_ms): cell for cell in cells}.values():
+        with open_mission(inputs, settings.terms, settings.compute.threads) as mission:
             for index in range(inputs.network.slices):
                 mission.ideal_cost(mission.instance(index))
-            if any(Search.take(cell).init == "auto" for cell in cells):
+            if any(cell.search.init == "auto" for cell in cells):
                 find_baselines(mission, static=False)
 
 
@@ -35,12 +34,11 @@ def failure(message: str, exit_status: int = 1) -> Result:
     return {"error": message, "exit_status": exit_status}
 
 
-def run_cell(inputs: Inputs, options: dict[str, Any]) -> Result:
+def run_cell(inputs: Inputs, settings: Settings) -> Result:
     began = time.perf_counter()
     try:
-        with open_mission(inputs, options) as mission:
-            search, compute = Search.take(options), Compute.take(options)
-            planner, _ = new_planner(mission, search, compute, with_bound=False, with_positions=False)
+        with open_mission(inputs, settings.terms, settings.compute.threads) as mission:
+            planner, _ = new_planner(mission, settings.search, settings.compute, with_bound=False, with_positions=False)
             planner.check()
             plans: list[SlicePlan] = []
             planner.complete(plans)
@@ -49,10 +47,12 @@ def run_cell(inputs: Inputs, options: dict[str, Any]) -> Result:
         return failure(str(error), error.exit_status)
     except Exception as error:  # whatever it was, the other cells go on
         return failure(f"{type(error).__name__}: {error}")
-    return summarise(rows) | {
+    return {
+        **summarise(rows),
         "seconds": time.perf_counter() - began,
         "backend": planner.engine.backend.name,
         "chains": planner.chains,
         "version": __version__,
         "ratios": [row["ratio"] for row in rows],
+        "warnings": warnings_from(rows),
     }

@@ -8,7 +8,8 @@ from collections.abc import Generator, Mapping
 from typing import Any
 
 from gpusa.errors import BackendError, InputError
-from gpusa.planning.mission import Inputs
+from gpusa.planning.inputs import Inputs
+from gpusa.settings import Settings
 from gpusa.sweeps.cell import Result, failure, run_cell
 from gpusa.sweeps.local import Task
 from gpusa.version import __version__
@@ -24,9 +25,9 @@ def _unpack(packed: bytes, version: str) -> Inputs:
     return inputs
 
 
-def _run(inputs: Inputs, options: dict[str, Any]) -> Result:
+def _run(inputs: Inputs, settings: Settings) -> Result:
     # Dask decides how many cells a worker runs at once, so each keeps to one thread unless told otherwise.
-    return run_cell(inputs, options | {"threads": options.get("threads") or 1})
+    return run_cell(inputs, settings.changed(threads=settings.compute.threads or 1))
 
 
 def connect(address: str) -> Any:
@@ -54,8 +55,8 @@ def run_on_cluster(
             for key, each in inputs.items()
         }
     numbers = {
-        client.submit(_run, shared[key], options, pure=False, retries=_RETRIES): number
-        for number, (key, options) in enumerate(tasks)
+        client.submit(_run, shared[key], settings, pure=False, retries=_RETRIES): number
+        for number, (key, settings) in enumerate(tasks)
     }
     for future in distributed.as_completed(numbers, loop=client.loop):
         if future.status in ("cancelled", "lost") and client.status != "running":

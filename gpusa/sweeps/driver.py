@@ -3,61 +3,106 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from gpusa.errors import GpusaError, InputError
+from gpusa.planning import doubts
+from gpusa.planning.inputs import Inputs
+from gpusa.planning.mission import Mission
 from gpusa.planning.survey import survey
+from gpusa.records import SweepManifest
 from gpusa.runs.files import owning
-from gpusa.runs.manifest import recorded, versions
-from gpusa.settings import Compute, Scene, Search, Terms
+from gpusa.runs.manifest import recorded
+from gpusa.runs.setup import Source, open_mission, with_scene_of
+from gpusa.settings import Settings
 from gpusa.sweeps.analysis import analyse
 from gpusa.sweeps.cell import precompute, shared_inputs
 from gpusa.sweeps.cluster import connect, run_on_cluster
 from gpusa.sweeps.grid import Grid
 from gpusa.sweeps.local import Task, run_locally, worker_options
-from gpusa.sweeps.store import SweepFolder
+from gpusa.sweeps.store import SweepFolder, result_rows
+from gpusa.version import versions
+
+
+class Placement(NamedTuple):
+    workers: int | None = None  # processes on this machine
+    scheduler: str | None = None  # or the address of a Dask cluster
+
+
+class Finished(NamedTuple):
+    summary: dict[str, Any]
+    rows: list[dict[str, Any]]
+    status: int  # the exit status of the first cell that failed
+
+
+def _doubts(inputs: Inputs, cells: list[Settings]) -> list[str]:
+    """Those that hold for every cell: an option that has an effect in any is not idle."""
+    found: list[list[str]] = []
+    with open_mission(inputs, cells[0].terms, 1) as first:
+        for cell in cells:
+            try:
+                mission = Mission(inputs, cell.terms, first.workers)
+            except GpusaError:  # the cell will say so itself
+                continue
+            found.append(
+                [*doubts.about_terms(mission, cell.given), *doubts.about_search(mission, cell.search, cell.given)]
+            )
+    return [doubt for doubt in found[0] if all(doubt in each for each in found)]
+
+
+def _manifest(inputs: Inputs, grid: Grid, cells: list[Settings]) -> SweepManifest:
+    first, found = cells[0], survey(inputs.network)
+    found["warnings"] += [*inputs.warnings, *_doubts(inputs, cells[:: len(grid.axes["seed"])])]
+    options = recorded(first.scene, first.terms, first.search)
+    return {
+        "kind": "sweep",
+        "versions": versions(),
+        "sources": inputs.network.sources,
+        "digests": inputs.digests,
+        "options": {name: value for name, value in options.items() if name not in grid.axes},
+        "axes": grid.axes,
+        "survey": found,
+    }
+
+
+def _local_workers(cell: Settings, placement: Placement) -> int | None:
+    if not (cell.terms.link_cost or cell.terms.link_rule):
+        return placement.workers
+    if placement.scheduler or (placement.workers or 1) > 1:
+        raise InputError("link_cost and link_rule cannot be sent to other processes. Leave out workers and scheduler.")
+    return 1
 
 
 def run_sweep(
-    sources: list[str],
+    source: Source,
     grid: Grid,
     out: Path,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    overwrite: bool = False,
-    on_begin: Callable[[dict[str, Any], str], None] = lambda manifest, where: None,
+    placement: Placement,
+    overwrite: bool,
+    on_begin: Callable[[SweepManifest, str], None] = lambda manifest, where: None,
     on_progress: Callable[[float], None] = lambda share: None,
-) -> tuple[dict[str, Any], int]:
-    """Returns the summary, and the exit status of the first cell that failed."""
+) -> Finished:
     cells, folder = grid.cells(), SweepFolder(out)
-    options = [grid.fixed | cell for cell in cells]
-    inputs = {start: shared_inputs(sources, options[0] | {"start": start}) for start in grid.axes["start"]}
-    first = next(iter(inputs.values()))
-    settings = recorded(*(group.take(options[0]) for group in (Scene, Terms, Search)))
-    manifest = {
-        "kind": "sweep",
-        "versions": versions(),
-        "sources": list(first.network._sources),
-        "digests": first.digests,
-        "options": {name: value for name, value in settings.items() if name not in grid.axes},
-        "axes": grid.axes,
-        "survey": survey(first.network) | {"warnings": [*first.network.warnings, *first.warnings]},
-    }
+    settings = [with_scene_of(source, grid.settings(cell)) for cell in cells]
+    by_start = {cell["start"]: each for cell, each in zip(cells, settings, strict=True)}
+    inputs = {start: shared_inputs(source, each) for start, each in by_start.items()}
+    manifest = _manifest(inputs[cells[0]["start"]], grid, settings)
+    compute, workers = settings[0].compute, _local_workers(settings[0], placement)
     with ExitStack() as stack:
-        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        client = stack.enter_context(connect(placement.scheduler)) if placement.scheduler else None
         widest = max(chains or 0 for chains in grid.axes["chains"]) or None
         if client is None:
-            worker_options(Compute.take(grid.fixed), widest, workers, 1)  # refuses a backend that is not there
+            worker_options(compute, widest, workers, 1)  # refuses a backend that is not there
         stack.enter_context(owning(out))
         folder.begin(manifest, overwrite)
         results = [folder.result(cell) or {} for cell in cells]
         missing = [number for number, result in enumerate(results) if not result or "error" in result]
-        tasks: list[Task] = [(cells[number]["start"], options[number]) for number in missing]
+        tasks: list[Task] = [(cells[number]["start"], settings[number]) for number in missing]
         if client is None:
-            shares = worker_options(Compute.take(grid.fixed), widest, workers, len(tasks))
+            shares = worker_options(compute, widest, workers, len(tasks))
             where, finishing = f"workers here: {len(shares)}", run_locally(inputs, tasks, shares)
         else:
-            where = f"workers at {scheduler} now: {len(client.nthreads())}"
+            where = f"workers at {placement.scheduler} now: {len(client.nthreads())}"
             finishing = run_on_cluster(client, inputs, tasks)
         on_begin(manifest, f"{len(cells):,}, of which {len(missing):,} to do; {where}")
         for start, each in inputs.items():
@@ -69,6 +114,8 @@ def run_sweep(
                 results[missing[number]] = result
                 folder.save(cells[missing[number]], result)
                 on_progress(done / len(missing))
-        summary = analyse(grid.axes, cells, results) | {"computed": len(missing)}
-        folder.write_results(cells, results, summary)
-    return summary, next((result["exit_status"] for result in results if "error" in result), 0)
+        summary, rows = analyse(grid.axes, cells, results), result_rows(cells, results)
+        summary["computed"] = len(missing)
+        summary["warnings"] = [*manifest["survey"]["warnings"], *summary["warnings"]]
+        summary["warnings"] += folder.write_results(rows, summary)
+    return Finished(summary, rows, next((result["exit_status"] for result in results if "error" in result), 0))

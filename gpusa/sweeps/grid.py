@@ -3,7 +3,8 @@
 import math
 import re
 import tomllib
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 from gpusa.errors import InputError
 from gpusa.formats.text import read_document
 from gpusa.options import checked, flag_name, suggestion, whole
-from gpusa.settings import FILE_OPTIONS, Compute, Scene, Search, Terms
+from gpusa.settings import FILE_OPTIONS, Compute, Scene, Search, Settings, Terms
 
 # In the order of the columns of results.csv.
 AXES = (
@@ -20,7 +21,12 @@ AXES = (
     *("max_changes", "change_cost", "look_ahead"),
 )
 MAX_CELLS = 100_000
-_FIELDS = {each.name: each for group in (Scene, Terms, Search, Compute) for each in fields(group)}
+_FIELDS = {
+    each.name: each
+    for group in (Scene, Terms, Search, Compute)
+    for each in fields(group)
+    if each.metadata["kind"].on_command_line
+}
 _OWN_KEYS = ("sources", "seeds", "workers", "scheduler", "out")
 
 
@@ -34,13 +40,19 @@ class Grid:
     fixed: dict[str, Any]
     axes: dict[str, list[Any]]  # every axis, with the default where nothing was given; `seed` comes last
 
+    def settings(self, cell: dict[str, Any]) -> Settings:
+        settings = Settings.parse(self.fixed | cell)
+        return replace(
+            settings, given=settings.given - {name for name in cell if self.axes[name] == [_FIELDS[name].default]}
+        )
+
     def cells(self) -> list[dict[str, Any]]:
         return [dict(zip(self.axes, values, strict=True)) for values in product(*self.axes.values())]
 
 
 def _values(name: str, given: Any) -> list[Any]:
     option = _FIELDS[name]
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, list) else [given]
+    items = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
     if not items:
         raise InputError(f"{flag_name(name)} is an empty list. Give values, or leave it out.")
     unset = [item is None or str(item).strip().lower() == "none" for item in items]
@@ -55,6 +67,7 @@ def new_grid(options: dict[str, Any], seeds: Any) -> Grid:
     if re.fullmatch(r"(\W*(auto|adaptive|random))+\W*", str(options.get("start")).lower()) and "init" not in options:
         options = options | {"init": options["start"], "start": None}  # the paper's sense of "start"
     fixed = {name: value for name, value in options.items() if name not in (*AXES, "seed")}
+    fixed = {name: value for name, value in Settings.parse(fixed).values().items() if fixed.get(name) is not None}
     axes = {name: _values(name, options.get(name)) for name in AXES}
     first, count = (
         Search.take({"seed": options.get("seed")}).seed,
@@ -65,8 +78,7 @@ def new_grid(options: dict[str, Any], seeds: Any) -> Grid:
         raise InputError(f"This sweep has {size:,} cells; the limit is {MAX_CELLS:,}. Shorten the lists.")
     for cell in grid.cells():
         if cell["seed"] == first:
-            for group in (Scene, Terms, Search, Compute):
-                group.take(fixed | cell)
+            grid.settings(cell)
     return grid
 
 

@@ -3,19 +3,22 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Hashable, Mapping
+from collections.abc import Generator, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 from typing import Any
 
 from gpusa.backends.choice import availability, choose
 from gpusa.limits import usable_cores
-from gpusa.planning.mission import Inputs
-from gpusa.settings import Compute
+from gpusa.planning.inputs import Inputs
+from gpusa.settings import Compute, Settings
 from gpusa.sweeps.cell import Result, failure, run_cell
 
-Task = tuple[Hashable, dict[str, Any]]  # which inputs, and the options
+Task = tuple[Hashable, Settings]  # the first says which inputs
 
 
 def worker_options(compute: Compute, chains: int | None, workers: int | None, cells: int) -> list[dict[str, Any]]:
@@ -28,10 +31,24 @@ def worker_options(compute: Compute, chains: int | None, workers: int | None, ce
     return [{"threads": max(1, cores // count), "device": devices[place % len(devices)]} for place in range(count)]
 
 
-def _own_options(options: dict[str, Any], worker: dict[str, Any]) -> dict[str, Any]:
+def _on_worker(settings: Settings, worker: dict[str, Any]) -> Settings:
     # Under `auto`, a narrow cell stays on the CPU even though its worker has a GPU.
-    on_device = choose(Compute.take(options), options.get("chains"))[0] in ("cuda", "jax")
-    return options | worker | ({} if on_device else {"device": None})
+    on_device = choose(settings.compute, settings.search.chains)[0] in ("cuda", "jax")
+    return settings.changed(**worker | ({} if on_device else {"device": None}))
+
+
+@contextmanager
+def _as_a_worker_should_find_things() -> Iterator[None]:
+    """A new process would run the user's script again, and speak up at Ctrl-C beside its parent."""
+    main, in_main_thread = sys.modules["__main__"], threading.current_thread() is threading.main_thread()
+    sys.modules["__main__"] = ModuleType("__main__")
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_main_thread else None
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        if in_main_thread:
+            signal.signal(signal.SIGINT, handler)
 
 
 def _serve(pipe: Connection) -> None:
@@ -45,8 +62,8 @@ def _serve(pipe: Connection) -> None:
     inputs: dict[Hashable, Inputs] = {}
     try:
         while True:
-            key, options, new = pipe.recv()
-            pipe.send(run_cell(inputs.setdefault(key, new), options))
+            key, settings, new = pipe.recv()
+            pipe.send(run_cell(inputs.setdefault(key, new), settings))
     except (EOFError, OSError):
         return
 
@@ -57,17 +74,14 @@ class _Worker:
         self.options, self.task, self._has = options, 0, set[Hashable]()
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited, so that Ctrl-C speaks only once
-        try:
+        with _as_a_worker_should_find_things():
             self.process.start()
-        finally:
-            signal.signal(signal.SIGINT, handler)
         theirs.close()
 
     def give(self, number: int, task: Task, inputs: Mapping[Any, Inputs]) -> None:
-        (key, options), self.task = task, number
+        (key, settings), self.task = task, number
         try:
-            self.pipe.send((key, _own_options(options, self.options), None if key in self._has else inputs[key]))
+            self.pipe.send((key, _on_worker(settings, self.options), None if key in self._has else inputs[key]))
         except OSError:  # it has died, which waiting for its answer will show
             return
         self._has.add(key)
@@ -83,8 +97,8 @@ def run_locally(
 ) -> Generator[tuple[int, Result], None, None]:
     """Each task's number and result, as they finish. `shares` has one entry per worker."""
     if len(shares) == 1:
-        for number, (key, options) in enumerate(tasks):
-            yield number, run_cell(inputs[key], _own_options(options, shares[0]))
+        for number, (key, settings) in enumerate(tasks):
+            yield number, run_cell(inputs[key], _on_worker(settings, shares[0]))
         return
     waiting, busy = deque(enumerate(tasks)), [_Worker(share) for share in shares[: len(tasks)]]
     try:

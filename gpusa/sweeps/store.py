@@ -2,20 +2,24 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from gpusa.errors import InputError
 from gpusa.options import flag_name
-from gpusa.runs.files import read_manifest, write_csv, write_json
+from gpusa.records import Means, SweepManifest
+from gpusa.runs.files import damaged, dump_csv, dump_json, read_record, write_json
 from gpusa.runs.manifest import refuse_changed_files
-from gpusa.settings import FILE_OPTIONS
-from gpusa.sweeps.grid import column_of
+from gpusa.runs.outputs import Outputs
+from gpusa.settings import FILE_OPTIONS, Settings
+from gpusa.sweeps.grid import AXES, column_of
 
 FORMAT = 1
 MANIFEST = "sweep.json"
-_KEYS = ("sources", "digests", "options", "axes", "survey")
 _MADE = ("results.csv", "summary.json", "report.html")
 FIGURES = (
     *("mean_ratio", "steps", "search_seconds", "seconds", "reached_share", "mean_delay_ms", "mean_hops"),
@@ -31,8 +35,17 @@ class SweepFolder:
     def started(self) -> bool:
         return (self.path / MANIFEST).is_file()
 
-    def manifest(self) -> dict[str, Any]:
-        return read_manifest(self.path / MANIFEST, FORMAT, _KEYS)
+    def manifest(self) -> SweepManifest:
+        manifest = read_record(self.path / MANIFEST, FORMAT, SweepManifest)
+        try:
+            if manifest["axes"].keys() != {*AXES, "seed"}:
+                raise InputError("its axes are not a sweep's")
+            for name, values in manifest["axes"].items():
+                for value in values:
+                    Settings.parse({name: value})
+        except InputError as error:
+            raise damaged(self.path / MANIFEST, str(error).rstrip(".")) from None
+        return manifest
 
     def _file(self, cell: dict[str, Any]) -> Path:
         return (
@@ -43,14 +56,16 @@ class SweepFolder:
         """None for a cell that is missing or damaged."""
         try:
             stored = json.loads(self._file(cell).read_text("utf-8"))
+            if "error" not in stored["result"]:
+                msgspec.convert(stored["result"], Means)
             return dict(stored["result"]) if stored["cell"] == cell else None
-        except (OSError, ValueError, LookupError, TypeError):
+        except (OSError, ValueError, LookupError, TypeError, msgspec.ValidationError):
             return None
 
     def save(self, cell: dict[str, Any], result: dict[str, Any]) -> None:
         write_json(self._file(cell), {"cell": cell, "result": result})
 
-    def _refuse_changes(self, manifest: dict[str, Any]) -> None:
+    def _refuse_changes(self, manifest: SweepManifest) -> None:
         """Lists may grow. Anything else would mix two experiments, or lose rows."""
         stored = self.manifest()
         refuse_changed_files(self.path, stored["digests"], manifest["digests"])
@@ -68,32 +83,43 @@ class SweepFolder:
                 "--out, or start again with --overwrite."
             )
 
-    def begin(self, manifest: dict[str, Any], overwrite: bool) -> None:
+    def begin(self, manifest: SweepManifest, overwrite: bool) -> None:
         if (self.path / "run.json").exists():
             raise InputError(f"{self.path} holds a run, not a sweep. Give another --out.")
         if overwrite:
-            for path in (*(self.path / name for name in _MADE), *self.path.glob("cells/*.json")):
-                path.unlink(missing_ok=True)
+            with Outputs(self.path) as outputs:
+                outputs.remove_stale(self.path)
+            for path in self.path.glob("cells/*.json") if self.started else ():
+                if re.fullmatch(r"[0-9a-f]{20}", path.stem):
+                    path.unlink()
         elif self.started:
             self._refuse_changes(manifest)
         elif taken := [name for name in (*_MADE, "cells") if (self.path / name).exists()]:
             raise InputError(f"{self.path} already holds {taken[0]}. Give another --out, or --overwrite.")
-        write_json(self.path / MANIFEST, {"format": FORMAT} | manifest)
+        write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
 
-    def write_results(
-        self, cells: list[dict[str, Any]], results: list[dict[str, Any]], summary: dict[str, Any]
-    ) -> None:
-        rows = [
-            {column_of(name): value for name, value in cell.items()}
-            | {name: result.get(name, cell["chains"] if name == "chains" else None) for name in FIGURES}
-            for cell, result in zip(cells, results, strict=True)
-        ]
-        extras = dict.fromkeys(
-            n for result in results for n in result if n not in (*rows[0], "ratios", "error", "exit_status")
-        )
-        table = (
-            (*row.values(), *map(result.get, extras), "failed" if "error" in result else "done", result.get("error"))
-            for row, result in zip(rows, results, strict=True)
-        )
-        write_csv(self.path / "results.csv", (*rows[0], *extras, "status", "error"), table)
-        write_json(self.path / "summary.json", summary)
+    def write_results(self, rows: list[dict[str, Any]], summary: dict[str, Any]) -> list[str]:
+        """Returns any warnings. gpusa 0.1 kept no list of its files, and its tables are simply replaced."""
+        with Outputs(self.path, replace=not Outputs(self.path).lists(self.path / "results.csv")) as outputs:
+            with outputs.open(self.path / "results.csv") as file:
+                dump_csv(file, list(rows[0]), (row.values() for row in rows))
+            with outputs.open(self.path / "summary.json") as file:
+                dump_json(file, summary)
+        return outputs.warnings
+
+
+def result_rows(cells: list[dict[str, Any]], results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A row for each cell, all with the same columns, which hold numbers, text or None."""
+    rows = [
+        {column_of(name): value for name, value in cell.items()}
+        | {name: result.get(name, cell["chains"] if name == "chains" else None) for name in FIGURES}
+        for cell, result in zip(cells, results, strict=True)
+    ]
+    unlisted = (*rows[0], "ratios", "warnings", "error", "exit_status")
+    extras = dict.fromkeys(name for result in results for name in result if name not in unlisted)
+    return [
+        row
+        | {name: result.get(name) for name in extras}
+        | {"status": "failed" if "error" in result else "done", "error": result.get("error")}
+        for row, result in zip(rows, results, strict=True)
+    ]

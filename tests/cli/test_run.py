@@ -1,6 +1,7 @@
 import os
 import pty
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,6 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.settings import Compute, Scene, Search, Terms
 from tests.formats import samples
 from tests.helpers import all_links, read_rows, tiny_matrix
 
@@ -118,7 +118,6 @@ def test_the_public_surface():
         gpusa.optimise(gpusa.load("iridium"), slices=3)
 
 
-def test_every_option_is_documented():
-    page = (ROOT / "docs" / "options.md").read_text("utf-8")
-    names = [name for group in (Scene, Terms, Search, Compute) for name in group.names()]
-    assert [name for name in names if f"`--{name.replace('_', '-')}" not in page] == []
+def test_the_keywords_and_the_options_page_are_current():
+    made = runpy.run_path(str(ROOT / "docs" / "generate.py"))["FILES"]
+    assert [path for path, make in made.items() if path.read_text("utf-8") != make()] == [], "run docs/generate.py"

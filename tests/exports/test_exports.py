@@ -136,7 +136,7 @@ def test_hypatia_gets_one_folder_for_a_static_plan(cli):
     cli("run iridium --slices 3 --static --steps 50 --out run")
     head, records, links, _ = read_hypatia(exported(cli, "hypatia"))
     assert head == "6 11" and links == gpusa.open_run("run").links(2).tolist()
-    assert abs(positions(records, 0) - gpusa.open_run("run")._slices[0].track[0]).max() < 25
+    assert abs(positions(records, 0) - gpusa.open_run("run")._run.slices[0].track[0]).max() < 25
 
 
 def test_refusals(plan, cli):
@@ -148,3 +148,21 @@ def test_refusals(plan, cli):
     cli("run km.npy --steps 0 --out bare")
     assert "needs positions" in cli("export bare --format czml", status=2).stderr
     assert "no tles.txt" in cli("export bare --format hypatia").stderr
+
+
+def test_ion_can_be_dated_and_says_what_it_will_do(plan, cli):
+    result = cli("export run --format ion --dated")
+    assert Path(result.stdout.strip()).read_text().splitlines()[1] == "@ 2026/04/27-06:00:00"
+    assert "route by hops" in result.stderr and "route by hops" in cli("export run --format hdtn").stderr
+    assert "when ION loads" in exported(cli, "ion", "--rate-mbps 34359").read_text()
+    assert "32 bits" in cli("export run --format ion --rate-mbps 34360", status=2).stderr
+    cli("run iridium --slices 40 --steps 0 --init random --out long")
+    assert "wmSize 50000000" in cli("export long --format ion").stderr
+
+
+def test_hypatias_ground_links_clear_the_earth_for_the_lowest_satellite(cli):
+    cli("run iridium walker:0:3/1/0@35786 --slices 1 --steps 0 --out run")
+    result = cli("export run --format hypatia")
+    range_km = float(Path(result.stdout.strip(), "description.txt").read_text().split()[0].split("=")[1]) / 1000
+    elevation = np.degrees(np.arcsin((7158.137**2 - 6378.137**2 - range_km**2) / (2 * 6378.137 * range_km)))
+    assert elevation == pytest.approx(25) and "one ground range" in result.stderr

@@ -78,7 +78,10 @@ def test_ephemerides_interpolate_a_known_orbit(tmp_path):
     for satellite in range(12):
         unit = ("DistanceUnit Kilometers", 1) if satellite % 2 else ("", 1000)
         (tmp_path / "folder" / f"{satellite:02d}.e").write_text(samples.stk(satellite, *unit))
-    for network in (gpusa.load(tmp_path / "folder", slice_seconds=47), load(tmp_path, samples.oem(), slice_seconds=47)):
+    for network in (
+        load_network([str(tmp_path / "folder")], Scene(slice_seconds=47)),
+        load(tmp_path, samples.oem(), slice_seconds=47),
+    ):
         assert network.slices == 3000 // 47
         for index in (0, 1, 30, 62):
             assert track_of(network, index)[0] == pytest.approx(samples.true_positions([47 * index])[0], abs=1e-3)
@@ -195,6 +198,8 @@ def test_real_alpha_5_sets_are_all_found(data, cli):
 
 
 def test_real_tle_and_omm_agree_to_the_tles_rounding(data):
-    as_tle, as_omm = (gpusa.load(data / f"iridium-NEXT_2026-04.{kind}") for kind in ("tle", "omm.json"))
+    as_tle, as_omm = (
+        load_network([str(data / f"iridium-NEXT_2026-04.{kind}")], Scene()) for kind in ("tle", "omm.json")
+    )
     assert as_tle.names == as_omm.names
     assert abs(track_of(as_tle, 99) - track_of(as_omm, 99)).max() < 0.01

@@ -36,7 +36,7 @@ def test_delta_met_at_the_start_takes_no_step():
 @pytest.mark.parametrize(("init", "restarts"), [("adaptive", True), ("auto", False)])
 def test_an_inherited_start_that_misses_delta_is_replaced_after_200_steps(init, restarts):
     plan = gpusa.optimise(SHELL, slices=2, delta=1.0, init=init, chains=1, steps=1000)
-    steps, ratios, _ = plan._slices[1].trace.T
+    steps, ratios, _ = plan._run.slices[1].trace.T
     assert steps[np.flatnonzero(np.diff(ratios) > 0.1)].tolist() == [200] * restarts
     assert plan.figures["steps"].tolist() == [1000, 1000] and plan.summary["reached_share"] == 0
 

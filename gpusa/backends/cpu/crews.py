@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from gpusa.backends.workers import Workers
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.team import Team, abandon
 from gpusa.search.chains import Chains, Stage
+from gpusa.search.dinic import new_workspace
+from gpusa.search.moves import searches_graph
 from gpusa.search.problem import Problem
 
-Member = TypeVar("Member")
+Member = TypeVar("Member", bound=Any)  # a named tuple with a field `work`
 
 
 def padded_trial(problem: Problem) -> Array:
@@ -27,9 +29,14 @@ class Crews(Generic[Member]):
     """Makes each team's scratch space when it is first needed, and keeps it."""
 
     def __init__(
-        self, workers: Workers, new_team: Callable[[int], list[Member]], teams_of: Callable[[Member], list[Team]]
+        self,
+        problem: Problem,
+        workers: Workers,
+        new_team: Callable[[int], list[Member]],
+        teams_of: Callable[[Member], list[Team]],
     ) -> None:
         self._workers, self._new_team, self._teams_of = workers, new_team, teams_of
+        self._problem = problem
         self._members: dict[tuple[int, int], list[Member]] = {}
 
     def _team(self, index: int, size: int) -> list[Member]:
@@ -62,5 +69,7 @@ class Crews(Generic[Member]):
             for rank, member in enumerate(self._team(index, size)):
                 # Every member of a team takes the same steps; only the first one's record of them is kept.
                 own = Chains(*map(np.copy, chains)) if rank else chains
+                if searches_graph(self._problem, stage.moves):
+                    member = member._replace(work=new_workspace(self._problem.satellites, self._problem.width))
                 jobs.append(partial(run, own, span, stage, steps, member))
         self._workers.run(jobs, self._release)

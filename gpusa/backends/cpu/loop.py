@@ -6,15 +6,16 @@ from numba.extending import overload
 
 from gpusa.arrays import Array
 from gpusa.backends.cpu.bitsets import BitSets, begin_bitsets, flip_links, hop_total
-from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, keep_sweeps, swept_total
+from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, exact_total, keep_sweeps, swept_total
 from gpusa.compiled.jit import hot, inlined
+from gpusa.compiled.link_only import LinkOnlyCompiler
 from gpusa.compiled.team import Team, least_offered, team_min
 from gpusa.search.chains import Chains, Stage, decide, pass_steps, propose
 from gpusa.search.dinic import Workspace
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import apply_edit, revert_edit, same_links, widen_into
 
-_OPTIONS = {"_nrt": False, "forceinline": True}
+_OPTIONS = {"_nrt": False, "forceinline": True, "pipeline_class": LinkOnlyCompiler}
 
 
 class Member(NamedTuple):
@@ -23,7 +24,7 @@ class Member(NamedTuple):
     method: BitSets | Sweeps
     trial: Array  # the topology being scored, padded to a multiple of four slots
     edit: Array
-    work: Workspace
+    work: Workspace | None
     team: Team  # shares the scoring of each step
     scouts: Team | None  # shares the steps
 
@@ -34,6 +35,10 @@ def _begin(method: Any, trial: Array) -> None:
 
 def _total(method: Any, trial: Array, edit: Array, ceiling: int, team: Team) -> Any:
     """The total of `trial`, which holds `edit`; or any number above the ceiling, if the total is."""
+
+
+def _exact_total(method: Any, trial: Array, edit: Array, team: Team) -> Any:
+    """The same without a ceiling."""
 
 
 def _finish(method: Any, trial: Array, edit: Array, kept: bool) -> None:
@@ -53,6 +58,14 @@ def _choose_total(method: Any, trial: Any, edit: Any, ceiling: Any, team: Any) -
     return {
         BitSets: lambda method, trial, edit, ceiling, team: hop_total(method, trial, edit, ceiling, team),
         Sweeps: lambda method, trial, edit, ceiling, team: swept_total(method, trial, edit, ceiling),
+    }[method.instance_class]
+
+
+@overload(_exact_total, jit_options=_OPTIONS, strict=False)
+def _choose_exact_total(method: Any, trial: Any, edit: Any, team: Any) -> Any:
+    return {
+        BitSets: lambda method, trial, edit, team: hop_total(method, trial, edit, DISCONNECTED - 1, team),
+        Sweeps: lambda method, trial, edit, team: exact_total(method, trial),
     }[method.instance_class]
 
 
@@ -123,6 +136,6 @@ def score_edits(problem: Problem, neighbours: Array, edits: Array, totals: Array
     _take_up(member, neighbours)
     for index in range(len(edits)):
         apply_edit(member.trial, edits[index])
-        totals[index] = _total(member.method, member.trial, edits[index], DISCONNECTED - 1, member.team)
+        totals[index] = _exact_total(member.method, member.trial, edits[index], member.team)
         revert_edit(member.trial, edits[index])
         _finish(member.method, member.trial, edits[index], False)

@@ -15,7 +15,6 @@ from gpusa.compiled.clock import now
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.team import new_team
 from gpusa.search.chains import Chains, Stage
-from gpusa.search.dinic import new_workspace
 from gpusa.search.problem import Problem
 from gpusa.search.scoring import Scorer
 from gpusa.search.topology import EDIT_SIZE
@@ -47,7 +46,9 @@ class CpuScorer:
     def __init__(self, problem: Problem, workers: Workers, pace: Pace) -> None:
         self._problem, self._workers, self._pace = problem, workers, pace
         self._scouting = problem.counts_hops and problem.satellites <= _SATELLITES_PER_MEMBER
-        self._crews = Crews(workers, self._new_team, lambda member: [member.team, member.scouts or member.team])
+        self._crews = Crews(
+            problem, workers, self._new_team, lambda member: [member.team, member.scouts or member.team]
+        )
 
     def _new_team(self, size: int) -> list[Member]:
         problem, members = self._problem, []
@@ -55,8 +56,7 @@ class CpuScorer:
             team, scouts = (new_team(1)[0], place) if self._scouting else (place, new_team(1)[0])
             trial, edit = padded_trial(problem), aligned_zeros((EDIT_SIZE,), np.int32)
             method = new_bitsets(problem, team) if problem.counts_hops else new_sweeps(problem)
-            work = new_workspace(*trial.shape)
-            members.append(Member(method, trial, edit, work, team, scouts if problem.counts_hops else None))
+            members.append(Member(method, trial, edit, None, team, scouts if problem.counts_hops else None))
         return members
 
     def _team_size(self, teams: int) -> int:
@@ -95,5 +95,5 @@ class CpuBackend:
     def open(self, problem: Problem) -> Scorer:
         return StagedScorer(problem, self._workers) if problem.staged else CpuScorer(problem, self._workers, self._pace)
 
-    def width(self, satellites: int) -> None:
+    def chains_wanted(self, satellites: int) -> None:
         return None

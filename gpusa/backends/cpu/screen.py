@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array, uint32
+from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -131,7 +131,7 @@ def surely_above(screen: Screen, neighbours: Array, edit: Array, ceiling: int) -
     rows, zero = screen.rows, spread(np.int32(0), SIXTEEN)
     for end in range(IN[0]):  # the loss starts at the dropped links
         if edit[end] != NONE:
-            _raise_row(screen, neighbours, edit[end], zero)
+            _raise_row(screen, neighbours, int64(edit[end]), zero)
     n, last = len(rows), -1
     for sweep in range(_MOST_SWEEPS):
         sums = zero

@@ -37,7 +37,7 @@ from gpusa.compiled.team import (
 )
 from gpusa.search.blocks import Sample, speaks_against, with_block
 from gpusa.search.chains import Chains, Stage, decide, pass_steps, propose
-from gpusa.search.dinic import Workspace, new_workspace
+from gpusa.search.dinic import Workspace
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import EDIT_SIZE, apply_edit, revert_edit, same_links, widen_into
 
@@ -52,7 +52,7 @@ class Member(NamedTuple):
     table: Table
     trial: Array  # the topology being scored, padded to a multiple of four slots
     edit: Array
-    work: Workspace
+    work: Workspace | None
     team: Team
     results: Array  # shared: for each place in the sample, the block's change and the meeting after which it was found
     opening: Array  # the changes to the opening blocks of the step that this member scouted last
@@ -215,7 +215,7 @@ def score_edits(problem: Problem, neighbours: Array, edits: Array, totals: Array
 class StagedScorer:
     def __init__(self, problem: Problem, workers: Workers) -> None:
         self._problem, self._threads = problem, workers.threads
-        self._crews = Crews(workers, self._new_team, lambda member: [member.team])
+        self._crews = Crews(problem, workers, self._new_team, lambda member: [member.team])
 
     def _new_team(self, size: int) -> list[Member]:
         problem, rows = self._problem, shared_rows(self._problem)
@@ -227,7 +227,7 @@ class StagedScorer:
                     table=new_table(problem, rows, trial.shape[1]),
                     trial=trial,
                     edit=aligned_zeros((EDIT_SIZE,), np.int32),
-                    work=new_workspace(*trial.shape),
+                    work=None,
                     team=team,
                     results=results,
                     opening=aligned_zeros((len(rows) if size == 1 else min(len(rows), _OPENING),), np.int64),

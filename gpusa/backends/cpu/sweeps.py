@@ -97,10 +97,8 @@ def begin_sweeps(sweeps: Sweeps, neighbours: Array) -> None:
 
 
 @inlined
-def swept_total(sweeps: Sweeps, neighbours: Array, edit: Array, ceiling: int) -> int:
+def exact_total(sweeps: Sweeps, neighbours: Array) -> int:
     rows, weighted = sweeps.rows, sweeps.demand.size > 0
-    if not weighted and ceiling < DISCONNECTED - 1 and surely_above(sweeps.screen, neighbours, edit, ceiling):
-        return DISCONNECTED
     _settle(rows, sweeps.blank, sweeps.cost, neighbours)
     for lane in range(0, rows.shape[1], 16):
         if lanes_equal(load(rows, lane, SIXTEEN), spread(np.int32(NO_PATH), SIXTEEN)):
@@ -112,3 +110,10 @@ def swept_total(sweeps: Sweeps, neighbours: Array, edit: Array, ceiling: int) ->
         else:
             sums = add_wide(sums, load(rows, offset, SIXTEEN))
     return total + lane_sum(sums)
+
+
+@inlined
+def swept_total(sweeps: Sweeps, neighbours: Array, edit: Array, ceiling: int) -> int:
+    if not sweeps.demand.size and ceiling < DISCONNECTED - 1 and surely_above(sweeps.screen, neighbours, edit, ceiling):
+        return DISCONNECTED
+    return exact_total(sweeps, neighbours)

@@ -221,5 +221,5 @@ class CudaBackend:
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, lambda each: partial(CudaBatch, DeviceProblem(self.gpu, each)), self._workers)
 
-    def width(self, satellites: int) -> int:
+    def chains_wanted(self, satellites: int) -> int:
         return self.gpu.limits.chains_to_fill(satellites)

@@ -1,0 +1,1 @@
+"""What `gpusa` exports: thin covers over the internals, so that the public surface stays small."""

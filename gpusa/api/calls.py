@@ -1,0 +1,161 @@
+"""The functions that `gpusa` exports. Options are the command line's, with underscores: see docs/options.md."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, Unpack
+
+from gpusa.api.keywords import EvaluateKeywords, LoadKeywords, OptimiseKeywords, SweepKeywords
+from gpusa.api.network import Network, unwrapped
+from gpusa.api.plan import Interrupted, Plan
+from gpusa.api.sweep import Sweep
+from gpusa.api.values import Data, PathName, as_path, warn
+from gpusa.errors import InputError
+from gpusa.options import InMemory, checked, whole
+from gpusa.planning.loading import load_network
+from gpusa.planning.network import slice_of
+from gpusa.records import Manifest
+from gpusa.runs import setup
+from gpusa.runs.evaluation import evaluate_links
+from gpusa.runs.job import Destination, Watcher, run_job
+from gpusa.runs.run import Run, open_finished
+from gpusa.settings import Scene, Settings, Terms
+
+Source = Network | Data
+
+
+def _one_source(source: Any) -> str | InMemory:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else InMemory(source)
+
+
+def _source(source: Any) -> setup.Source:
+    if isinstance(source, Network):
+        return unwrapped(source)
+    several = isinstance(source, list | tuple) and all(isinstance(each, str | os.PathLike) for each in source)
+    return [_one_source(each) for each in (source if several else [source])]
+
+
+def _links(links: Any) -> Any:
+    return [links.links(index) for index in range(links.slices)] if isinstance(links, Plan) else links
+
+
+def _with_plans_as_links(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _links(value) for name, value in options.items()}
+
+
+def _destination(out: PathName | None, resume: bool, overwrite: bool) -> Destination:
+    return Destination(None if out is None else as_path("out", out), resume, overwrite)
+
+
+class _Caller(Watcher):
+    """Passes progress on, and each warning once."""
+
+    def __init__(self, source: Source, progress: Callable[[float], None] | None = None) -> None:
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress must be a function, not {type(progress).__name__}.")
+        self._progress, self._known = progress, set(source.warnings if isinstance(source, Network) else ())
+        self.finished: Run | None = None
+
+    def begin(self, manifest: Manifest, reason: str, threads: int, finished: int) -> None:
+        self.warn(*manifest["survey"]["warnings"])
+
+    def warn(self, *warnings: str) -> None:
+        warn([each for each in warnings if each not in self._known])
+        self._known.update(warnings)
+
+    def advance(self, share: float, seconds_left: float | None = None) -> None:
+        if self._progress:
+            self._progress(share)
+
+    def interrupted(self, finished: Run) -> None:
+        self.finished = finished if len(finished.slices) else None
+
+
+def load(*sources: Data, **options: Unpack[LoadKeywords]) -> Network:
+    """Read presets, Walker shells or files as one network. Takes the geometry, selection and reading options.
+
+    From memory, a source is (slices, n, n) distances in km with inf where there is no link, (slices, n, 3) positions
+    in km, or NetworkX graphs whose edges have `km`. For a single slice, leave out the first axis or give one graph.
+    """
+    sliced = load_network([_one_source(each) for each in sources], Settings.parse(options, Scene).scene)
+    if any(isinstance(each, InMemory) for each in sliced.given):
+        slice_of(sliced, 0)  # an array that is wrong should say so here, and not at its first use
+    warn(sliced.warnings)
+    return Network(sliced)
+
+
+def optimise(
+    source: Source,
+    *,
+    out: PathName | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **options: Unpack[OptimiseKeywords],
+) -> Plan:
+    """Choose every slice's links, for a loaded network or for anything that `load` takes.
+
+    Nothing is written unless `out` names a run folder. `progress` is called with the share done, from 0 to 1.
+    Ctrl-C raises `Interrupted`, a KeyboardInterrupt that holds the finished slices.
+    """
+    caller, settings = _Caller(source, progress), Settings.parse(_with_plans_as_links(options))
+    try:
+        run = run_job(_source(source), settings, _destination(out, resume, overwrite), caller)
+    except KeyboardInterrupt:
+        raise Interrupted(Plan(caller.finished) if caller.finished else None) from None
+    caller.warn(*run.summary["warnings"])
+    return Plan(run)
+
+
+def evaluate(
+    source: Source,
+    links: Plan | Data,
+    *,
+    out: PathName | None = None,
+    overwrite: bool = False,
+    **options: Unpack[EvaluateKeywords],
+) -> Plan:
+    """Score a plan, a file of links, or a graph or (links, 2) array: one for all slices, or one for each.
+
+    Broken limits raise nothing: see `valid` and `violations` in the plan's summary.
+    """
+    settings = Settings.parse(options, Scene, Terms)
+    run = evaluate_links(_source(source), _one_source(_links(links)), settings, _destination(out, False, overwrite))
+    _Caller(source).warn(*run.summary["warnings"])
+    return Plan(run)
+
+
+def sweep(
+    source: Source,
+    *,
+    seeds: int = 1,
+    out: PathName | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Unpack[SweepKeywords],
+) -> Sweep:
+    """Run every combination of the listed values, as in `delta=[1.15, 1.2]`, with each of so many seeds.
+
+    With `out`, cells are stored as they finish, and the same call does only what is missing. A cell that fails raises
+    nothing: see `status` and `error` in its row.
+    """
+    from gpusa.sweeps.driver import Placement, run_sweep
+    from gpusa.sweeps.grid import new_grid
+
+    caller, grid = _Caller(source, progress), new_grid(_with_plans_as_links(options), seeds)
+    placement = Placement(None if workers is None else checked("workers", whole(1, 1024), workers), scheduler)
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(as_path("out", out)) as folder:
+        done = run_sweep(_source(source), grid, Path(folder), placement, overwrite, on_progress=caller.advance)
+    caller.warn(*done.summary["warnings"])
+    return Sweep(done.rows, done.summary)
+
+
+def open_run(folder: PathName) -> Plan:
+    """Read a finished run. Its sources need not exist any more."""
+    run = open_finished(as_path("folder", folder))
+    warn(run.notes)
+    return Plan(run)

@@ -1,0 +1,118 @@
+"""The keywords of the public functions. Made from settings.py by docs/generate.py: change them there."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal, TypedDict
+
+from gpusa.api.plan import Plan
+from gpusa.api.values import Data, LinkFunction
+
+
+class LoadKeywords(TypedDict, total=False):
+    slices: int | None
+    slice_seconds: float | None
+    start: str | datetime | None
+    paper: bool | None
+    graze_km: float | None
+    max_range_km: float | None
+    altitude_km: str | tuple[float, float] | None
+    inclination_deg: str | tuple[float, float] | None
+    name: str | None
+    drop_failed: bool | None
+    drop_isolated: bool | None
+    encoding: str | None
+    date_order: Literal["dmy", "mdy"] | None
+    length_unit: Literal["km", "m"] | None
+
+
+class EvaluateKeywords(LoadKeywords, total=False):
+    objective: Literal["delay", "hops"] | None
+    processing_ms: float | None
+    traffic: Data | None
+    equal_weights: bool | None
+    min_elevation_deg: float | None
+    link_cost: LinkFunction | None
+    link_rule: LinkFunction | None
+    max_degree: int | None
+    max_links: int | str | None
+    min_connectivity: int | None
+    terminals: Data | None
+    require_links: Data | None
+    forbid_links: Data | None
+    out_of_service: str | int | Iterable[int | str] | None
+    max_changes: int | None
+    setup_seconds: float | None
+    failures: bool | None
+
+
+class OptimiseKeywords(EvaluateKeywords, total=False):
+    change_cost: float | None
+    look_ahead: int | None
+    static: bool | None
+    method: Literal["anneal", "greedy"] | None
+    move: Literal["mixed", "swap", "tree", "flow", "shift"] | None
+    init: Literal["auto", "adaptive", "random"] | None
+    start_links: Plan | Data | None
+    chains: int | None
+    steps: int | None
+    time_limit: float | None
+    delta: float | None
+    cooling: float | None
+    initial_temperature: float | None
+    final_temperature: float | None
+    seed: int | None
+    backend: Literal["auto", "numpy", "cpu", "cuda", "jax"] | None
+    threads: int | None
+    device: int | None
+
+
+class SweepKeywords(TypedDict, total=False):
+    slices: int | None
+    slice_seconds: float | None
+    start: str | datetime | Iterable[str | datetime | None] | None
+    paper: bool | None
+    graze_km: float | None
+    max_range_km: float | None
+    altitude_km: str | tuple[float, float] | None
+    inclination_deg: str | tuple[float, float] | None
+    name: str | None
+    drop_failed: bool | None
+    drop_isolated: bool | None
+    encoding: str | None
+    date_order: Literal["dmy", "mdy"] | None
+    length_unit: Literal["km", "m"] | None
+    objective: Literal["delay", "hops"] | Iterable[Literal["delay", "hops"] | None] | None
+    processing_ms: float | Iterable[float | None] | None
+    traffic: Data | None
+    equal_weights: bool | None
+    min_elevation_deg: float | None
+    link_cost: LinkFunction | None
+    link_rule: LinkFunction | None
+    max_degree: int | Iterable[int | None] | None
+    max_links: int | str | Iterable[int | str | None] | None
+    min_connectivity: int | Iterable[int | None] | None
+    terminals: Data | None
+    require_links: Data | None
+    forbid_links: Data | None
+    out_of_service: str | int | Iterable[int | str] | None
+    max_changes: int | Iterable[int | None] | None
+    setup_seconds: float | None
+    failures: bool | None
+    change_cost: float | Iterable[float | None] | None
+    look_ahead: int | Iterable[int | None] | None
+    static: bool | None
+    method: Literal["anneal", "greedy"] | Iterable[Literal["anneal", "greedy"] | None] | None
+    move: Literal["mixed", "swap", "tree", "flow", "shift"] | Iterable[Literal["mixed", "swap", "tree", "flow", "shift"] | None] | None
+    init: Literal["auto", "adaptive", "random"] | Iterable[Literal["auto", "adaptive", "random"] | None] | None
+    start_links: Plan | Data | None
+    chains: int | Iterable[int | None] | None
+    steps: int | Iterable[int | None] | None
+    time_limit: float | Iterable[float | None] | None
+    delta: float | Iterable[float | None] | None
+    cooling: float | Iterable[float | None] | None
+    initial_temperature: float | Iterable[float | None] | None
+    final_temperature: float | Iterable[float | None] | None
+    seed: int | None
+    backend: Literal["auto", "numpy", "cpu", "cuda", "jax"] | None
+    threads: int | None
+    device: int | None

@@ -1,0 +1,116 @@
+"""The plan that users hold."""
+
+from copy import deepcopy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusa.api.values import PathName, as_path, warn
+from gpusa.arrays import Array
+from gpusa.exports.request import Request
+from gpusa.planning.records import columns_of
+from gpusa.runs.run import Run
+
+if TYPE_CHECKING:
+    import networkx
+    from matplotlib.axes import Axes
+
+
+class Plan:
+    """The links of every slice, with their figures. Satellites are numbered from 0 in the order of `names`.
+
+    A plan does not change, whatever happens to its folder, and every array is the caller's own.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._run.names)
+
+    @property
+    def satellites(self) -> int:
+        return len(self._run.names)
+
+    @property
+    def slices(self) -> int:
+        return len(self._run.slices)
+
+    def links(self, index: int) -> Array:
+        """The slice's links as a sorted (links, 2) array with a < b."""
+        return self._run.slices[index].links.copy()
+
+    def lengths_km(self, index: int) -> Array:
+        """The length of each of those links."""
+        return self._run.slices[index].km.copy()
+
+    def graph(self, index: int) -> "networkx.Graph":
+        """The slice as a NetworkX graph. Nodes have a `name`; edges have `km` and `delay_ms`, with processing."""
+        return self._run.graph(index)
+
+    @property
+    def figures(self) -> dict[str, Array]:
+        """The columns of `slices.csv`, each with one value per slice; NaN where a figure has none."""
+        columns = {name: [row.get(name) for row in self._run.rows] for name in columns_of(self._run.rows)}
+        return {name: np.array(values, float if None in values else None) for name, values in columns.items()}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return dict(deepcopy(self._run.summary))
+
+    def export(
+        self,
+        format: str,
+        out: PathName | None = None,
+        *,
+        slice: int | None = None,
+        rate_mbps: float | None = None,
+        dated: bool = False,
+        overwrite: bool = False,
+    ) -> Path:
+        """As `gpusa export` does. Returns the file or folder; a plan without a run folder needs `out`."""
+        from gpusa.exports.writing import export_run
+
+        request = Request.parse(format, slice, rate_mbps, dated)
+        path, warnings = export_run(self._run, request, None if out is None else as_path("out", out), overwrite)
+        warn(warnings)
+        return path
+
+    def report(self, path: PathName | None = None, *, overwrite: bool = False) -> Path:
+        """Write the page of `gpusa report`, and return its path. A plan without a run folder needs `path`."""
+        from gpusa.report.writing import report_run
+
+        paths, warnings = report_run(self._run, None if path is None else as_path("path", path), None, overwrite)
+        warn(warnings)
+        return paths[0]
+
+    def draw(self, index: int = 0, axes: "Axes | None" = None) -> "Axes":
+        """Draw the slice on a flat map with Matplotlib, on new axes unless some are given."""
+        from gpusa.report.flat_map import draw_slice
+
+        if axes is None:
+            from matplotlib import pyplot
+
+            axes = pyplot.figure(figsize=(9, 5), layout="constrained").subplots()
+        draw_slice(self._run, range(self.slices)[index], axes)
+        return axes
+
+    def _repr_html_(self) -> str:
+        from gpusa.report.page import run_card
+
+        return run_card(self._run)
+
+    def __repr__(self) -> str:
+        return f"<Plan for {self.satellites} satellites in {self.slices} slices>"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `gpusa.optimise`. `plan` holds the finished slices, or is None if there are none."""
+
+    def __init__(self, plan: Plan | None) -> None:
+        self.plan = plan
+        held = f"{plan.slices} finished slices are in this exception's plan" if plan else "No slice was finished"
+        super().__init__(f"{held}. " + "At a prompt or in a notebook, that is sys.last_value.plan." * bool(plan))

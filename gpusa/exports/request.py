@@ -1,0 +1,48 @@
+"""The formats, and what a user can ask of them. Nothing heavy is imported, since `gpusa --help` lists them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gpusa.errors import InputError
+from gpusa.options import checked, one_of, real, whole
+
+
+class Format(NamedTuple):
+    writer: str  # module.function in this package; it takes a `Job`, and returns any warnings
+    default_name: str  # of the file or folder, in DIR/export
+    takes: tuple[str, ...] = ()  # of slice, rate_mbps and dated
+
+
+FORMATS = {
+    "hypatia": Format("hypatia.write_hypatia", "hypatia", ("slice",)),
+    "ion": Format("contacts.write_ion", "contacts.ionrc", ("rate_mbps", "dated")),
+    "hdtn": Format("contacts.write_hdtn", "hdtn.json", ("rate_mbps",)),
+    "czml": Format("czml.write_czml", "plan.czml"),
+    "graphml": Format("graphs.write_graphml", "graphml", ("slice",)),
+    "routes": Format("graphs.write_routes", "routes.csv", ("slice",)),
+}
+DEFAULT_RATE_MBPS = 100.0
+
+
+@dataclass(frozen=True)
+class Request:
+    format: Format
+    slice: int | None
+    bits_per_second: float
+    dated: bool
+    warnings: tuple[str, ...]
+
+    @staticmethod
+    def parse(name: Any, slice: Any, rate_mbps: Any, dated: bool) -> "Request":
+        name = checked("format", one_of(*FORMATS), name)
+        if slice is not None and "slice" not in FORMATS[name].takes:
+            raise InputError(f"--format {name} describes the whole run. Leave --slice out.")
+        given = {"rate_mbps": rate_mbps is not None, "dated": dated}
+        idle = [option.replace("_", "-") for option in given if given[option] and option not in FORMATS[name].takes]
+        return Request(
+            FORMATS[name],
+            None if slice is None else checked("slice", whole(0), slice),
+            1e6 * (DEFAULT_RATE_MBPS if rate_mbps is None else checked("rate_mbps", real(1e-5), rate_mbps)),
+            dated,
+            tuple(f"--{option} has no effect with --format {name}." for option in idle),
+        )

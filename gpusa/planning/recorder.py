@@ -1,0 +1,35 @@
+"""Makes the record of a finished slice, whether gpusa chose its links or somebody else did."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpusa.arrays import Array
+from gpusa.planning.baselines import Baseline, baseline_figures
+from gpusa.planning.figures import bound_figures, measure
+from gpusa.planning.mission import Instance, Mission
+from gpusa.planning.network import states_in, track_of
+from gpusa.planning.records import Figures, SlicePlan
+from gpusa.planning.tasks import Answer
+
+
+@dataclass(frozen=True)
+class Recorder:
+    mission: Mission
+    baselines: dict[str, Baseline]
+    with_bound: bool = True
+    with_positions: bool = True  # for reports and exports
+
+    def record(self, instance: Instance, answer: Answer, history: Sequence[Array], more: Figures) -> SlicePlan:
+        """`history` holds the links of the slices just before, the latest last."""
+        mission, links, view = self.mission, answer.links, instance.view
+        figures = measure(mission, instance, links, history) | {"steps": answer.steps, "seconds": answer.seconds}
+        figures |= bound_figures(mission, instance) if self.with_bound else {}
+        figures |= baseline_figures(mission, instance, self.baselines) | more
+        plan = SlicePlan(
+            mission.to_network(links), view.lengths(links), figures, answer.trace, costs=mission.costs(view, links)
+        )
+        if not self.with_positions:
+            return plan
+        return plan._replace(
+            track=track_of(mission.network, view.number), states=states_in(mission.network, view.number)
+        )

@@ -1,0 +1,178 @@
+"""The stored records and their fields. What is read from a folder is checked against these."""
+
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
+
+from msgspec import Meta
+
+Count = Annotated[int, Meta(ge=1)]
+Offset = Annotated[list[int], Meta(min_length=2, max_length=2)]
+Span = Annotated[list[float], Meta(min_length=2, max_length=2)]
+
+
+class ShellRecord(TypedDict):
+    satellites: int
+    altitude_km: float
+    inclination_deg: float
+    period_minutes: float
+    planes: int | None
+    slots: Offset | None  # the fewest and the most in a plane
+
+
+class Others(TypedDict):
+    satellites: int
+    altitude_km: Span
+
+
+class Neighbours(TypedDict):
+    least: int
+    mean: float
+    most: int
+
+
+class Survey(TypedDict):
+    """What gpusa understood of a network."""
+
+    sources: list[str]
+    formats: list[str]
+    satellites: Count
+    shells: list[ShellRecord]
+    others: Others | None
+    epochs: list[str] | None
+    start: Annotated[str, Meta(pattern=r"^\d{4}-(0\d|1[0-2])-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d(\.\d+)?Z$")]
+    slices: Count
+    slice_seconds: Annotated[float, Meta(gt=0)]
+    graze_km: float | None
+    max_range_km: float | None
+    whole_slice: bool
+    visible_pairs: int
+    visible_neighbours: Neighbours
+    isolated: list[str]
+    warnings: list[str]
+
+
+class Limits(TypedDict):
+    max_links: int
+    in_service: int
+    most_terminals: int
+
+
+class HeavySite(TypedDict):
+    name: str
+    share: float
+
+
+class SitesRecord(TypedDict):
+    count: int
+    weighted_by: str | None
+    heaviest: list[HeavySite]
+
+
+class Verdict(TypedDict):
+    valid: bool
+    invalid_slices: int
+    violations: list[str]
+
+
+class Inputs(TypedDict):
+    """What a run and a sweep both record."""
+
+    versions: dict[str, str]
+    sources: list[str]
+    digests: dict[str, str]
+    options: dict[str, Any]  # checked by `Settings`
+    survey: Survey
+
+
+class Manifest(Inputs):
+    """run.json"""
+
+    kind: Literal["run", "evaluation"]
+    created: str
+    limits: Limits
+    backend: str | None
+    chains: Count | None
+    baselines: dict[Literal["grid", "motif", "static"], list[Offset]]
+    names: list[str]
+    goal: NotRequired[str]  # the objective's title
+    rules: NotRequired[list[str]]  # the titles of the link rules in force
+    sites: NotRequired[SitesRecord]
+    verdict: NotRequired[Verdict]
+
+
+class SweepManifest(Inputs):
+    """sweep.json"""
+
+    kind: Literal["sweep"]
+    axes: dict[str, Annotated[list[Any], Meta(min_length=1)]]
+
+
+class SliceFigures(TypedDict):
+    """Those that every slice has. Options and baselines add more, each a number or None."""
+
+    slice: int
+    tau: float | None
+    tau_min: float | None
+    ratio: float | None
+    mean_hops: float | None
+    mean_delay_ms: float | None
+    worst_delay_ms: float | None
+    links: int
+    links_changed: int
+    links_lost: int
+    edge_connectivity: int
+    steps: int
+    seconds: float
+
+
+class BaselineSummary(TypedDict):
+    offsets: list[Offset]
+    mean_ratio: float | None
+    mean_delay_ms: float | None
+    mean_hops: float | None
+    links: int
+    links_over_budget: int
+    mean_hidden_links: float | None
+
+
+class Means(TypedDict):
+    """A run's figures over all its slices; also the result of a sweep's cell."""
+
+    mean_ratio: float | None
+    mean_delay_ms: float | None
+    mean_hops: float | None
+    mean_links: float
+    worst_delay_ms: float | None
+    mean_links_changed: float
+    mean_links_lost: float
+    edge_connectivity: int
+    steps: int
+    search_seconds: float
+    bound_ratio: NotRequired[float | None]
+    gap_percent: NotRequired[float]
+    reached_share: NotRequired[float | None]
+    ground_delay_ms: NotRequired[float | None]
+    ground_stretch: NotRequired[float | None]
+    unserved_demand: NotRequired[float | None]
+    setup_connected: NotRequired[float | None]
+    setup_delay_ms: NotRequired[float | None]
+    link_failure_connected: NotRequired[float | None]
+    link_failure_delay_ms: NotRequired[float | None]
+    satellite_failure_connected: NotRequired[float | None]
+    satellite_failure_delay_ms: NotRequired[float | None]
+
+
+class Summary(Means):
+    """summary.json, and what `--json` prints."""
+
+    satellites: int
+    slices: int
+    objective: str
+    backend: str | None
+    chains: int | None
+    seed: int | None
+    baselines: dict[str, BaselineSummary]
+    warnings: list[str]
+    sites: NotRequired[SitesRecord]
+    valid: NotRequired[bool]
+    invalid_slices: NotRequired[int]
+    violations: NotRequired[list[str]]

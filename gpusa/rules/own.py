@@ -1,0 +1,11 @@
+"""The user's own rule, given from Python as `link_rule`."""
+
+from gpusa.orbits.links import checked_function
+from gpusa.rules import Rule
+from gpusa.settings import Terms
+
+
+def rule(terms: Terms) -> Rule | None:
+    if terms.link_rule is None:
+        return None
+    return Rule("link_rule", checked_function(terms.link_rule.value, "link_rule", bool))

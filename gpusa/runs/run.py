@@ -1,0 +1,152 @@
+"""A run's record with its slices, and the tables that are made from them."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from gpusa.errors import InputError
+from gpusa.orbits.earth import link_delays_ms
+from gpusa.planning.records import Figures, ReadOnlySlices, SlicePlan, columns_of, each_slice
+from gpusa.records import Manifest, Summary
+from gpusa.runs.files import damaged, dump_csv, dump_json
+from gpusa.runs.manifest import stored_settings
+from gpusa.runs.outputs import Outputs
+from gpusa.runs.store import MANIFEST, RunFolder, read_slice
+from gpusa.runs.summary import summarise_run
+from gpusa.settings import Terms
+
+if TYPE_CHECKING:
+    import networkx
+
+_MOST_HELD_BYTES = 2**29
+
+
+def _mark(path: Path) -> tuple[int, int, int] | None:
+    status = path.stat() if path.is_file() else None
+    return status and (status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+class _OnDisk:
+    """Slices that are too many to hold in memory. If their folder is overwritten, they say so instead of changing."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self._files = [(path, _mark(path)) for path in paths]
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def __getitem__(self, index: int) -> SlicePlan:
+        path, mark = self._files[index]
+        if _mark(path) != mark:
+            raise InputError(f"{path} has changed since this plan was opened. Open the run again.")
+        return read_slice(path)
+
+
+def snapshot(folder: RunFolder) -> ReadOnlySlices:
+    """The folder's finished slices as they are now, whatever happens to it or to the working directory."""
+    paths = [folder.file(index).absolute() for index in range(len(folder))]
+    if sum(path.stat().st_size for path in paths) > _MOST_HELD_BYTES:
+        return _OnDisk(paths)
+    return list(map(read_slice, paths))
+
+
+@dataclass(frozen=True)
+class Run:
+    manifest: Manifest
+    slices: ReadOnlySlices
+    folder: Path | None = None  # absolute
+    notes: tuple[str, ...] = ()  # warnings about the folder as it is now
+
+    @cached_property
+    def rows(self) -> list[Figures]:
+        return [plan.figures for plan in each_slice(self.slices)]
+
+    @property
+    def summary(self) -> Summary:
+        return summarise_run(self.manifest, self.rows, self.notes)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return stored_settings(self.manifest).terms
+
+    @property
+    def names(self) -> list[str]:
+        return self.manifest["names"]
+
+    @property
+    def slice_seconds(self) -> float:
+        return self.manifest["survey"]["slice_seconds"]
+
+    def graph(self, index: int) -> "networkx.Graph":
+        import networkx
+
+        plan, graph = self.slices[index], networkx.Graph(slice=range(len(self.slices))[index])
+        graph.add_nodes_from((satellite, {"name": name}) for satellite, name in enumerate(self.names))
+        delays = link_delays_ms(plan.km, self.terms.processing_ms)
+        for (a, b), km, delay_ms in zip(plan.links.tolist(), plan.km.tolist(), delays.tolist(), strict=True):
+            graph.add_edge(a, b, km=km, delay_ms=delay_ms)
+        return graph
+
+
+def _dump_links(run: Run, file: IO[str]) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for index, plan in enumerate(each_slice(run.slices)):
+            for (a, b), km in zip(plan.links.tolist(), plan.km.round(3).tolist(), strict=True):
+                yield index, a, b, km if km == km else None
+
+    dump_csv(file, ("slice", "a", "b", "km"), rows())
+
+
+def write_tables(run: Run, folder: Path, replace: bool) -> list[str]:
+    """Returns any warnings."""
+    columns = columns_of(run.rows)
+    with Outputs(folder, replace) as outputs:
+        with outputs.open(folder / "links.csv") as file:
+            _dump_links(run, file)
+        with outputs.open(folder / "slices.csv") as file:
+            dump_csv(file, columns, ([row.get(name) for name in columns] for row in run.rows))
+        with outputs.open(folder / "satellites.csv") as file:
+            dump_csv(file, ("index", "name"), enumerate(run.names))
+        with outputs.open(folder / "summary.json") as file:
+            dump_json(file, run.summary)
+    return outputs.warnings
+
+
+def _links_were_edited(run: Run, path: Path) -> bool:
+    if not path.is_file() or Outputs(path.parent).owns(path):
+        return False
+    expected = io.StringIO()
+    _dump_links(run, expected)
+    return path.read_text("utf-8", errors="replace").split() != expected.getvalue().split()
+
+
+def refuse_mismatch(folder: RunFolder, manifest: Manifest, slices: ReadOnlySlices) -> None:
+    n, count = len(manifest["names"]), manifest["survey"]["slices"]
+    if len(slices) > count:
+        raise damaged(folder.path / MANIFEST, f"it speaks of {count} slices, and the folder has {len(slices)}")
+    for plan in (slices[index] for index in {0, len(slices) - 1} if len(slices)):
+        if plan.links.max(initial=0) >= n or (plan.track is not None and plan.track.shape[1] != n):
+            raise damaged(folder.path / MANIFEST, f"it names {n} satellites, and the slices have another number")
+
+
+def open_finished(path: Path) -> Run:
+    folder = RunFolder(path)
+    manifest = folder.manifest()
+    folder.find_slices(verify=False)
+    if len(folder) < manifest["survey"]["slices"]:
+        raise InputError(
+            f"{path} has {len(folder)} of {manifest['survey']['slices']} slices. "
+            f"Finish it with: gpusa run --resume --out {path}"
+        )
+    run = Run(manifest, snapshot(folder), path.absolute())
+    refuse_mismatch(folder, manifest, run.slices)
+    if not _links_were_edited(run, path / "links.csv"):
+        return run
+    note = (
+        f"{path / 'links.csv'} was edited, and that is ignored: the plan is read from slices/. To score, report or "
+        "export the edited links, store them with gpusa evaluate --out."
+    )
+    return Run(manifest, run.slices, run.folder, (note,))

@@ -1,0 +1,139 @@
+"""The limits on a topology, each stated once. Moves, starts, the greedy method and `evaluate` all ask here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusa.arrays import Array, int64, uint32
+from gpusa.compiled.jit import hot, inlined, inner
+from gpusa.search.dinic import Workspace, max_flow
+from gpusa.search.problem import HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
+from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, among, degree, link_at, link_change, linked
+
+
+class Usage(NamedTuple):
+    """What a topology takes of the limits that hold for it as a whole."""
+
+    links: int
+    new_links: int  # that were not up in the last slice
+
+
+@inlined
+def may_exist(problem: Problem, a: int, b: int) -> bool:
+    return problem.status[uint32(a), uint32(b)] != HIDDEN
+
+
+@inlined
+def may_go(problem: Problem, a: int, b: int) -> bool:
+    return problem.status[uint32(a), uint32(b)] & REQUIRED == 0
+
+
+@inlined
+def has_terminals_for(problem: Problem, satellite: int, links: int) -> bool:
+    return links <= problem.terminals[uint32(satellite)]
+
+
+@inlined
+def within_budget(problem: Problem, usage: Usage) -> bool:
+    return usage.links <= problem.max_links
+
+
+@inlined
+def within_cap(problem: Problem, usage: Usage) -> bool:
+    return usage.new_links <= problem.max_new
+
+
+@inner
+def stays_survivable(neighbours: Array, edit: Array, connectivity: int, work: Workspace) -> bool:
+    """For a topology that met `connectivity` before this edit: only a cut through a dropped link can have shrunk."""
+    for place in OUT:
+        a, b = link_at(edit, place)
+        if a != NONE and max_flow(neighbours, a, (b, b + 1), connectivity, work) < connectivity:
+            return False
+    return True
+
+
+@inlined
+def has_free_terminal(problem: Problem, neighbours: Array, satellite: int) -> bool:
+    return has_terminals_for(problem, satellite, degree(neighbours, satellite) + 1)
+
+
+@inlined
+def can_link(problem: Problem, neighbours: Array, a: int, b: int) -> bool:
+    return may_exist(problem, a, b) & (not linked(neighbours, a, b))
+
+
+@inlined
+def new_link_change(problem: Problem, edit: Array) -> int:
+    change = 0
+    for place in range(0, EDIT_SIZE, 2):
+        a, b = link_at(edit, place)
+        if a != NONE and problem.status[uint32(a), uint32(b)] & NEW:
+            change += 1 if place >= IN[0] else -1
+    return change
+
+
+@inlined
+def usage_after(problem: Problem, usage: Usage, edit: Array) -> Usage:
+    """New links are counted only under a cap."""
+    counted = 0 if problem.max_new == UNLIMITED else new_link_change(problem, edit)
+    return Usage(usage.links + link_change(edit), usage.new_links + counted)
+
+
+@inlined
+def _has_room(problem: Problem, neighbours: Array, satellite: int, edit: Array) -> bool:
+    """Whether the satellite's terminals can serve the links that it has after the edit."""
+    gained = 0
+    for end in range(IN[0]):
+        gained += int64(edit[IN[0] + end] == satellite) - int64(edit[end] == satellite)
+    return gained <= 0 or has_terminals_for(problem, satellite, degree(neighbours, satellite) + gained)
+
+
+@inlined
+def allows(problem: Problem, neighbours: Array, usage: Usage, edit: Array) -> bool:
+    """Whether a topology within the limits stays so under the edit. Connectivity is asked about last, and apart."""
+    for place in OUT:
+        a, b = link_at(edit, place)
+        if a != NONE and not may_go(problem, a, b):
+            return False
+    for end in range(IN[0], EDIT_SIZE):
+        here = edit[end]
+        if here != NONE and not (
+            may_exist(problem, here, edit[end ^ 1]) and _has_room(problem, neighbours, here, edit)
+        ):
+            return False
+    after = usage_after(problem, usage, edit)
+    return within_budget(problem, after) and within_cap(problem, after)
+
+
+def usage_of(problem: Problem, links: Array) -> Usage:
+    return Usage(len(links), int(np.count_nonzero(problem.status[links[:, 0], links[:, 1]] & NEW)))
+
+
+class Breaches(NamedTuple):
+    hidden: Array  # (links, 2) that may not exist
+    missing: Array  # (links, 2) that may not go
+    crowded: Array  # satellites whose terminals cannot serve their links
+    over_budget: bool
+    over_cap: bool
+
+
+@hot
+def _audit(
+    problem: Problem, neighbours: Array, usage: Usage, pairs: Array, flags: Array, crowded: Array
+) -> tuple[bool, bool]:
+    for index in range(len(pairs)):
+        a, b = pairs[index, 0], pairs[index, 1]
+        flags[index] = not (may_exist(problem, a, b) if linked(neighbours, a, b) else may_go(problem, a, b))
+    for satellite in range(len(neighbours)):
+        crowded[satellite] = not has_terminals_for(problem, satellite, degree(neighbours, satellite))
+    return not within_budget(problem, usage), not within_cap(problem, usage)
+
+
+def breaches(problem: Problem, neighbours: Array, usage: Usage, links: Array, required: Array) -> Breaches:
+    """Of any topology, given as (n, width) neighbours and as (links, 2). `required` lists the links to look for."""
+    pairs = np.ascontiguousarray(np.vstack([links, required]), np.int32)
+    flags, crowded = np.zeros(len(pairs), bool), np.zeros(len(neighbours), bool)
+    over = _audit(problem, neighbours, usage, pairs, flags, crowded)
+    absent = ~among(required, links)
+    return Breaches(links[flags[: len(links)]], required[flags[len(links) :] & absent], np.flatnonzero(crowded), *over)
