@@ -2,6 +2,7 @@
 
 import tempfile
 from functools import partial
+from itertools import product
 from statistics import fmean, median
 from typing import Any
 
@@ -48,11 +49,18 @@ def _row(source: str, options: str, slices: int, old_slices: int, old_options: s
         f"{new['mean_links_changed']:,.0f}",
         f"{new['wall_seconds']:.0f} s",
         f"{new['peak_mb']:,.0f} MB",
-        f"{_late(old, column):.2f} {unit}, {old['mean_links_changed']:,.0f} new; {counted(old_slices, 'slice')} in {old['wall_seconds']:.0f} s",
+        f"{_late(old, column):.2f} {unit}, {old['mean_links_changed']:,.0f} new; "
+        f"{counted(old_slices, 'slice')} in {old['wall_seconds']:.0f} s",
     ]
 
 
+def _compile_first() -> None:
+    for options, released in product(("--max-changes 9", "--static", "--objective hops --static"), (False, True)):
+        command(f"run walker:53:300/20/1@900 --slices 2 --steps 300 {options}", released)
+
+
 def starlink_changing() -> Table:
+    _compile_first()
     rows = [
         _row("starlink", "", 100, 6),
         _row("starlink", "--max-changes 100", 96, 6),
