@@ -12,6 +12,7 @@ from typing import Any, Self
 from gpusa.errors import InputError
 
 Parser = Callable[[Any], Any]
+MAX_SECTORS = 8  # a set of a satellite's terminals is one byte
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,22 @@ def _interval(value: Any) -> tuple[float, float]:
     return tuple(_ensure(bounds[0] <= bounds[1], bounds))
 
 
+def _angles(value: Any) -> tuple[float, float]:
+    low, high = value.split(":") if isinstance(value, str) else value
+    bounds = (_number(low) if low != "" else -90.0, _number(high) if high != "" else 90.0)
+    return tuple(_ensure(-90 <= bounds[0] <= bounds[1] <= 90, bounds))
+
+
+def sector(value: Any) -> tuple[float, float]:
+    centre, half_width = map(_number, value.split(":") if isinstance(value, str) else value)
+    return tuple(_ensure(abs(centre) <= 360 and 0 < half_width <= 180, (centre, half_width)))
+
+
+def _sectors(value: Any) -> str:
+    found = [sector(each) for each in (value.split(",") if isinstance(value, str) else value)]
+    return str(_ensure(0 < len(found) <= MAX_SECTORS, ",".join("{:.12g}:{:.12g}".format(*each) for each in found)))
+
+
 def _flag(value: Any) -> bool:
     return bool(_ensure(str(value).lower() in ("true", "false"), str(value).lower() == "true"))
 
@@ -93,6 +110,15 @@ def _function(value: Any) -> InMemory:
 TEXT = Kind(lambda value: _ensure(isinstance(value, str | int), str(value)), "text", "PATTERN")
 FLAG = Kind(_flag, "true or false", "", "bool")
 INTERVAL = Kind(_interval, "a range such as 540:560, with the lower end first", "LO:HI", "str | tuple[float, float]")
+ANGLES = Kind(
+    _angles, "a range of degrees such as -30:10, with the lower end first", "LO:HI", "str | tuple[float, float]"
+)
+SECTORS = Kind(
+    _sectors,
+    f"up to {MAX_SECTORS} of CENTRE:HALF_WIDTH in degrees, such as 0:60,90:60,180:60,270:60",
+    "C:H,...",
+    "str | Iterable[tuple[float, float]]",
+)
 FILE = Kind(_file_or_data, "the path of a file, or its data", "FILE", "Data")
 FUNCTION = Kind(_function, "a function", "", "LinkFunction", on_command_line=False)
 

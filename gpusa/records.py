@@ -67,6 +67,21 @@ class SitesRecord(TypedDict):
     heaviest: list[HeavySite]
 
 
+class Places(TypedDict):
+    """The ground sites, in their file's order."""
+
+    ids: list[str]
+    names: list[str]
+    degrees: list[Span]  # latitude and longitude
+
+
+class BusyLink(TypedDict):
+    slice: int
+    a: int
+    b: int
+    share: float  # of all demand, in its busier direction
+
+
 class Verdict(TypedDict):
     valid: bool
     invalid_slices: int
@@ -96,6 +111,7 @@ class Manifest(Inputs):
     goal: NotRequired[str]  # the objective's title
     rules: NotRequired[list[str]]  # the titles of the link rules in force
     sites: NotRequired[SitesRecord]
+    places: NotRequired[Places]
     verdict: NotRequired[Verdict]
 
 
@@ -124,7 +140,26 @@ class SliceFigures(TypedDict):
     seconds: float
 
 
-class BaselineSummary(TypedDict):
+class TrafficMeans(TypedDict, total=False):
+    """Means over the slices, with ground sites or --link-gbps. Baselines have them too."""
+
+    ground_delay_ms: float | None
+    ground_stretch: float | None
+    ground_hops: float | None
+    unserved_demand: float | None
+    stretch_hops: float | None
+    median_delay_ms: float | None
+    p95_delay_ms: float | None
+    p99_delay_ms: float | None
+    median_stretch: float | None
+    p95_stretch: float | None
+    p99_stretch: float | None
+    throughput_gbps: float | None
+    throughput_bound_gbps: float | None
+    shortest_path_gbps: float | None
+
+
+class BaselineSummary(TrafficMeans):
     offsets: list[Offset]
     mean_ratio: float | None
     mean_delay_ms: float | None
@@ -134,7 +169,7 @@ class BaselineSummary(TypedDict):
     mean_hidden_links: float | None
 
 
-class Means(TypedDict):
+class Means(TrafficMeans):
     """A run's figures over all its slices; also the result of a sweep's cell."""
 
     mean_ratio: float | None
@@ -150,9 +185,6 @@ class Means(TypedDict):
     bound_ratio: NotRequired[float | None]
     gap_percent: NotRequired[float]
     reached_share: NotRequired[float | None]
-    ground_delay_ms: NotRequired[float | None]
-    ground_stretch: NotRequired[float | None]
-    unserved_demand: NotRequired[float | None]
     setup_connected: NotRequired[float | None]
     setup_delay_ms: NotRequired[float | None]
     link_failure_connected: NotRequired[float | None]
@@ -173,6 +205,7 @@ class Summary(Means):
     baselines: dict[str, BaselineSummary]
     warnings: list[str]
     sites: NotRequired[SitesRecord]
+    busiest_links: NotRequired[list[BusyLink]]
     valid: NotRequired[bool]
     invalid_slices: NotRequired[int]
     violations: NotRequired[list[str]]

@@ -13,10 +13,12 @@ from gpusa.errors import InputError
 from gpusa.limits import MAX_CHAINS, MAX_SLICES
 from gpusa.objectives import OBJECTIVES
 from gpusa.options import (
+    ANGLES,
     FILE,
     FLAG,
     FUNCTION,
     INTERVAL,
+    SECTORS,
     TEXT,
     InMemory,
     Kind,
@@ -30,9 +32,31 @@ from gpusa.options import (
 )
 
 BACKENDS = ("numpy", "cpu", "cuda", "jax")
-FILE_OPTIONS = ("traffic", "terminals", "require_links", "forbid_links", "start_links")
+FILE_OPTIONS = (
+    "traffic",
+    "terminals",
+    "require_links",
+    "forbid_links",
+    "start_links",
+    "hardware",
+    "site_pairs",
+    "coverage",
+)
 # The groups in which --help and the manual show the options.
-PANELS = ("Most used", "Geometry", "Selection", "Reading", "Objective", "Limits", "Link changes", "Search", "Compute")
+PANELS = (
+    "Most used",
+    "Geometry",
+    "Selection",
+    "Reading",
+    "Objective",
+    "Ground sites",
+    "Limits",
+    "Terminals",
+    "Link changes",
+    "Figures",
+    "Search",
+    "Compute",
+)
 DEFAULT_SLICES = 100
 DEFAULT_GRAZE_KM = 80.0
 DEFAULT_FINAL_TEMPERATURE = 0.1  # where --cooling comes alone
@@ -109,8 +133,22 @@ class Terms(Options):
     traffic: str | InMemory | None = option(
         None, FILE, "Objective", "Demand between satellites, or ground sites with weights."
     )
-    equal_weights: bool = option(False, FLAG, "Objective", "Weigh all ground sites alike, whatever their file says.")
-    min_elevation_deg: float = option(25.0, real(0, 90, metavar="DEG"), "Objective", "Elevation mask of ground sites.")
+    equal_weights: bool = option(False, FLAG, "Ground sites", "Weigh all ground sites alike, whatever their file says.")
+    min_elevation_deg: float = option(
+        25.0, real(0, 90, metavar="DEG"), "Ground sites", "Elevation mask of ground sites."
+    )
+    attach: str = option(
+        "nearest", one_of("nearest", "visible"), "Ground sites", "Which satellites above its mask a site may use."
+    )
+    site_pairs: str | InMemory | None = option(
+        None, FILE, "Ground sites", "Table of a,b and any demand: the only pairs that count."
+    )
+    coverage: str | InMemory | None = option(
+        None,
+        FILE,
+        "Ground sites",
+        "Table of site,satellite,km and any slice: the ground links. Implies --attach visible.",
+    )
     link_cost: InMemory | None = option(
         None, FUNCTION, "Objective", "Your own cost of each link, in place of the objective's."
     )
@@ -131,13 +169,61 @@ class Terms(Options):
         "Limits",
         "Satellites without links: indices or names, with commas; name:7 is a name.",
     )
+    terminal_sectors: str | None = option(
+        None, SECTORS, "Terminals", "Each terminal's field of regard, in azimuth clockwise from the velocity."
+    )
+    max_slew_deg_s: float | None = option(
+        None, real(0, open_ends=True, metavar="DEG/S"), "Terminals", "Fastest turn of a line of sight."
+    )
+    sun_exclusion_deg: float | None = option(
+        None, real(0, 180, metavar="DEG"), "Terminals", "Least angle from the Sun."
+    )
+    link_elevation_deg: tuple[float, float] | None = option(
+        None, ANGLES, "Terminals", "Elevations that a terminal reaches; below the horizontal is negative."
+    )
+    min_range_km: float | None = option(None, real(0, metavar="KM"), "Terminals", "Shortest link.")
+    max_latitude_deg: float | None = option(
+        None, real(0, 90, metavar="DEG"), "Terminals", "Highest latitude for links between planes."
+    )
+    hardware: str | InMemory | None = option(
+        None, FILE, "Terminals", "TOML file of all these, by terminal and by group."
+    )
     max_changes: int | None = option(
         None, whole(0), "Most used", "Most new links per slice, beyond the number that lost visibility."
     )
     setup_seconds: float | None = option(
         None, _SECONDS, "Link changes", "Also report the network while new links take this long to come up."
     )
-    failures: bool = option(False, FLAG, "Limits", "Also report the worst single link and satellite failure.")
+    plan_setup: bool = option(
+        False, FLAG, "Link changes", "Keep the network connected on the links that are up during --setup-seconds."
+    )
+    failures: bool = option(False, FLAG, "Figures", "Also report the worst single link and satellite failure.")
+    link_gbps: float | None = option(
+        None,
+        real(0, open_ends=True, metavar="GBPS"),
+        "Figures",
+        "Also report throughput, with this rate on each link, each way.",
+    )
+    ground_gbps: float | None = option(
+        None, real(0, open_ends=True, metavar="GBPS"), "Figures", "The same for each ground link. Default: no limit."
+    )
+    prove: float | None = option(None, _SECONDS, "Figures", "Spend this long in each slice on a stronger lower bound.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, needed in (
+            ("plan_setup", "setup_seconds"),
+            ("ground_gbps", "link_gbps"),
+            ("site_pairs", "traffic"),
+            ("coverage", "traffic"),
+        ):
+            if getattr(self, name) and getattr(self, needed) is None:
+                raise InputError(f"{flag_name(name)} needs {flag_name(needed)}. Give that too.")
+
+    @property
+    def any_visible_satellite(self) -> bool:
+        """Whether a site may use any satellite that covers it."""
+        return self.attach == "visible" or self.coverage is not None
 
     def link_budget(self, satellites: int) -> int:
         if self.max_links.endswith("n"):

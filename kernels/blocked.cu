@@ -111,3 +111,30 @@ extern "C" __global__ void block_totals(int* matrices, const int* sources, const
     }
     store_block_total(total, totals + (i64)blockIdx.x * gridDim.y + blockIdx.y);
 }
+
+// Grid (chains, blocks of sources): the same where the sources are ground sites. The arrays are those of `Ground`.
+extern "C" __global__ void site_totals(int* matrices, const int* sources, const i64* first_leg,
+                                       const int* leg_satellite, const int* leg_cost, const i64* first_pair,
+                                       const int* pairs, const i64* weights, int hop_bits, int far, int n, int side,
+                                       i64* totals) {
+    const int* matrix = square_at(matrices, side, 0, 0);
+    const auto from_site = [&](int lane, int satellite) {
+        const int site = sources[blockIdx.y * LANES + lane];
+        int least = site == NONE ? 0 : far;
+        if (site != NONE)
+            for (i64 leg = first_leg[site]; leg < first_leg[site + 1]; ++leg)
+                least = min(least, leg_cost[leg] + matrix[(i64)leg_satellite[leg] * side + satellite]);
+        return least;
+    };
+    i64 total = 0;
+    for (i64 pair = first_pair[blockIdx.y] + threadIdx.x; pair < first_pair[blockIdx.y + 1]; pair += THREADS) {
+        const int target = pairs[2 * pair];
+        int distance = far;
+        for (i64 leg = first_leg[target]; leg < first_leg[target + 1]; ++leg)
+            distance = min(distance, from_site(pairs[2 * pair + 1], leg_satellite[leg]) + leg_cost[leg]);
+        total += (distance >> hop_bits) * weights[2 * pair] + (distance & ((1 << hop_bits) - 1)) * weights[2 * pair + 1];
+    }
+    for (int cell = threadIdx.x; cell < LANES * n; cell += THREADS)
+        if (from_site(cell / n, cell % n) == far) total = DISCONNECTED;
+    store_block_total(total, totals + (i64)blockIdx.x * gridDim.y + blockIdx.y);
+}

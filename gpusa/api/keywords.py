@@ -26,11 +26,14 @@ class LoadKeywords(TypedDict, total=False):
 
 
 class EvaluateKeywords(LoadKeywords, total=False):
-    objective: Literal["delay", "hops"] | None
+    objective: Literal["delay", "hops", "stretch-hops"] | None
     processing_ms: float | None
     traffic: Data | None
     equal_weights: bool | None
     min_elevation_deg: float | None
+    attach: Literal["nearest", "visible"] | None
+    site_pairs: Data | None
+    coverage: Data | None
     link_cost: LinkFunction | None
     link_rule: LinkFunction | None
     max_degree: int | None
@@ -40,9 +43,20 @@ class EvaluateKeywords(LoadKeywords, total=False):
     require_links: Data | None
     forbid_links: Data | None
     out_of_service: str | int | Iterable[int | str] | None
+    terminal_sectors: str | Iterable[tuple[float, float]] | None
+    max_slew_deg_s: float | None
+    sun_exclusion_deg: float | None
+    link_elevation_deg: str | tuple[float, float] | None
+    min_range_km: float | None
+    max_latitude_deg: float | None
+    hardware: Data | None
     max_changes: int | None
     setup_seconds: float | None
+    plan_setup: bool | None
     failures: bool | None
+    link_gbps: float | None
+    ground_gbps: float | None
+    prove: float | None
 
 
 class OptimiseKeywords(EvaluateKeywords, total=False):
@@ -81,11 +95,14 @@ class SweepKeywords(TypedDict, total=False):
     encoding: str | None
     date_order: Literal["dmy", "mdy"] | None
     length_unit: Literal["km", "m"] | None
-    objective: Literal["delay", "hops"] | Iterable[Literal["delay", "hops"] | None] | None
+    objective: Literal["delay", "hops", "stretch-hops"] | Iterable[Literal["delay", "hops", "stretch-hops"] | None] | None
     processing_ms: float | Iterable[float | None] | None
     traffic: Data | None
     equal_weights: bool | None
     min_elevation_deg: float | None
+    attach: Literal["nearest", "visible"] | None
+    site_pairs: Data | None
+    coverage: Data | None
     link_cost: LinkFunction | None
     link_rule: LinkFunction | None
     max_degree: int | Iterable[int | None] | None
@@ -95,9 +112,20 @@ class SweepKeywords(TypedDict, total=False):
     require_links: Data | None
     forbid_links: Data | None
     out_of_service: str | int | Iterable[int | str] | None
+    terminal_sectors: str | Iterable[tuple[float, float]] | None
+    max_slew_deg_s: float | None
+    sun_exclusion_deg: float | None
+    link_elevation_deg: str | tuple[float, float] | None
+    min_range_km: float | None
+    max_latitude_deg: float | None
+    hardware: Data | None
     max_changes: int | Iterable[int | None] | None
     setup_seconds: float | None
+    plan_setup: bool | None
     failures: bool | None
+    link_gbps: float | None
+    ground_gbps: float | None
+    prove: float | None
     change_cost: float | Iterable[float | None] | None
     look_ahead: int | Iterable[int | None] | None
     static: bool | None

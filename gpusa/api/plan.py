@@ -46,6 +46,20 @@ class Plan:
         """The length of each of those links."""
         return self._run.slices[index].km.copy()
 
+    def terminals(self, index: int) -> Array | None:
+        """(links, 2): the terminal at each end of those links, from 0. None where terminals are all alike."""
+        terminals = self._run.slices[index].terminals
+        return None if terminals is None else terminals.copy()
+
+    def path(self, a: str | int, b: str | int) -> list[dict[str, Any]]:
+        """The route between two sites or satellites in each slice, as `gpusa path --json` lists them."""
+        from gpusa.runs.routes import routes_between
+
+        warnings: list[str] = []
+        rows = list(routes_between(self._run, str(a), str(b), warnings))
+        warn(warnings)
+        return rows
+
     def graph(self, index: int) -> "networkx.Graph":
         """The slice as a NetworkX graph. Nodes have a `name`; edges have `km` and `delay_ms`, with processing."""
         return self._run.graph(index)
@@ -69,12 +83,13 @@ class Plan:
         slice: int | None = None,
         rate_mbps: float | None = None,
         dated: bool = False,
+        step_ms: int | None = None,
         overwrite: bool = False,
     ) -> Path:
         """As `gpusa export` does. Returns the file or folder; a plan without a run folder needs `out`."""
         from gpusa.exports.writing import export_run
 
-        request = Request.parse(format, slice, rate_mbps, dated)
+        request = Request.parse(format, slice, rate_mbps, dated, step_ms)
         path, warnings = export_run(self._run, request, None if out is None else as_path("out", out), overwrite)
         warn(warnings)
         return path

@@ -16,6 +16,7 @@ from gpusa.compiled.clock import compiling
 from gpusa.errors import BackendError
 from gpusa.search.blocks import FAR
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
+from gpusa.search.sites import padded_legs
 from gpusa.search.topology import IN, NONE, OUT, no_edits
 
 _CELLS_AT_ONCE = 2**26
@@ -30,13 +31,31 @@ def _edited(neighbours: Any, edit: Any) -> Any:
     return neighbours
 
 
-def _total(cost: Any, demand: Any, sources: Any, neighbours: Any) -> Any:
+def _site_tables(problem: Problem) -> tuple[Any, ...]:
+    if not (ground := problem.ground):
+        return ()
+    block = np.repeat(np.arange(len(ground.first_pair) - 1), np.diff(ground.first_pair))
+    return (*padded_legs(ground), block, ground.pairs, ground.weights, np.int64(ground.hop_bits), np.int64(problem.far))
+
+
+def _site_totals(distance: Any, sources: Any, sites: tuple[Any, ...]) -> Any:
+    satellites, costs, block, pairs, weights, hop_bits, far = sites
+    rows = (distance[satellites[sources]] + costs[sources][..., None]).min(axis=2) * (sources != NONE)[:, :, None]
+    target, lane = pairs.T
+    down = jnp.minimum((rows[block[:, None], lane[:, None], satellites[target]] + costs[target]).min(axis=1), far)
+    scores = (down >> hop_bits) * weights[:, 0] + (down & (1 << hop_bits) - 1) * weights[:, 1]
+    return jnp.where((rows >= far).any(axis=(1, 2)), DISCONNECTED, jax.ops.segment_sum(scores, block, len(sources)))
+
+
+def _total(cost: Any, demand: Any, sources: Any, sites: tuple[Any, ...], neighbours: Any) -> Any:
     n = len(neighbours)
     rows = jnp.arange(n)[:, None]
     distance = jnp.full((n, n), NO_PATH, jnp.int32).at[rows, neighbours].set(cost[rows, neighbours])
     distance = distance.at[rows, rows].set(0)
     distance = jax.lax.fori_loop(0, n, lambda pivot, d: jnp.minimum(d, d[pivot][:, None] + d[pivot]), distance)
     wide = distance.astype(jnp.int64)
+    if sites:
+        return _site_totals(wide, sources, sites)
     if sources.size:  # a staged problem has a total for each block
         rows = wide[sources] * (sources != NONE)[:, :, None]
         weighted = rows * demand.transpose(0, 2, 1) if demand.size else rows
@@ -51,12 +70,12 @@ def _commit(tensor: Any, pending: Any, first: Any, accepted: Any) -> Any:
 
 
 def step(
-    cost: Any, demand: Any, sources: Any, tensor: Any, pending: Any, first: Any, accepted: Any, edits: Any
+    cost: Any, demand: Any, sources: Any, tensor: Any, pending: Any, first: Any, accepted: Any, edits: Any, *sites: Any
 ) -> tuple[Any, ...]:
     tensor = _commit(tensor, pending, first, accepted)
     trials = jax.vmap(_edited)(jax.lax.dynamic_slice_in_dim(tensor, first, len(edits)), edits)
     lot = min(len(edits), max(1, _CELLS_AT_ONCE // cost.size))
-    totals = jax.lax.map(partial(_total, cost, demand, sources), trials, batch_size=lot)
+    totals = jax.lax.map(partial(_total, cost, demand, sources, sites), trials, batch_size=lot)
     return tensor, jax.lax.dynamic_update_slice_in_dim(pending, edits, first, 0), totals
 
 
@@ -77,6 +96,7 @@ class JaxBatch:
                 (problem.cost, problem.weights, problem.blocks.sources, topologies.copy(), no_edits(len(topologies))),
                 device,
             )
+            self._sites = jax.device_put(_site_tables(problem), device)
         self._totals: dict[Span, Any] = {}
 
     @contextmanager
@@ -98,7 +118,7 @@ class JaxBatch:
         # Copies, because JAX may read a host array after the call has returned.
         state = (*self._problem, self._tensor, self._pending)
         self._tensor, self._pending, self._totals[span] = self._call(
-            step, *state, np.int32(span[0]), accepted.copy(), edits.copy()
+            step, *state, np.int32(span[0]), accepted.copy(), edits.copy(), *self._sites
         )
 
     def totals(self, span: Span) -> Array:

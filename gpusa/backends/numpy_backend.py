@@ -1,6 +1,7 @@
 """The plain reference: batched min-plus Floyd–Warshall in NumPy."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gpusa.backends.batched import BatchedScorer, Span
 from gpusa.backends.workers import Workers
 from gpusa.search.blocks import FAR, Blocks
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
+from gpusa.search.sites import Ground, padded_legs
 from gpusa.search.topology import NONE, apply_edits, no_edits
 
 _CELLS_AT_ONCE = 2**17  # stays in cache
@@ -18,6 +20,21 @@ def _block_totals(blocks: Blocks, distance: Array) -> Array:
     rows = distance[:, blocks.sources] * (blocks.sources != NONE)[:, :, None]  # (chains, blocks, lanes, n)
     weighted = rows.astype(np.int64) * blocks.demand.transpose(0, 2, 1) if blocks.demand.size else rows
     return np.where((rows >= FAR).any(axis=(2, 3)), DISCONNECTED, weighted.sum(axis=(2, 3), dtype=np.int64))
+
+
+def _site_totals(problem: Problem, ground: Ground, distance: Array) -> Array:
+    (satellites, costs), totals = padded_legs(ground), []
+    for sources, (begin, end) in zip(problem.blocks.sources, pairwise(ground.first_pair), strict=True):
+        sources, (target, lane), weights = (
+            sources[sources != NONE],
+            ground.pairs[begin:end].T,
+            ground.weights[begin:end],
+        )
+        rows = (distance[:, satellites[sources]].astype(np.int64) + costs[sources][:, :, None]).min(axis=2)
+        down = (rows[:, lane[:, None], satellites[target]] + costs[target]).min(axis=2).clip(0, problem.far)
+        total = (down >> ground.hop_bits) @ weights[:, 0] + down % 2**ground.hop_bits @ weights[:, 1]
+        totals.append(np.where((rows >= problem.far).any(axis=(1, 2)), DISCONNECTED, total))
+    return np.column_stack(totals)
 
 
 def floyd_warshall_totals(problem: Problem, topologies: Array) -> Array:
@@ -30,6 +47,8 @@ def floyd_warshall_totals(problem: Problem, topologies: Array) -> Array:
     for pivot in range(n):
         np.add(distance[:, :, pivot, None], distance[:, None, pivot, :], out=via)
         np.minimum(distance, via, out=distance)
+    if problem.ground:
+        return _site_totals(problem, problem.ground, distance)
     if problem.staged:
         return _block_totals(problem.blocks, distance)
     weighted = distance.astype(np.int64) * problem.demand if problem.demand.size else distance

@@ -9,6 +9,7 @@ from gpusa.arrays import Array
 from gpusa.compiled.jit import hot
 from gpusa.search.blocks import Sample, speaks_against, with_block
 from gpusa.search.problem import DISCONNECTED, HIDDEN, Problem
+from gpusa.search.sites import only_blocks
 from gpusa.search.topology import no_edits
 
 Span = tuple[int, int]
@@ -21,7 +22,10 @@ def at_instant(problem: Problem, instant: int) -> Problem:
         return problem
     cost = np.where(problem.status == HIDDEN, problem.cost, blocks.link_costs[:, instant][blocks.link_row])
     demand = blocks.demand[own] if blocks.demand.size else blocks.demand
-    return problem._replace(cost=cost, blocks=blocks._replace(sources=blocks.sources[own], demand=demand))
+    ground = problem.ground and only_blocks(problem.ground, own)
+    return problem._replace(
+        cost=cost, ground=ground, blocks=blocks._replace(sources=blocks.sources[own], demand=demand)
+    )
 
 
 @hot

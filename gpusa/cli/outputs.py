@@ -1,14 +1,15 @@
-"""The commands that read a stored result: report and export."""
+"""The commands that read a stored result: report, export and path."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gpusa.cli.flags import Folder, Overwrite, command
-from gpusa.cli.terminal import say, warn
+from gpusa.cli.flags import Folder, Json, Overwrite, command
+from gpusa.cli.terminal import columns, say, say_json, warn
 from gpusa.exports.request import FORMATS, Request
 from gpusa.options import checked, one_of
+from gpusa.wording import figure
 
 
 @command()
@@ -46,10 +47,13 @@ def export(
     dated: Annotated[
         bool, typer.Option("--dated", help="For ion: count from the plan's start, not from loading.")
     ] = False,
+    step_ms: Annotated[
+        str | None, typer.Option(metavar="N", help="For hypatia-run: its time step. Default: half a slice.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a plan in the format of a simulator or a viewer."""
-    request = Request.parse(format, slice, rate_mbps, dated)
+    request = Request.parse(format, slice, rate_mbps, dated, step_ms)
     from gpusa.exports.writing import export_run
     from gpusa.runs.run import open_finished
 
@@ -57,3 +61,33 @@ def export(
     path, warnings = export_run(run, request, out, overwrite)
     warn([*run.notes, *warnings])
     say(str(out or folder / path.relative_to(folder.absolute())))
+
+
+@command()
+def path(
+    folder: Folder,
+    a: Annotated[str, typer.Argument(metavar="A", help="A site's id or name, or a satellite's index or name.")],
+    b: Annotated[str, typer.Argument(metavar="B", help="Another. Write satellite:7 where a site has the id 7.")],
+    json: Json = False,
+) -> None:
+    """Show one pair's route and round-trip time in each slice."""
+    from gpusa.runs.routes import routes_between
+    from gpusa.runs.run import open_finished
+
+    run, warnings = open_finished(folder), list[str]()
+    rows = list(routes_between(run, a, b, warnings))
+    times = [row["rtt_ms"] for row in rows if row["rtt_ms"] is not None]
+    if len(times) < len(rows):
+        warnings.append(
+            f"There is no route in {len(rows) - len(times)} of {len(rows)} slices: an end is not served, or is cut off."
+        )
+    warn([*run.notes, *warnings])
+    mean = sum(times) / len(times) if times else None
+    if json:
+        say_json({"a": a, "b": b, "mean_rtt_ms": mean, "slices": rows, "warnings": [*run.notes, *warnings]})
+        return
+    lines = [
+        (str(row["slice"]), figure(row["rtt_ms"], ".2f"), figure(row["hops"], "d"), " > ".join(row["route"]))
+        for row in rows
+    ]
+    say(columns([("slice", "RTT ms", "hops", "route"), *lines, ("mean", figure(mean, ".2f"), "", "")]))

@@ -60,25 +60,40 @@ def run(
         say(columns([*result_rows(summary), ("Saved", f"{folder / 'links.csv'}; see it with: gpusa report {folder}")]))
 
 
-@command(Scene)
+@command(Scene, Terms)
 def inspect(
     sources: Sources = None,
     names: Annotated[bool, typer.Option("--names", help="Also list each satellite's index and name.")] = False,
     json: Json = False,
     **options: Any,
 ) -> None:
-    """Show a source's shells, epochs and visibility, without optimising."""
+    """Show a source's shells, epochs and visibility, and the links that each rule removes."""
+    from gpusa.planning.inputs import read_inputs
     from gpusa.planning.loading import load_network
-    from gpusa.planning.survey import survey
+    from gpusa.planning.survey import removed_by_rules, survey
+    from gpusa.runs.setup import open_mission
 
+    settings = Settings.parse(options)
     with Bar("Loading"):
-        network = load_network(sources or [], Scene.take(options), inspecting=True)
-        found = survey(network)
+        network = load_network(sources or [], settings.scene, inspecting=True)
+        found, removed = survey(network), {}
+        if settings.given.intersection(Terms.names()):
+            with open_mission(read_inputs(network, settings.terms), settings.terms) as mission:
+                removed = removed_by_rules(mission)
+            found["warnings"] += mission.inputs.warnings
+    rows = [
+        ("Removed", f"{count:,} ({count / max(found['visible_pairs'], 1):.1%}) by {title}")
+        for title, count in removed.items()
+    ]
     warn(found["warnings"])
     if json:
-        say_json({**found, "names": list(network.names)})
+        say_json({**found, "removed_links": removed, "names": list(network.names)})
     else:
-        say(columns(network_rows(found) + [(str(index), name) for index, name in enumerate(network.names) if names]))
+        say(
+            columns(
+                network_rows(found) + rows + [(str(index), name) for index, name in enumerate(network.names) if names]
+            )
+        )
 
 
 @command(Scene, Terms)

@@ -137,12 +137,19 @@ def _sum(builder: Any, vector: Any) -> Any:
     return _call(builder, "vector.reduce.add", ir.IntType(64), _widen(builder, vector, 64))
 
 
+def _add_capped(builder: Any, left: Any, right: Any) -> Any:
+    """16-bit lanes stop at their largest value, and 32-bit ones at 2**30 - 1."""
+    if _is_unsigned(left):
+        return _call(builder, "uadd.sat", left.type, left, right)
+    return _call(builder, "smin", left.type, builder.add(left, right), left.type([2**30 - 1] * left.type.count))
+
+
 add = _binary("add", lambda b, x, y: b.fadd(x, y) if _is_float(x) else b.add(x, y))
 multiply = _binary("multiply", lambda b, x, y: b.fmul(x, y))
 subtract = _binary("subtract", lambda b, x, y: b.sub(x, y))
 minimum = _binary("minimum", lambda b, x, y: b.select(_less(b, x, y), x, y))
 maximum = _binary("maximum", lambda b, x, y: b.select(_less(b, x, y), y, x))
-add_capped = _binary("add_capped", lambda b, x, y: _call(b, "uadd.sat", x.type, x, y))
+add_capped = _binary("add_capped", _add_capped)
 subtract_capped = _binary("subtract_capped", lambda b, x, y: _call(b, "usub.sat", x.type, x, y))
 union = _binary("union", lambda b, x, y: b.or_(x, y))
 lanes_less = _binary("lanes_less", lambda b, x, y: _as_bits(b, _less(b, x, y)), types.int64)

@@ -5,18 +5,12 @@ import shutil
 
 import networkx
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
-from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.exports.writing import Job
-from gpusa.objectives import objective_named
-from gpusa.orbits.links import Links
-from gpusa.runs.run import Run
+from gpusa.runs.routes import Router
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_TIE_BREAK = 1e-9  # a link of length 0 must still count as a link, and of equal costs the shorter way wins
 
 
 def write_graphml(job: Job) -> None:
@@ -28,20 +22,6 @@ def write_graphml(job: Job) -> None:
             networkx.write_graphml(graph, file)
 
 
-def _next_hops(run: Run, index: int) -> Array:
-    """[source, destination], negative where there is none. Each destination's hops form a tree, so none can loop."""
-    each = run.slices[index]
-    known, costs = np.isfinite(each.km), each.costs
-    links = Links(
-        index, each.km, each.links, np.arange(len(run.names)), run.terms.processing_ms, lambda: None, lambda: None
-    )
-    if costs is None:  # gpusa 0.1 did not store them
-        costs = objective_named(run.terms.objective).link_costs(links)
-    costs = (costs + (1 + links.delay_ms) * _TIE_BREAK)[known]
-    graph = coo_array((costs, tuple(each.links[known].T)), shape=(len(run.names),) * 2).tocsr()
-    return np.asarray(dijkstra(graph, directed=False, return_predecessors=True)[1].T)
-
-
 def write_routes(job: Job) -> None:
     run, chosen, path = job.run, job.slices, job.path
     size = len(chosen) * len(run.names) ** 2 * (3 * len(str(len(run.names))) + len(str(chosen[-1])) + 4)
@@ -51,5 +31,6 @@ def write_routes(job: Job) -> None:
     with job.outputs.open(path) as file:
         file.write("slice,source,destination,next_hop\n")
         for index in chosen:
-            for source, hops in enumerate(_next_hops(run, index).tolist()):
+            router, n = Router(run, index), len(run.names)
+            for source, hops in enumerate(np.column_stack([router.next_hops(end)[:n] for end in range(n)]).tolist()):
                 file.write("".join(f"{index},{source},{end},{hop}\n" for end, hop in enumerate(hops) if hop >= 0))

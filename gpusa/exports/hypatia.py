@@ -42,7 +42,7 @@ def _fitted(states: Array, epoch: float) -> list[ElementSet]:
     return _element_sets(guess, epoch)
 
 
-def _tles(run: Run, index: int, states: Array) -> str:
+def tles_text(run: Run, index: int, states: Array) -> str:
     survey = run.manifest["survey"]
     epoch = start_of(run) + index * survey["slice_seconds"]
     if not 2000 <= moment_of(epoch).year <= 2056:
@@ -63,16 +63,24 @@ def _slant_km(radius_km: float, mask_deg: float) -> float:
     return max(math.sqrt(max(radius_km**2 - level**2, 0)) - up, 0)
 
 
-def _description(run: Run, span: range, warnings: list[str]) -> str:
-    """Hypatia tests a ground link by its length alone, so the lowest satellite must set the range."""
-    longest_km, radii = 0.0, []
+def longest_link_km(run: Run, span: range) -> float:
+    longest_km = 0.0
     for each in (run.slices[index] for index in span):
         longest_km = max(longest_km, np.nan_to_num(each.km).max(initial=0))
         if each.track is not None:
             steps = each.track[:, each.links[:, 0]] - each.track[:, each.links[:, 1]]
             longest_km = max(longest_km, np.linalg.norm(steps, axis=2).max(initial=0))
-            radius = np.linalg.norm(each.track, axis=2)
-            radii += [radius.min(), radius.max()]
+    return float(longest_km)
+
+
+def description_text(ground_km: float, link_km: float) -> str:
+    return f"max_gsl_length_m={1000 * ground_km:.10f}\nmax_isl_length_m={1000 * (link_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
+
+
+def _description(run: Run, span: range, warnings: list[str]) -> str:
+    """Hypatia tests a ground link by its length alone, so the lowest satellite must set the range."""
+    tracks = (run.slices[index].track for index in span)
+    radii = [pick(np.linalg.norm(track, axis=2)) for track in tracks if track is not None for pick in (np.min, np.max)]
     mask = run.terms.min_elevation_deg
     least, most = (_slant_km(pick(radii, default=0), mask) for pick in (min, max))
     if least < _LIKE_RANGES * most and not warnings:
@@ -80,8 +88,7 @@ def _description(run: Run, span: range, warnings: list[str]) -> str:
             f"Hypatia has one ground range for all satellites. It is {least:,.0f} km, which keeps the lowest above the "
             f"mask; the highest could be used up to {most:,.0f} km, so Hypatia will use it less, or not at all."
         )
-    longest_km = longest_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM
-    return f"max_gsl_length_m={1000 * least:.10f}\nmax_isl_length_m={1000 * longest_km:.10f}\n"
+    return description_text(least, longest_link_km(run, span))
 
 
 def write_hypatia(job: Job) -> list[str]:
@@ -99,7 +106,7 @@ def write_hypatia(job: Job) -> list[str]:
             "description.txt": _description(run, span, warnings),
         }
         if each.states is not None:
-            texts["tles.txt"] = _tles(run, span[0], each.states)
+            texts["tles.txt"] = tles_text(run, span[0], each.states)
         for name, text in texts.items():
             job.outputs.write(path / name, text)
     if first.states is None:

@@ -3,14 +3,14 @@
 import csv
 import hashlib
 import io
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.formats.hardware import read_topologies
+from gpusa.formats.link_lists import read_topologies
 from gpusa.formats.roster import Roster
 from gpusa.formats.text import Document
 from gpusa.limits import MAX_SLICES
@@ -74,6 +74,23 @@ def _rows(value: Any) -> Iterable[Any]:
 def link_table(value: Any, name: str, roster: Roster) -> Document:
     rows = (edge[:2] for edge in value.edges) if is_graph(value) else _rows(value)
     return frame_table(value, name) or _table(name, "ab", rows, "a file, a graph or pairs of satellites", value)
+
+
+def rows_table(*columns: str) -> Callable[[Any, str, Roster], Document]:
+    """For rows that hold these columns, the last of which may be left out."""
+
+    def table(value: Any, name: str, roster: Roster) -> Document:
+        wanted = f"a file, a data frame, or rows of {', '.join(columns)}"
+        if frame := frame_table(value, name):
+            return frame
+        try:
+            rows = [(*key, own) for key, own in value.items()] if isinstance(value, Mapping) else list(_rows(value))
+            width = len(rows[0]) if rows else len(columns)
+        except TypeError:
+            raise wrong_type(name, value, wanted) from None
+        return _table(name, columns[: max(width, len(columns) - 1)], rows, wanted, value)
+
+    return table
 
 
 def terminal_table(value: Any, name: str, roster: Roster) -> Document:

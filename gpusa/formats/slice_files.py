@@ -22,7 +22,7 @@ _LONGEST_KM = 2 * FARTHEST_KM
 SLICE_COLUMN: Columns = {"slice": ("slice_index", "snapshot")}
 END_COLUMNS: Columns = {"a": ("source", "from", "sat_a", "sat1"), "b": ("target", "to", "sat_b", "sat2")}
 SATELLITE_COLUMN: Columns = {"satellite": ("sat", "name", "id", "sat_id", "satellite_id", "index")}
-_LENGTH: Columns = {
+LENGTH_COLUMN: Columns = {
     "km": ("distance_km", "length_km", "range_km", "distance_m", "length_m", "range_m", "distance", "m")
 }
 _AXES: Columns = {axis: (f"{axis}_km", f"{axis}_m") for axis in "xyz"}
@@ -132,21 +132,21 @@ def _indices(table: Table, labels: list[str]) -> tuple[list[str], Array]:
     return names, np.array([index[label] for label in labels], np.int32)
 
 
-def _lengths_km(table: Table, column: str, unit: str | None, low: float = -np.inf) -> Array:
-    title = heading(table.header[table.places[column]])
+def lengths_km(table: Table, column: str, unit: str | None, low: float = -np.inf) -> Array:
+    title = heading(table.header[table.places[column]]) if table.header else ""
     stated = "km" if title.endswith("km") else "m" if title.endswith("m") else None
     return table.numbers(column, low) * km_per(unit or stated)
 
 
 def find_link_table(document: Document) -> Table | None:
-    return find_table(document, {**SLICE_COLUMN, **END_COLUMNS, **_LENGTH})
+    return find_table(document, {**SLICE_COLUMN, **END_COLUMNS, **LENGTH_COLUMN})
 
 
 def read_link_table(table: Table, unit: str | None) -> tuple[list[str], LinkLists]:
     names, ends = _indices(
         table, [end for row in zip(table.labels("a"), table.labels("b"), strict=True) for end in row]
     )
-    pairs, km = np.sort(ends.reshape(-1, 2), axis=1), _lengths_km(table, "km", unit, 0)
+    pairs, km = np.sort(ends.reshape(-1, 2), axis=1), lengths_km(table, "km", unit, 0)
     for row in np.flatnonzero(pairs[:, 0] == pairs[:, 1])[:1]:
         raise table.error(row, "a satellite cannot link to itself. Remove the row.")
     # Without positions the unit cannot be checked, but no network of Earth satellites has typical links this long.
@@ -193,7 +193,7 @@ def find_position_table(document: Document) -> Table | None:
 
 def read_position_table(table: Table, unit: str | None) -> tuple[list[str], Array]:
     names, satellites = _indices(table, table.labels("satellite"))
-    points = np.column_stack([_lengths_km(table, axis, unit) for axis in "xyz"])
+    points = np.column_stack([lengths_km(table, axis, unit) for axis in "xyz"])
     check_heights(points, table.error)
     slices = []
     for index, rows in enumerate(rows_by_slice(table)):

@@ -3,9 +3,11 @@
 import codecs
 import hashlib
 import re
+import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from gpusa.errors import InputError
 from gpusa.limits import MAX_FILE_BYTES, require_memory
@@ -112,3 +114,10 @@ def read_document(path: str, encoding: str | None = None) -> Document:
             document.lines[0][0], "this is a web page, probably an error page. Download the data again."
         )
     return document
+
+
+def parse_toml(document: Document) -> dict[str, Any]:
+    try:
+        return tomllib.loads(document.text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise document.error(None, f"this is not valid TOML: {error}.") from None

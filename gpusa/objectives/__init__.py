@@ -21,12 +21,19 @@ class Objective:
     title: str  # as in "mean delay"
     unit: str
     link_costs: "Callable[[Links], Array]"  # one cost for each link, at least 0
-    # False only where every link costs 1. Otherwise straight lines make good starts, and costs change with time.
+    # False only where every link costs 1. Otherwise costs change with time.
     follows_length: bool = True
+    # True where a pair of ground sites scores its shortest path's stretch plus that path's hops, and not its cost.
+    stretch_and_hops: bool = False
     # How much each pair counts, from the user's traffic (None where that is uniform) and the slice's visible links.
     demand: "Callable[[Demand | None, Links], Demand | None]" = lambda traffic, links: traffic
     # A lower bound on the mean, with the arguments of `search.bounds.lower_bound`, which serves unless this is given.
     bound: "Callable[..., float | None] | None" = None
+
+    @property
+    def likes_lines(self) -> bool:
+        """Whether long straight lines of short links make a good start."""
+        return self.follows_length and not self.stretch_and_hops
 
 
 def objective_named(name: str) -> Objective:

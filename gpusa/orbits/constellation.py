@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class Slice(NamedTuple):
     points: Array | None = None  # (n, 3), where the lengths were measured
     time: float = 0.0  # of those points
     number: int = 0
+    able: Array | None = None  # (pairs, 2) uint8: the terminals that can serve each end, where they are numbered
+
+    def only(self, wanted: Any) -> "Slice":
+        return self._replace(
+            pairs=self.pairs[wanted], km=self.km[wanted], able=None if self.able is None else self.able[wanted]
+        )
 
     def lengths(self, links: Array) -> Array:
         """In km; NaN for a link that is not visible, where there are no positions to measure it by."""
@@ -54,6 +60,13 @@ class Fleet:
         step = min(0.25, self.scene.slice_seconds / 4)
         at_the_end = slices is not None and elapsed + 2 * step > slices * self.scene.slice_seconds
         return states_of(self.positions, elapsed, -step if at_the_end else step)
+
+    def states_over(self, begin: float, seconds: float, intervals: int) -> Array:
+        """(intervals + 1, satellites, 6), evenly spaced. Nothing is asked of the time outside."""
+        points = self.positions(begin + np.linspace(0, seconds, 4 * intervals + 1))
+        return np.concatenate([points, np.gradient(points, seconds / (4 * intervals), axis=0, edge_order=2)], axis=2)[
+            ::4
+        ]
 
     def two_body(self) -> Array:
         return np.concatenate([np.full(len(group.names), isinstance(group, Shell)) for group in self.groups])

@@ -50,3 +50,17 @@ def period_seconds(semi_major_km: Array | float) -> Array:
 
 def link_delays_ms(km: Array, processing_ms: float) -> Array:
     return km / LIGHT_KM_PER_MS + processing_ms
+
+
+def degrees_of(points: Array) -> Array:
+    """(..., 2) latitude and longitude, on a sphere."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.degrees(np.stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)], axis=-1))
+
+
+def directions_of(latitude_deg: Array, longitude_deg: Array) -> Array:
+    """(points, 3) unit vectors, fixed to the Earth."""
+    latitude = np.radians(latitude_deg)
+    return turned(
+        np.column_stack([np.cos(latitude), np.zeros_like(latitude), np.sin(latitude)]), np.radians(longitude_deg)
+    )

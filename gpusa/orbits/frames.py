@@ -70,3 +70,12 @@ def to_teme(points: Array, atomic: Array, frame: str, frame_epoch: float | None 
     elif frame not in _J2000:
         return None
     return np.asarray(erfa.rxp(_from_j2000(atomic, "teme"), points))
+
+
+def sun_direction(utc: float) -> Array:
+    """The unit vector from the Earth to the Sun, in TEME."""
+    atomic = to_atomic(np.array(utc))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)  # after 2100 it is still good to far under 0.01°
+        earth = erfa.epv00(*julian(atomic + AHEAD_OF_TAI["TT"]))[0]["p"]
+    return np.asarray(erfa.rxp(_from_j2000(atomic, "teme"), -earth / np.linalg.norm(earth)))

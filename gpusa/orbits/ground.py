@@ -1,33 +1,59 @@
-"""Ground sites on a spherical, turning Earth, each served by its nearest satellite above the elevation mask."""
+"""Ground sites on a spherical, turning Earth, the pairs of them that count, and the satellites that serve them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.orbits.earth import EARTH_RADIUS_KM, LIGHT_KM_PER_MS, earth_angle, turned
+from gpusa.orbits.earth import EARTH_RADIUS_KM, directions_of, earth_angle, turned
 
+MEAN_RADIUS_KM = 6371.0  # satnetwork's score measures great circles on this sphere
+MOST_PAIRS = 3_000_000  # that are ever held at once
 _SITES_AT_ONCE = 512
 
 
 class Service(NamedTuple):
-    """The sites that have a satellite."""
+    """A slice's ground links, by site."""
 
-    sites: Array
-    satellites: Array
-    uplink_ms: Array
+    first: Array  # (sites + 1,) where each site's begin
+    satellites: Array  # (links,)
+    km: Array
+
+    @staticmethod
+    def of(count: int, sites: Array, satellites: Array, km: Array) -> "Service":
+        order = np.argsort(sites, kind="stable")
+        return Service(
+            np.searchsorted(sites[order], np.arange(count + 1)), satellites[order].astype(np.int64), km[order]
+        )
+
+    @property
+    def sites(self) -> Array:
+        """Of each link."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+    @property
+    def served(self) -> Array:
+        return np.asarray(np.diff(self.first) > 0)
+
+
+class Pairs(NamedTuple):
+    sites: Array  # (pairs, 2)
+    weights: Array  # shares of the whole demand, in both directions together
 
 
 @dataclass(frozen=True)
 class Sites:
-    """Demand between two sites is the product of their weights."""
+    """Unless pairs are listed, the demand between any two sites is the product of their weights."""
 
     directions: Array  # (sites, 3) unit vectors, fixed to the Earth
     weights: Array  # summing to 1
     ids: tuple[str, ...]
     names: tuple[str, ...]
     weighted_by: str | None  # where the weights came from, in words; None for equal ones
+    listed: Pairs | None = None
 
     @staticmethod
     def at(
@@ -38,10 +64,8 @@ class Sites:
         names: list[str],
         weighted_by: str | None,
     ) -> "Sites":
-        latitude = np.radians(latitude_deg)
-        on_meridian = np.column_stack([np.cos(latitude), np.zeros_like(latitude), np.sin(latitude)])
         return Sites(
-            turned(on_meridian, np.radians(longitude_deg)), weights / weights.sum(), (*ids,), (*names,), weighted_by
+            directions_of(latitude_deg, longitude_deg), weights / weights.sum(), (*ids,), (*names,), weighted_by
         )
 
     def description(self) -> dict[str, Any]:
@@ -50,45 +74,68 @@ class Sites:
         shares = [{"name": self.names[site], "share": float(self.weights[site])} for site in heaviest]
         return {"count": len(self.weights), "weighted_by": self.weighted_by, "heaviest": shares}
 
-    def service(self, points: Array, time: float, min_elevation_deg: float) -> Service:
-        up = turned(self.directions, earth_angle(time))
-        nearest, range_km = np.empty(len(up), np.int64), np.empty(len(up))
+    @property
+    def pair_count(self) -> int:
+        return len(self.listed.sites) if self.listed else len(self.ids) * (len(self.ids) - 1) // 2
+
+    def angles(self, pairs: Array) -> Array:
+        """Between the two sites, at the Earth's centre, in radians."""
+        chords = np.linalg.norm(self.directions[pairs[:, 0]] - self.directions[pairs[:, 1]], axis=1)
+        return np.asarray(2 * np.arcsin((chords / 2).clip(0, 1)))
+
+    def service(self, points: Array, time: float, min_elevation_deg: float, nearest_only: bool) -> Service:
+        up, found = turned(self.directions, earth_angle(time)), []
         for first in range(0, len(up), _SITES_AT_ONCE):
-            lot = slice(first, first + _SITES_AT_ONCE)
-            along = up[lot] @ points.T
+            along = up[first : first + _SITES_AT_ONCE] @ points.T
             slant = np.sqrt(np.maximum((points**2).sum(axis=1) - 2 * EARTH_RADIUS_KM * along + EARTH_RADIUS_KM**2, 0))
             slant[along - EARTH_RADIUS_KM < slant * np.sin(np.radians(min_elevation_deg))] = np.inf
-            nearest[lot], range_km[lot] = slant.argmin(axis=1), slant.min(axis=1)
-        served = np.flatnonzero(np.isfinite(range_km))
-        return Service(served, nearest[served], range_km[served] / LIGHT_KM_PER_MS)
+            usable = np.isfinite(slant)
+            if nearest_only:
+                usable &= np.arange(len(points)) == slant.argmin(axis=1)[:, None]
+            sites, satellites = np.nonzero(usable)
+            found.append((sites + first, satellites, slant[usable]))
+        return Service.of(len(up), *map(np.concatenate, zip(*found, strict=True)))
+
+    @cached_property
+    def _order(self) -> Array:
+        """Heavy sites first, and like ones by nearness. A pair's paths are then searched from its earlier site."""
+        from scipy.spatial import KDTree
+
+        heft = self.weights
+        if self.listed:
+            heft = np.bincount(self.listed.sites.ravel(), self.listed.weights.repeat(2), len(heft))
+        nearby = KDTree(self.directions, leafsize=1).indices
+        return np.asarray(nearby[np.argsort(-np.floor(np.log2(heft[nearby] + 1e-300)), kind="stable")])
+
+    def lots_of_pairs(self, served: Array) -> Iterator[Pairs]:
+        """Those with a weight and both sites served, each once. Pairs with the same first site stand together."""
+        if self.listed:
+            kept = served[self.listed.sites].all(axis=1) & (self.listed.weights > 0)
+            ranks = np.sort(np.argsort(self._order)[self.listed.sites[kept]], axis=1)
+            order = np.argsort(ranks[:, 0], kind="stable")
+            yield Pairs(self._order[ranks[order]], self.listed.weights[kept][order])
+            return
+        sites = self._order[(served & (self.weights > 0))[self._order]]
+        lot, whole = max(1, MOST_PAIRS // len(self.ids)), (1 - (self.weights**2).sum()) / 2
+        for first in range(0, max(len(sites), 1), lot):
+            a, b = np.nonzero(np.arange(len(sites)) > np.arange(first, min(first + lot, len(sites)))[:, None])
+            yield Pairs(
+                np.column_stack([sites[a + first], sites[b]]),
+                self.weights[sites[a + first]] * self.weights[sites[b]] / whole,
+            )
+
+    def pairs(self, served: Array) -> Pairs:
+        return Pairs(*map(np.concatenate, zip(*self.lots_of_pairs(served), strict=True)))
 
     def demand(self, service: Service) -> tuple[Array, Array]:
-        """The satellites that serve sites, in rising order, and the (m, m) demand among them."""
+        """Where each site has one satellite: those satellites in rising order, and the (m, m) demand among them."""
         satellites, place = np.unique(service.satellites, return_inverse=True)
-        load = np.bincount(place, self.weights[service.sites], len(satellites))
-        demand = np.outer(load, load)
+        if self.listed:
+            pairs, demand = self.pairs(service.served), np.asarray(np.zeros((len(satellites),) * 2), np.float64)
+            np.add.at(demand, tuple(place[service.first[pairs.sites]].T), pairs.weights)
+            demand = demand + demand.T
+        else:
+            load = np.bincount(place, self.weights[service.sites], len(satellites))
+            demand = np.outer(load, load).astype(np.float64)
         np.fill_diagonal(demand, 0)
         return satellites, demand
-
-    def figures(self, service: Service, delay_ms: Array) -> dict[str, float | None]:
-        """Demand-weighted, over distinct served sites. Stretch is total delay over total great-circle light time.
-
-        `delay_ms` is (m, m), among the satellites that `demand` lists.
-        """
-        place = np.unique(service.satellites, return_inverse=True)[1]
-        weights, directions = self.weights[service.sites], self.directions[service.sites]
-        served = delay = direct = 0.0
-        for first in range(0, len(weights), _SITES_AT_ONCE):
-            lot = slice(first, first + _SITES_AT_ONCE)
-            demand = np.outer(weights[lot], weights)
-            np.fill_diagonal(demand[:, lot], 0)
-            between = delay_ms[place[lot, None], place]
-            served += demand.sum()
-            delay += (demand * (service.uplink_ms[lot, None] + between + service.uplink_ms)).sum()
-            direct += (demand * np.arccos(np.clip(directions[lot] @ directions.T, -1, 1))).sum()
-        direct *= EARTH_RADIUS_KM / LIGHT_KM_PER_MS
-        return {
-            "ground_delay_ms": float(delay / served) if served else None,
-            "ground_stretch": float(delay / direct) if direct else None,
-            "unserved_demand": max(0.0, float(1 - served / (1 - (self.weights**2).sum()))),
-        }

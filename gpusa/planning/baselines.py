@@ -4,7 +4,7 @@ A motif gives every satellite the same two link offsets.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain, combinations
 from typing import NamedTuple
@@ -14,22 +14,27 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.backends.cpu.scorer import CpuBackend
 from gpusa.errors import InfeasibleError
+from gpusa.orbits.constellation import Slice
 from gpusa.orbits.walker import Shell
 from gpusa.planning import effort
+from gpusa.planning.capacity import capacity_of
 from gpusa.planning.figures import finite, means_of, ratio
+from gpusa.planning.ground_figures import ground_figures
 from gpusa.planning.lasting import StaticSearch, find_lasting
 from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.network import shell_of
 from gpusa.planning.records import Figures
 from gpusa.planning.refusals import visibility_fault
 from gpusa.planning.tasks import Approach, Engine
-from gpusa.planning.violations import keeps_limits
 from gpusa.search.anneal import Effort
 from gpusa.search.paths import Paths
-from gpusa.search.topology import among, distinct_links
+from gpusa.search.problem import UNLIMITED, Limits, limits_only
+from gpusa.search.sites import SiteDemand, mean_between_sites
+from gpusa.search.starts import links_that_fit
+from gpusa.search.topology import among, connected_parts, distinct_links
 
 Offset = tuple[int, int]  # planes, slots
-_FINALISTS = 6
+_FINALISTS = {False: 6, True: 40}  # without and with sites, whose sample is a rougher guide
 _MOST_MOTIF_WORK = 2e8  # motifs times satellites; beyond, the search would take minutes
 _STATIC_EFFORT = {False: 0.5, True: 3}  # in slices' worth of steps, for a small shell and a large one
 _JUDGED_AT = 8  # instants
@@ -45,23 +50,41 @@ def _links(mission: Mission, shell: Shell, offset: Offset) -> Array:
     return mission.from_network(distinct_links(pairs[(pairs[:, 1] >= 0) & (pairs[:, 0] != pairs[:, 1])]))
 
 
+class _Sieve:
+    """Holds a baseline to the link rules and the terminals' limits: a link that breaks one is left off."""
+
+    def __init__(self, mission: Mission, view: Slice) -> None:
+        self._problem = None
+        if mission.rule_titles or mission.hardware.numbered:
+            self._problem = limits_only(view.pairs, Limits(mission.terminals, UNLIMITED), view.able)
+
+    def passed(self, links: Array) -> Array:
+        return links if self._problem is None else links_that_fit(self._problem, links)
+
+
 def _best(
     mission: Mission, instance: Instance, links: dict[Offset, Array], motifs: list[tuple[Offset, ...]]
 ) -> Baseline | None:
     """Every motif is scored from a sample of sources, and the best few from all."""
-    costs = {offset: mission.costs(instance.view, links[offset]) for offset in {*chain.from_iterable(motifs)}}
+    sieve, view = _Sieve(mission, instance.view), instance.view
+    sample = instance.demand.sample() if isinstance(instance.demand, SiteDemand) else None
+    costs = {offset: mission.costs(view, links[offset]) for offset in {*chain.from_iterable(motifs)}}
 
     def estimate(motif: tuple[Offset, ...]) -> float:
         own, own_costs = (np.concatenate([table[offset] for offset in motif]) for table in (links, costs))
-        return Paths(mission.n, own, own_costs).sampled_mean()
+        if (passed := sieve.passed(own)) is not own:
+            own, own_costs = passed, mission.costs(view, passed)
+        if sample is None or connected_parts(mission.n, own).any():
+            return Paths(mission.n, own, own_costs).sampled_mean()
+        return mean_between_sites(mission.n, own, own_costs, sample)
 
     ranked = sorted(zip(mission.workers.map(estimate, motifs), motifs, strict=True))
     finalists = [
         Baseline(motif, distinct_links(np.concatenate([links[offset] for offset in motif])))
-        for total, motif in ranked[:_FINALISTS]
+        for total, motif in ranked[: _FINALISTS[sample is not None]]
         if np.isfinite(total)
     ]
-    return min(finalists, key=lambda each: mission.mean_cost(instance, each.links), default=None)
+    return min(finalists, key=lambda each: mission.mean_cost(instance, sieve.passed(each.links)), default=None)
 
 
 def _best_static(mission: Mission, shell: Shell, regular: dict[str, Baseline]) -> Baseline | None:
@@ -70,7 +93,7 @@ def _best_static(mission: Mission, shell: Shell, regular: dict[str, Baseline]) -
     lasting = find_lasting(mission, slices)
     if visibility_fault(mission, lasting.pairs):
         return None
-    patterns = [each.links for each in regular.values() if mission.objective.follows_length]
+    patterns = [each.links for each in regular.values() if mission.objective.likes_lines]
     search = StaticSearch(
         lasting, Engine(CpuBackend(mission.workers), mission.workers), Approach((0,), None, patterns), 1.0
     )
@@ -79,11 +102,7 @@ def _best_static(mission: Mission, shell: Shell, regular: dict[str, Baseline]) -
         found = [Baseline((), (search.over_time(own) if mission.large else search.on_means(own)).links)]
     except InfeasibleError:
         return None
-    rivals = [
-        each
-        for each in regular.values()
-        if among(each.links, lasting.pairs).all() and keeps_limits(mission, each.links)
-    ]
+    rivals = [each for each in regular.values() if lasting.admits(each.links)]
     instants = lasting.instants(_JUDGED_AT)
     return min(rivals + found, key=lambda each: lasting.mean_cost(each.links, instants)) if rivals else found[0]
 
@@ -112,13 +131,14 @@ def _search_offsets(mission: Mission, shell: Shell) -> dict[str, Baseline]:
     offsets = [(planes, step) for planes in range(max(reach, 2)) for step in slots if planes or step > 0]
     links = {offset: _links(mission, shell, offset) for offset in offsets}
     visible = np.zeros((mission.n, mission.n), bool)
-    visible[tuple(instance.view.pairs.T)] = True
+    visible[tuple((mission.in_sight(0) if mission.rule_titles else instance.view).pairs.T)] = True
     hidden = {offset: np.count_nonzero(~visible[tuple(each.T)]) for offset, each in links.items()}
     across = [(1, step) for step in slots]
     along = [(0, 1)] if shell.slots > 1 else []
     fewest = min(hidden[offset] for offset in across)
     grids = [(*along, offset) for offset in across if hidden[offset] == fewest]
     usable = [offset for offset in offsets if len(links[offset]) and not hidden[offset]]
+    usable = [offset for offset in usable if not mission.rule_titles or among(links[offset], instance.view.pairs).any()]
     motifs: list[tuple[Offset, ...]] = list(combinations(usable, 2))
     found = {
         "grid": _best(mission, instance, links, grids),
@@ -127,29 +147,39 @@ def _search_offsets(mission: Mission, shell: Shell) -> dict[str, Baseline]:
     return {name: baseline for name, baseline in found.items() if baseline}
 
 
-def _figures(mission: Mission, instance: Instance, links: Array) -> Figures:
-    means = means_of(mission, instance, links)
-    return {
+def _figures(mission: Mission, instance: Instance, all_links: Array) -> tuple[Figures, Array | None]:
+    links = _Sieve(mission, instance.view).passed(all_links)
+    means, ground = means_of(mission, instance, links), ground_figures(mission, instance, links)
+    capacity = capacity_of(mission, instance, links) if mission.terms.link_gbps else None
+    figures: Figures = {
         "ratio": ratio(means.cost, mission.ideal_cost(instance)),
         "delay_ms": means.delay_ms,
         "hops": means.hops,
-        "links": len(links),
-        "hidden_links": int(np.count_nonzero(~among(links, instance.view.pairs))),
+        "links": len(all_links),
+        "hidden_links": len(all_links) - int(np.count_nonzero(among(links, instance.view.pairs))),
     }
+    figures |= (ground.figures if ground else {}) | (capacity.figures if capacity else {})
+    return figures, ground.curves if ground else None
 
 
-def baseline_figures(mission: Mission, instance: Instance, baselines: dict[str, Baseline]) -> Figures:
-    """A baseline is scored with all its links, visible or not; those that are not are counted."""
+def baseline_figures(
+    mission: Mission, instance: Instance, baselines: dict[str, Baseline]
+) -> tuple[Figures, list[Array]]:
+    """Also their curves, where there are sites. Without link rules, a baseline is scored with all its links, visible or
+    not. Those that it could not have are counted.
+    """
     figures: Figures = {}
+    curves = []
     for name, baseline in baselines.items():
         key = ("figures", instance.number, *mission.cost_key, baseline.offsets or _static_key(mission))
-        own = mission.inputs.recall(key, partial(_figures, mission, instance, baseline.links))
+        own, curve = mission.inputs.recall(key, partial(_figures, mission, instance, baseline.links))
         figures |= {f"{name}_{figure}": value for figure, value in own.items()}
-    return finite(figures)
+        curves += [] if curve is None else [curve]
+    return finite(figures), curves
 
 
 def better_baseline(
-    mission: Mission, baselines: dict[str, Baseline], rows: Sequence[Figures], change_cost: float
+    baselines: dict[str, Baseline], rows: Sequence[Figures], change_cost: float, keeps_limits: Callable[[Array], bool]
 ) -> Baseline | None:
     """The best baseline that keeps every limit and beats the plan with these figures, if there is one."""
     counted = [row for row in rows if row["tau"] is not None]
@@ -161,6 +191,6 @@ def better_baseline(
         ):
             continue
         summed = math.fsum((row[f"{name}_ratio"] or 0) * (row["tau_min"] or 0) for row in counted)
-        if summed < least * (1 - 1e-12) and keeps_limits(mission, baseline.links):
+        if summed < least * (1 - 1e-12) and keeps_limits(baseline.links):
             least, best = summed, baseline
     return best

@@ -11,6 +11,7 @@ from gpusa.orbits.ground import Sites
 from gpusa.orbits.walker import Shell
 from gpusa.planning.mission import Mission
 from gpusa.planning.network import SlicedNetwork, slice_of
+from gpusa.search.relaxation import too_large_to_prove
 from gpusa.settings import Search
 
 _SHORTEST_PLAUSIBLE_KM = 300  # for a network's longest link; the light time between two satellites is less, in ms
@@ -49,6 +50,20 @@ def about_terms(mission: Mission, given: Collection[str]) -> Iterator[str]:
         yield "Every link is given as 0 or 1 km long, so the delays mean nothing. Give lengths, or --objective hops."
     if "min_elevation_deg" in given and not has_sites:
         yield "--min-elevation-deg has no effect on the plan without ground sites in --traffic."
+    if "min_elevation_deg" in given and mission.terms.coverage is not None:
+        yield "--min-elevation-deg has no effect with --coverage, which gives the ground links."
+    if "max_degree" in given and all(model.total is not None for model in mission.hardware.models):
+        yield "--max-degree has no effect, since the sectors or the hardware file give the number of terminals."
+    if mission.terms.ground_gbps and not has_sites:
+        yield "--ground-gbps has no effect without ground sites in --traffic."
+    if mission.terms.prove and mission.ends_on_the_ground:
+        yield "--prove has no effect where paths end on the ground: there is no lower bound for those."
+    elif mission.terms.prove and too_large_to_prove(mission.n, len(view.pairs)):
+        yield (
+            f"--prove is skipped: {mission.n:,} satellites with {len(view.pairs):,} visible links are too many "
+            "for its linear "
+            "programme, which serves up to about 150 satellites."
+        )
     if mission.terms.equal_weights and not has_sites:
         yield "--equal-weights has no effect without ground sites in --traffic."
 
@@ -59,7 +74,9 @@ def about_search(mission: Mission, search: Search, given: Collection[str]) -> It
     idle = {}
     if one_topology:
         idle = dict.fromkeys([*changes, "look_ahead", "setup_seconds"], f"{one_topology}, where no link changes")
-    elif mission.terms.max_changes is None and not search.change_cost:
+    elif mission.terms.max_changes is None and not (
+        search.change_cost or mission.hardware.numbered or mission.terms.plan_setup
+    ):
         idle = {"look_ahead": "without --max-changes or --change-cost"}
     if search.method == "greedy":
         idle["initial_temperature"] = "with --method greedy"

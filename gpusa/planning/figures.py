@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.orbits.ground import Sites
+from gpusa.orbits.earth import LIGHT_KM_PER_MS
+from gpusa.planning.acquisition import already_up
 from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.records import Figures
 from gpusa.search.bounds import lower_bound
 from gpusa.search.dinic import edge_connectivity
+from gpusa.search.relaxation import proved_bound, too_large_to_prove
+from gpusa.search.sites import SiteDemand, route_costs
 from gpusa.search.topology import among
 
 
@@ -32,13 +35,22 @@ def _partial_network(
     mission: Mission, instance: Instance, links: Array, without: int | None = None
 ) -> tuple[float, float]:
     """The share of pairs (or demand) that these links connect, and the mean delay among those."""
-    return mission.paths(links, mission.links_in(instance.view, links).delay_ms).reached(instance.demand, without)
+    paths, demand = mission.paths(links, mission.links_in(instance.view, links).delay_ms), instance.demand
+    if not isinstance(demand, SiteDemand):
+        return paths.reached(demand, without)
+    assert instance.service is not None
+    legs = demand.legs._replace(
+        costs=np.where(demand.legs.satellites == without, np.inf, instance.service.km / LIGHT_KM_PER_MS)
+    )
+    delays = route_costs(paths, legs, demand.pairs)
+    found = np.isfinite(delays)
+    share = float(demand.weights[found].sum() / demand.weights.sum())
+    return share, float(np.average(delays[found], weights=demand.weights[found])) if share else math.nan
 
 
 def _setup_figures(mission: Mission, instance: Instance, links: Array, history: Sequence[Array]) -> Figures:
     """At the slice's start. The first slice's links count as already up."""
-    for earlier in history:
-        links = links[among(links, earlier)]
+    links = already_up(links, history)
     connected, delay = _partial_network(mission, instance, links)
     return {"setup_links": len(links), "setup_connected": connected, "setup_delay_ms": delay}
 
@@ -69,15 +81,24 @@ def means_of(mission: Mission, instance: Instance, links: Array) -> Means:
     """NaN for the means of a slice that does not count."""
     geometry, demand = mission.links_in(instance.view, links), instance.demand
     delays, ones, costs = geometry.delay_ms, np.ones(len(links)), mission.objective.link_costs(geometry)
-    by_delay = mission.paths(links, delays)
-    delay, worst = by_delay.overview()
+    delay, worst = mission.paths(links, delays).overview()
     if not instance.counts:
         return Means(math.nan, math.nan, math.nan, worst)
-    delay, hops = delay if demand is None else by_delay.mean(demand), mission.paths(links, ones).mean(demand)
+    if isinstance(demand, SiteDemand) and instance.service:
+        km, plain = instance.service.km, demand._replace(direct=None)
+        by_time, by_count = (
+            plain._replace(legs=demand.legs._replace(costs=each)) for each in (km / LIGHT_KM_PER_MS, np.ones(len(km)))
+        )
+        delay, hops = mission.mean_under(by_time, links, delays), mission.mean_under(by_count, links, ones)
+        return Means(mission.mean_under(demand, links, costs), delay, hops, worst)
+    delay, hops = (
+        delay if demand is None else mission.mean_under(demand, links, delays),
+        mission.mean_under(demand, links, ones),
+    )
     for known, mean in ((delays, delay), (ones, hops)):
         if np.array_equal(costs, known, equal_nan=True):
             return Means(mean, delay, hops, worst)
-    return Means(mission.paths(links, costs).mean(demand), delay, hops, worst)
+    return Means(mission.mean_under(demand, links, costs), delay, hops, worst)
 
 
 def measure(mission: Mission, instance: Instance, links: Array, history: Sequence[Array]) -> Figures:
@@ -97,12 +118,7 @@ def measure(mission: Mission, instance: Instance, links: Array, history: Sequenc
         "links_lost": int(np.count_nonzero(~among(before, instance.view.pairs))) if history else 0,
         "edge_connectivity": edge_connectivity(mission.n, links),
     }
-    if instance.service and isinstance(mission.inputs.traffic, Sites):
-        delays = mission.paths(links, mission.links_in(instance.view, links).delay_ms)
-        with np.errstate(invalid="ignore"):  # a split network has no mean delay
-            figures |= mission.inputs.traffic.figures(
-                instance.service, delays.among(np.unique(instance.service.satellites))
-            )
+    if instance.service:
         figures["counts"] = int(instance.counts)
     traffic: Figures = {}
     if mission.terms.setup_seconds:
@@ -116,7 +132,9 @@ def bound_figures(mission: Mission, instance: Instance) -> Figures:
     """No bound is given where it could hardly be above τ_min."""
     view, ideal = instance.view, mission.ideal_cost(instance)
     least = None
-    if instance.counts and math.isfinite(ideal):
+    if instance.counts and math.isfinite(ideal) and not isinstance(instance.demand, SiteDemand):
         given = (view.pairs, mission.costs(view), mission.terminals, mission.max_links, instance.demand)
         least = (mission.objective.bound or lower_bound)(*given, ideal)
+        if mission.terms.prove and not too_large_to_prove(mission.n, len(view.pairs)):
+            least = max(least or ideal, proved_bound(*given, mission.terms.prove, mission.workers.map))
     return finite({"bound_ratio": None if least is None else ratio(least, ideal)})

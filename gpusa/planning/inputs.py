@@ -1,7 +1,7 @@
 """Everything besides the sources that is read from files, or given from memory in their place."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -9,15 +9,18 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.formats import hardware, memory
+from gpusa.formats import link_lists, memory
+from gpusa.formats.hardware_file import read_hardware
 from gpusa.formats.roster import Roster
+from gpusa.formats.site_files import read_coverage, read_site_pairs
 from gpusa.formats.slice_files import is_npy, map_npy
-from gpusa.formats.text import Document, read_document
+from gpusa.formats.text import Document, parse_toml, read_document
 from gpusa.formats.traffic import demand_matrix, read_traffic
 from gpusa.options import InMemory
-from gpusa.orbits.ground import Sites
+from gpusa.orbits.ground import Service, Sites
 from gpusa.planning.network import SlicedNetwork
 from gpusa.settings import Terms
+from gpusa.terminals.hardware import Hardware
 
 NO_LINKS = np.zeros((0, 2), np.int32)
 Value = TypeVar("Value")
@@ -32,6 +35,8 @@ class Inputs:
     required: Array  # (links, 2)
     forbidden: Array
     traffic: Sites | Array | None  # the array is (n, n)
+    coverage: list[Service] | None  # for each slice
+    hardware: Hardware
     starts: list[Array]  # links to start from, for the first so many slices
     warnings: tuple[str, ...]
     digests: dict[str, str]
@@ -49,11 +54,20 @@ def read_plan(given: str | InMemory, name: str, roster: Roster, encoding: str | 
         return memory.topologies(given.value, name, roster)
     document = read_document(given, encoding)
     roster.warnings.extend(document.notes)
-    return hardware.read_topologies(document, roster)
+    return link_lists.read_topologies(document, roster)
 
 
 def _digest(*arrays: Array) -> str:
     return hashlib.sha256(b"".join(np.ascontiguousarray(each).tobytes() for each in arrays)).hexdigest()
+
+
+def _for_each_slice(coverage: list[Service] | Service, slices: int, warnings: list[str]) -> list[Service]:
+    if isinstance(coverage, Service):
+        warnings += [f"--coverage has no slice column, so its ground links hold in all {slices} slices."] * (slices > 1)
+        return [coverage] * slices
+    if len(coverage) < slices:
+        raise InputError(f"--coverage covers {len(coverage)} slices of {slices}. Give --slices {len(coverage)}.")
+    return coverage
 
 
 def read_inputs(network: SlicedNetwork, terms: Terms, start_links: str | InMemory | None = None) -> Inputs:
@@ -72,7 +86,7 @@ def read_inputs(network: SlicedNetwork, terms: Terms, start_links: str | InMemor
     def links(name: str, given: str | InMemory | None) -> Array:
         if given is None or (isinstance(given, InMemory) and memory.is_empty(given.value)):
             return NO_LINKS
-        return hardware.read_links(document(name, given, memory.link_table), roster)
+        return link_lists.read_links(document(name, given, memory.link_table), roster)
 
     def traffic(given: str | InMemory) -> Sites | Array:
         if isinstance(given, InMemory):
@@ -85,11 +99,35 @@ def read_inputs(network: SlicedNetwork, terms: Terms, start_links: str | InMemor
         digests["traffic"] = _digest(demand)
         return demand
 
+    def hardware(given: str | InMemory | None) -> Hardware:
+        if isinstance(given, InMemory):
+            if not isinstance(given.value, Mapping):
+                raise memory.wrong_type("hardware", given.value, "a file, or a mapping with the keys of one")
+            digests["hardware"] = hashlib.sha256(repr(given.value).encode()).hexdigest()
+            return read_hardware(given.value, "hardware", terms, roster)
+        content = {} if given is None else parse_toml(document("hardware", given, memory.link_table))
+        return read_hardware(content, given or "", terms, roster)
+
+    demand, coverage = None if terms.traffic is None else traffic(terms.traffic), None
+    if (terms.site_pairs is not None or terms.any_visible_satellite) and not isinstance(demand, Sites):
+        raise InputError(
+            "--attach visible, --site-pairs and --coverage need ground sites in --traffic. Give a table of "
+            "latitude,longitude."
+        )
+    if terms.site_pairs is not None and isinstance(demand, Sites):
+        demand = read_site_pairs(
+            document("site_pairs", terms.site_pairs, memory.rows_table("a", "b", "demand")), demand, roster.warnings
+        )
+    if terms.coverage is not None and isinstance(demand, Sites):
+        table = document("coverage", terms.coverage, memory.rows_table("site", "satellite", "km", "slice"))
+        coverage = _for_each_slice(
+            read_coverage(table, demand, roster, network.scene.length_unit), network.slices, roster.warnings
+        )
     terminals = {}
     if terms.terminals is not None and not (
         isinstance(terms.terminals, InMemory) and memory.is_empty(terms.terminals.value)
     ):
-        terminals = hardware.read_terminals(document("terminals", terms.terminals, memory.terminal_table), roster)
+        terminals = link_lists.read_terminals(document("terminals", terms.terminals, memory.terminal_table), roster)
     absent = [name for name in (terms.out_of_service or "").split(",") if name.strip()]
     found = roster.find(absent, "--out-of-service", lambda _, why: InputError(f"--out-of-service: {why}"))
     starts: list[Array] = []
@@ -102,7 +140,9 @@ def read_inputs(network: SlicedNetwork, terms: Terms, start_links: str | InMemor
         terminals=terminals | dict.fromkeys(found.tolist(), 0),
         required=links("require_links", terms.require_links),
         forbidden=links("forbid_links", terms.forbid_links),
-        traffic=None if terms.traffic is None else traffic(terms.traffic),
+        traffic=demand,
+        coverage=coverage,
+        hardware=hardware(terms.hardware),
         starts=starts,
         warnings=tuple(roster.warnings),
         digests=digests,

@@ -12,7 +12,7 @@ from gpusa.orbits.constellation import Slice
 from gpusa.orbits.walker import Shell
 from gpusa.planning.lines import lasting_lines
 from gpusa.planning.mission import Instance, Mission
-from gpusa.planning.network import only, shell_of, states_in
+from gpusa.planning.network import shell_of, states_in
 from gpusa.planning.tasks import Answer, Approach, Engine, Task
 from gpusa.planning.violations import keeps_limits
 from gpusa.search.anneal import Effort
@@ -20,6 +20,7 @@ from gpusa.search.demand import Demand
 from gpusa.search.solver import joined_traces
 from gpusa.search.symmetric import Designer, Symmetry
 from gpusa.search.topology import NONE, among, place_among
+from gpusa.terminals.assignment import able_for, assign
 
 _MOST_SAMPLED_SLICES = 96
 _INSTANTS = {False: 24, True: 12}  # that one anneal sees, in a small network and in a large one
@@ -34,12 +35,15 @@ _LINE_DRAWS = 6
 class Lasting:
     mission: Mission
     pairs: Array  # visible in every slice
+    able: Array | None  # the terminals that can serve them throughout
     samples: list[Instance]  # slices from all over the run
 
     @cached_property
     def view(self) -> Slice:
         """The lasting links with their typical lengths."""
-        return Slice(self.pairs, np.mean([each.view.lengths(self.pairs) for each in self.instants(4)], axis=0))
+        return Slice(
+            self.pairs, np.mean([each.view.lengths(self.pairs) for each in self.instants(4)], axis=0), able=self.able
+        )
 
     def instants(self, count: int, turn: int = 0) -> list[Instance]:
         """Evenly spaced samples; each turn takes others."""
@@ -50,16 +54,29 @@ class Lasting:
     def mean_cost(self, links: Array, instants: Sequence[Instance]) -> float:
         return float(np.mean([self.mission.mean_cost(each, links) for each in instants]))
 
+    def terminals_for(self, links: Array) -> Array | None:
+        """An assignment that holds in every slice, with NONE at the ends that can have none."""
+        return None if self.able is None else assign(links, able_for(self.view, links))
+
+    def admits(self, links: Array) -> bool:
+        """Whether these links keep every limit in every slice."""
+        terminals = self.terminals_for(links)
+        lasts = bool(among(links, self.pairs).all() and (terminals is None or (terminals != NONE).all()))
+        return lasts and keeps_limits(self.mission, links)
+
     def task(self, instants: Sequence[Instance], ideal: float, turn: int = 0) -> Task:
         mission = self.mission
         costs = np.array([mission.costs(each.view, self.pairs) for each in instants])
         demands = [each.demand for each in instants if each.demand is not None]
-        return Task(self.pairs, costs, mission.limits(), ideal, demands or None, turn=turn)
+        return Task(self.pairs, costs, mission.limits(), ideal, demands or None, able=self.able, turn=turn)
 
     def task_on_means(self, ideal: float) -> Task:
         """Quick to score, but only a bound on the true mean, since routes change as lengths do."""
+        if self.mission.ends_on_the_ground:  # ground links have no mean
+            return self.task(self.instants(_INSTANTS[True]), ideal)
         task, n = self.task(self.samples, ideal), self.mission.n
-        summed = [sum(each.matrix(n) / each.weights.sum() for each in task.demands)] if task.demands else []
+        demands = [each for each in task.demands or () if isinstance(each, Demand)]
+        summed = [sum(each.matrix(n) / each.weights.sum() for each in demands)] if demands else []
         return replace(
             task, costs=task.costs.mean(axis=0), demands=[Demand.of(np.asarray(each)) for each in summed] or None
         )
@@ -68,16 +85,16 @@ class Lasting:
 def find_lasting(mission: Mission, slices: int) -> Lasting:
     """For the first so many slices."""
     sampled = set(np.linspace(0, slices - 1, _MOST_SAMPLED_SLICES).round().tolist())
-    pairs, samples = mission.view(0).pairs, []
+    lasting, samples = mission.view(0), []
     for index in range(slices):
         view = mission.view(index)
-        places = place_among(pairs, view.pairs)
-        pairs = pairs[places >= 0]
+        able = able_for(view, lasting.pairs)
+        able &= able if lasting.able is None else lasting.able
+        lasting = lasting._replace(able=None if view.able is None else able).only(able.all(axis=1))
         if index in sampled:  # positions give any length, so the long list of pairs need not be kept
-            samples.append(
-                mission.instance(index, only(view, places[places >= 0][: len(pairs) * (view.points is None)]))
-            )
-    return Lasting(mission, pairs, [each for each in samples if each.counts] or samples)
+            needed = place_among(lasting.pairs[: len(lasting.pairs) * (view.points is None)], view.pairs)
+            samples.append(mission.instance(index, view.only(needed)))
+    return Lasting(mission, lasting.pairs, lasting.able, [each for each in samples if each.counts] or samples)
 
 
 def _symmetry(lasting: Lasting, shell: Shell) -> Symmetry:
@@ -92,11 +109,21 @@ def _symmetry(lasting: Lasting, shell: Shell) -> Symmetry:
     links = np.sort(np.stack(np.broadcast_arrays(own, partners), axis=-1).reshape(-1, 2), axis=1)
     usable = among(links, lasting.pairs)
     costs = np.ones(len(links))
-    costs[usable] = mission.costs(first, links[usable])
+    if mission.objective.likes_lines:
+        costs[usable] = mission.costs(first, links[usable])
+    able = np.zeros((0, mission.n), np.uint8)
+    if lasting.able is not None:
+        able = np.take_along_axis(
+            able_for(lasting.view, links), (partners < own).reshape(-1, 1).astype(int), axis=1
+        ).reshape(partners.shape)
     shape = partners.shape
     phase = shell.phases % 1
     return Symmetry(
-        np.where(usable.reshape(shape), partners, NONE), costs.reshape(shape), phase, shell.classings(_MOST_CLASSES)
+        np.where(usable.reshape(shape), partners, NONE),
+        costs.reshape(shape),
+        phase,
+        shell.classings(_MOST_CLASSES),
+        able,
     )
 
 
@@ -139,7 +166,7 @@ class StaticSearch:
 
     def _lines(self) -> list[Array]:
         mission, states = self.lasting.mission, states_in(self.lasting.mission.network, 0)
-        if states is None or not mission.objective.follows_length:
+        if states is None or not mission.objective.likes_lines:
             return []
         given = (
             states[mission.in_service, :6],
@@ -158,10 +185,10 @@ class StaticSearch:
         if approach.greedy or (not mission.large and (mission.counts_hops or len(lasting.samples) == 1)):
             return self.on_means(effort)
         first = None
-        if not mission.large:
+        if not (mission.large or mission.ends_on_the_ground):
             first = self._answer(lasting.task_on_means(self.ideal), approach, effort, (0, _FIRST_SHARE), 0.0)
             approach = replace(approach, previous=None, patterns=[first.links])
-        elif approach.constructs and approach.previous is None:
+        elif mission.large and approach.constructs and approach.previous is None:
             first = self._symmetric(effort)
             # A shell's symmetric plan does not know the traffic, but is a good start for any.
             approach = replace(approach, patterns=[*approach.patterns, *([first.links] if first else self._lines())])
@@ -176,7 +203,7 @@ class StaticSearch:
             approach = replace(approach, key=(*self.approach.key, turn), previous=None, patterns=[answers[-1].links])
         links = answers[-1].links
         if (
-            first and turns > 1 and keeps_limits(mission, first.links)
+            first and turns > 1 and lasting.admits(first.links)
         ):  # the anneals saw only samples, and may have been misled
             links = min(links, first.links, key=lambda each: lasting.mean_cost(each, lasting.instants(count, turns)))
         trace = joined_traces([each.trace for each in answers if len(each.trace)])

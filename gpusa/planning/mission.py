@@ -10,18 +10,22 @@ from gpusa.backends.workers import Workers
 from gpusa.errors import InputError, listed
 from gpusa.limits import require_memory
 from gpusa.objectives import Objective, objective_named
+from gpusa.options import MAX_SECTORS
 from gpusa.orbits.constellation import Slice
-from gpusa.orbits.ground import Service, Sites
+from gpusa.orbits.ground import MEAN_RADIUS_KM, MOST_PAIRS, Service, Sites
 from gpusa.orbits.links import Links, checked_function
 from gpusa.orbits.visibility import lengths_km
+from gpusa.planning import aiming
 from gpusa.planning.inputs import Inputs
-from gpusa.planning.network import only, restricted, slice_of, states_at
+from gpusa.planning.network import restricted, slice_of, states_at
 from gpusa.rules import Rule, rules_in_force
 from gpusa.search.demand import Demand
 from gpusa.search.paths import Paths
 from gpusa.search.problem import STAGED_ABOVE, Limits
+from gpusa.search.sites import Legs, SiteDemand, mean_between_sites
 from gpusa.search.topology import among
 from gpusa.settings import Terms
+from gpusa.terminals.hardware import ANY_TERMINAL
 
 _BYTES_PER_PAIR = 20  # the cost matrix, the distance table, and the lists of visible links
 
@@ -32,12 +36,25 @@ def _objective(terms: Terms) -> Objective:
     return Objective("mean link_cost", "", checked_function(terms.link_cost.value, "link_cost", float))
 
 
+def _terminal_counts(inputs: Inputs, terms: Terms) -> Array:
+    """--terminals overrides the hardware's counts, but cannot add to terminals that are listed one by one."""
+    hardware, counts = inputs.hardware, []
+    for satellite, model in enumerate(hardware.models[place] for place in hardware.model_of):
+        count = inputs.terminals.get(satellite, terms.max_degree if model.total is None else model.total)
+        counts.append(min(count, len(model.terminals)) if model.numbered else count)
+    if hardware.numbered and max(counts) > MAX_SECTORS:
+        raise InputError(
+            f"Where some terminals are listed one by one, no satellite can have more than {MAX_SECTORS}. Give fewer."
+        )
+    return np.array(counts)
+
+
 class Instance(NamedTuple):
     """One slice among the satellites in service, with the links that may be used."""
 
     number: int
     view: Slice
-    demand: Demand | None
+    demand: Demand | SiteDemand | None
     service: Service | None
 
     @property
@@ -51,7 +68,8 @@ class Mission:
 
     def __init__(self, inputs: Inputs, terms: Terms, workers: Workers) -> None:
         self.inputs, self.terms, self.network, self.workers = inputs, terms, inputs.network, workers
-        terminals = np.array([inputs.terminals.get(each, terms.max_degree) for each in range(self.network.satellites)])
+        self.hardware, terminals = inputs.hardware, _terminal_counts(inputs, terms)
+        aiming.refuse_unknowable(self.network, self.hardware)
         self.in_service = terminals > 0
         self.terminals = terminals[self.in_service]
         self.names = list(compress(self.network.names, self.in_service))
@@ -64,6 +82,9 @@ class Mission:
         self.max_links = min(terms.link_budget(self.n), self.n**2)
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
         self.objective, self.rules = _objective(terms), rules_in_force(terms)
+        self.rule_titles = [*(rule.title for rule in self.rules), *map(self.hardware.title, self.hardware.limits)]
+        self.ends_on_the_ground = terms.any_visible_satellite or self.objective.stretch_and_hops
+        self._refuse_unsuitable_sites()
         self.counts_hops = not self.objective.follows_length and inputs.traffic is None
         self.large = self.n > STAGED_ABOVE[inputs.traffic is not None]  # here the start decides much of the result
         self._numbers = np.flatnonzero(self.in_service).astype(np.int32)
@@ -75,6 +96,22 @@ class Mission:
             self._demand = Demand.of(among_those)
             if not among_those.any():
                 raise InputError("--traffic has no demand between two satellites in service.")
+
+    def _refuse_unsuitable_sites(self) -> None:
+        sites, terms = self.inputs.traffic, self.terms
+        if self.objective.stretch_and_hops and not isinstance(sites, Sites):
+            raise InputError(
+                f"--objective {terms.objective} is about ground sites. Give them in --traffic, and --attach visible."
+            )
+        if self.ends_on_the_ground and terms.link_cost:
+            raise InputError(
+                "link_cost knows no ground links, so it cannot go with attach='visible' or coverage. Leave one out."
+            )
+        if isinstance(sites, Sites) and sites.pair_count > MOST_PAIRS and (self.ends_on_the_ground or terms.link_gbps):
+            raise InputError(
+                f"{sites.pair_count:,} pairs of sites are too many for these options; the limit is "
+                f"{MOST_PAIRS:,}. Give --site-pairs."
+            )
 
     def to_network(self, links: Array) -> Array:
         return self._numbers[links]
@@ -100,24 +137,60 @@ class Mission:
                 kept[kept] = rule.allows(self._links_among(view.number, links[kept], states[self.in_service]))
         return kept
 
+    def able_by_rule(self, view: Slice) -> dict[str, Array]:
+        """By the title of each rule in force: (pairs, 2) masks of the terminals that it lets serve
+        each visible link.
+        """
+        by_rule = {
+            rule.title: np.outer(self.obeys(rule, view, view.pairs), np.full(2, ANY_TERMINAL, np.uint8))
+            for rule in self.rules
+        }
+        return by_rule | aiming.able_terminals(self.network, self.in_service, self.hardware, view)
+
     def view(self, index: int) -> Slice:
         """The links that may be used."""
         view = self.in_sight(index)
         if len(self.forbidden):
-            view = only(view, ~among(view.pairs, self.forbidden))
-        for rule in self.rules:
-            view = only(view, self.obeys(rule, view, view.pairs))
-        return view
+            view = view.only(~among(view.pairs, self.forbidden))
+        if not (self.rule_titles or self.hardware.numbered):
+            return view
+        able = np.full(view.pairs.shape, ANY_TERMINAL, np.uint8)
+        if self.hardware.numbered:
+            able = ((1 << self.terminals) - 1).astype(np.uint8)[view.pairs]
+        for masks in self.able_by_rule(view).values():
+            able &= masks
+        return view._replace(able=able if self.hardware.numbered else None).only(able.all(axis=1))
+
+    def _service(self, sites: Sites, view: Slice) -> Service:
+        if self.inputs.coverage is not None:
+            given = self.inputs.coverage[view.number]
+            kept, numbers = self.in_service[given.satellites], np.cumsum(self.in_service) - 1
+            return Service.of(len(sites.ids), given.sites[kept], numbers[given.satellites[kept]], given.km[kept])
+        if view.points is None:
+            raise InputError(
+                "Ground sites in --traffic need a source with positions. Give --coverage, or a demand matrix."
+            )
+        return sites.service(view.points, view.time, self.terms.min_elevation_deg, not self.terms.any_visible_satellite)
+
+    def legs(self, service: Service) -> Legs:
+        """The ground links with their costs. Processing is counted on the links between satellites alone."""
+        alone = Links(0, service.km, np.zeros((0, 2), np.int32), self._numbers, 0.0, lambda: None, lambda: None)
+        costs = alone.delay_ms if self.terms.link_cost else self.objective.link_costs(alone)
+        return Legs(service.first, service.satellites, np.asarray(costs, np.float64))
 
     def instance(self, index: int, view: Slice | None = None) -> Instance:
         view, sites = view or self.view(index), self.inputs.traffic
-        traffic, service = self._demand, None
-        if isinstance(sites, Sites):
-            if view.points is None:
-                raise InputError("Ground sites in --traffic need a source with positions. Give a demand matrix.")
-            service = sites.service(view.points, view.time, self.terms.min_elevation_deg)
-            satellites, weights = sites.demand(service)
-            traffic = Demand(satellites, weights) if weights.any() else None
+        if not isinstance(sites, Sites):
+            return Instance(index, view, self.objective.demand(self._demand, self.links_in(view)), None)
+        service = self._service(sites, view)
+        if self.ends_on_the_ground:
+            pairs, weights = sites.pairs(service.served)
+            direct = np.maximum(MEAN_RADIUS_KM * sites.angles(pairs), 1) if self.objective.stretch_and_hops else None
+            return Instance(
+                index, view, SiteDemand(self.legs(service), pairs, weights, direct) if len(pairs) else None, service
+            )
+        satellites, weights = sites.demand(service)
+        traffic = Demand(satellites, weights) if weights.any() else None
         return Instance(index, view, self.objective.demand(traffic, self.links_in(view)), service)
 
     def limits(self) -> Limits:
@@ -144,14 +217,16 @@ class Mission:
     def paths(self, links: Array, costs: Array) -> Paths:
         return Paths(self.n, links, costs, self.workers.map)
 
+    def mean_under(self, demand: Demand | SiteDemand | None, links: Array, costs: Array) -> float:
+        if isinstance(demand, SiteDemand):
+            return mean_between_sites(self.n, links, costs, demand, self.workers.map)
+        return self.paths(links, costs).mean(demand)
+
     def mean_cost(self, instance: Instance, links: Array) -> float:
         """τ."""
-        return self.paths(links, self.costs(instance.view, links)).mean(instance.demand)
-
-    def ideal_paths(self, instance: Instance) -> Paths:
-        return self.paths(instance.view.pairs, self.costs(instance.view))
+        return self.mean_under(instance.demand, links, self.costs(instance.view, links))
 
     def ideal_cost(self, instance: Instance) -> float:
         """τ_min."""
-        key = ("ideal", instance.number, *self.cost_key)
-        return self.inputs.recall(key, lambda: self.ideal_paths(instance).mean(instance.demand))
+        key, view = ("ideal", instance.number, *self.cost_key), instance.view
+        return self.inputs.recall(key, lambda: self.mean_under(instance.demand, view.pairs, self.costs(view)))

@@ -30,10 +30,6 @@ def restricted(view: Slice, kept: Array) -> Slice:
     return view._replace(pairs=pairs, km=view.km[inside], points=None if view.points is None else view.points[kept])
 
 
-def only(view: Slice, wanted: Array) -> Slice:
-    return view._replace(pairs=view.pairs[wanted], km=view.km[wanted])
-
-
 def cut_off(n: int, pairs: Array) -> Array:
     """Which satellites lie outside the largest connected part."""
     part = connected_parts(n, pairs)
@@ -72,7 +68,7 @@ def slice_of(network: SlicedNetwork, index: int) -> Slice:
     view = restricted(network.feed.slice(index), network.kept)._replace(number=index)
     longest = network.scene.max_range_km
     if longest and view.points is None:
-        view = only(view, view.km <= longest)
+        view = view.only(view.km <= longest)
     if (len(network.cache) + 1) * (16 * len(view.pairs) + 24 * network.satellites + 1000) <= _KEPT_BYTES:
         network.cache[index] = view
     return view

@@ -10,6 +10,7 @@ from gpusa.orbits.constellation import Slice
 from gpusa.planning.mission import Mission
 from gpusa.planning.tasks import Task
 from gpusa.search.topology import among, place_among
+from gpusa.terminals.assignment import able_for
 
 _SLOWEST_FADE = 0.85
 _FREE_TURNOVER = 0.1  # where this share of the links may change in each slice, looking ahead no longer pays
@@ -34,10 +35,13 @@ def fade_for(turnover: float, price: float) -> float:
 def look_ahead(mission: Mission, task: Task, coming: Sequence[Slice], fade: float) -> tuple[Array, Array]:
     """Each link's cost over its coming life, and the weighted share of the coming slices that it misses."""
     summed, weights, missed = task.costs.copy(), np.ones(len(task.costs)), np.zeros(len(task.costs))
-    lasting = np.ones(len(task.costs), bool)
+    lasting, able = np.ones(len(task.costs), bool), task.able
     for ahead, later in enumerate(coming, 1):
         place = place_among(task.pairs, later.pairs)
         lasting &= place >= 0
+        if able is not None:  # a link cannot change terminals
+            able = able & able_for(later, task.pairs)
+            lasting &= able.all(axis=1)
         summed[lasting] += fade**ahead * mission.costs(later)[place[lasting]]
         weights[lasting] += fade**ahead
         missed[~lasting] += fade**ahead
@@ -58,11 +62,14 @@ class Changes:
         return self.cap is not None or self.cost > 0
 
     def shape(
-        self, mission: Mission, task: Task, coming: Sequence[Slice], previous: Array | None, backbone: Array | None
+        self, mission: Mission, task: Task, views: Sequence[Slice], previous: Array | None, backbone: Array | None
     ) -> Task:
-        """`backbone` is a good lasting plan. Looking only a few slices ahead, a large network would spend its long
+        """`views` are this slice and the coming ones.
+
+        `backbone` is a good lasting plan. Looking only a few slices ahead, a large network would spend its long
         straight lines and never rebuild them; so the backbone's links are rewarded, and the others only borrowed.
         """
+        coming = views[1:]
         pairs, unit, cap = task.pairs, task.ideal / mission.max_links, self.cap
         turnover = 1.0 if cap is None else cap / mission.max_links
         fade = fade_for(turnover, self.cost / (unit or 1)) if backbone is None else _SLOWEST_FADE
@@ -72,7 +79,7 @@ class Changes:
             costs = ahead * (1 + _MISSED_PENALTY * fade * missed)
         if previous is None and backbone is not None:
             previous, cap = backbone, None if cap is None else _FIRST_SLICE_CAPS * cap
-        limits = task.limits if previous is None else task.limits.after(previous, pairs, cap)
+        limits = task.limits if previous is None else task.limits.after(previous, views[0].pairs, cap)
         fresh = 0 if limits.held is None else ~among(pairs, limits.held)
         # A change is paid for once for all the slices ahead, and again for a link that will be lost.
         price, prices = self.cost / sum(fade**step for step in range(len(coming) + 1)), None

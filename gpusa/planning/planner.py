@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,22 +12,25 @@ from gpusa.errors import InfeasibleError
 from gpusa.limits import require_memory
 from gpusa.orbits.constellation import Slice
 from gpusa.planning import effort, refusals
+from gpusa.planning.acquisition import with_trees
 from gpusa.planning.baselines import Baseline, better_baseline, find_baselines
 from gpusa.planning.figures import slices_of_history
 from gpusa.planning.lasting import Lasting, StaticSearch, find_lasting
 from gpusa.planning.lines import great_circles
 from gpusa.planning.mission import Instance, Mission
-from gpusa.planning.network import only
 from gpusa.planning.outlook import Changes
 from gpusa.planning.pacing import Pacing
 from gpusa.planning.recorder import Recorder
 from gpusa.planning.records import AS_PLANNED, BASELINE_KEPT, LASTING_ONLY, Figures, SlicePlan, Slices, each_slice
 from gpusa.planning.repeats import Repeats
 from gpusa.planning.tasks import Answer, Approach, Engine, Task
+from gpusa.planning.violations import keeps_limits
 from gpusa.search.anneal import Effort
+from gpusa.search.solver import joined_traces
 from gpusa.search.topology import among
 from gpusa.search.tuning import Tuning
 from gpusa.settings import Search
+from gpusa.terminals.assignment import able_for, able_throughout, as_masks, assign, narrowed
 
 _CHECK_AHEAD_UP_TO = 5e7  # pairs in all slices; beyond, each slice is checked when its turn comes
 _BACKBONE_SHARE = 0.2  # of a time limit
@@ -48,11 +51,17 @@ class Planner:
         mission, search = self.mission, self.search
         self._slices = mission.network.slices
         self._changes = Changes(mission.terms.max_changes, search.change_cost, search.delta is not None)
-        self._view = lru_cache(search.look_ahead + 1 if self._changes.apply else 1)(mission.view)
+        looks = self._changes.apply or mission.hardware.numbered or mission.terms.plan_setup
+        self._ahead = max(search.look_ahead * looks, slices_of_history(mission) * mission.terms.plan_setup)
+        self._view = lru_cache(self._ahead + 1)(mission.view)
         # The paper's starts and its greedy method are left as they are, however they fare.
         self._own_starts = search.init == "auto" and search.method == "anneal"
         self._repeats = None
-        if self._own_starts and self.tuning.symmetry and not (self._changes.apply or search.static):
+        if (
+            self._own_starts
+            and self.tuning.symmetry
+            and not (self._changes.apply or search.static or mission.terms.plan_setup)
+        ):
             self._repeats = Repeats.of(mission)
         first = effort.first_steps(mission, self._slices - 1 if self._repeats else 0)
         usual = effort.usual_steps(mission)
@@ -103,7 +112,7 @@ class Planner:
         tensor_bytes = 16 * mission.n * min(int(mission.terminals.max()), mission.n) + 1024
         require_memory(self.chains * tensor_bytes, f"--chains {self.chains:,}", "Use fewer chains.")
         for index in range(min(self._slices, max(1, int(_CHECK_AHEAD_UP_TO / (mission.n**2 + 10**5))))):
-            refusals.check_visibility(mission, mission.view(index).pairs, f"In slice {index}")
+            refusals.check_visibility(mission, mission.view(index).pairs, f"In slice {index}", [index])
         mission.instance(0)
 
     def _approach(self, index: int, previous: Array | None, patterns: list[Array]) -> Approach:
@@ -128,7 +137,7 @@ class Planner:
         if not (self._own_starts and self.tuning.motifs):
             return []
         # For hops, a random topology is better than any motif.
-        names = ("static", "motif") if self.mission.objective.follows_length else ("static",)
+        names = ("static", "motif") if self.mission.objective.likes_lines else ("static",)
         return [self.baselines[name].links for name in names if name in self.baselines]
 
     def _patterns(self, view: Slice, index: int, done: Slices) -> list[Array]:
@@ -136,36 +145,76 @@ class Planner:
         mission, patterns = self.mission, self._regular_starts()
         if self._repeats and index:
             patterns.append(self._repeats.renamed(index, lambda earlier: done[earlier].links))
-        geometric = self._own_starts and self.tuning.lines and mission.large and mission.objective.follows_length
+        geometric = self._own_starts and self.tuning.lines and mission.large and mission.objective.likes_lines
         if geometric and view.points is not None:
             patterns += great_circles(view.points, mission.terminals, mission.max_links, float(view.km.max()))
         return patterns
 
-    def _search(self, instance: Instance, previous: Array | None, done: Slices, lasting_only: bool) -> Answer:
-        mission, index = self.mission, instance.number
-        view = only(instance.view, among(instance.view.pairs, self._lasting.pairs)) if lasting_only else instance.view
+    def _usable(self, view: Slice, previous: Answer | None, lasting_only: bool) -> Slice:
+        """The links to choose from. One that stays up keeps its terminals."""
+        mission = self.mission
+        if lasting_only:
+            view = view.only(among(view.pairs, self._lasting.pairs))
+        if view.able is not None and (lasting_only or len(mission.required)):
+            pinned = view.pairs if lasting_only else mission.required
+            view = narrowed(view, pinned, able_for(self._lasting.view, pinned))
+        if previous is not None and previous.terminals is not None:
+            view = narrowed(view, previous.links, as_masks(previous.terminals))
+        return view
+
+    def _search(self, instance: Instance, history: list[Answer], done: Slices, lasting_only: bool) -> Answer:
+        mission, index, previous = self.mission, instance.number, history[-1].links if history else None
+        view = self._usable(instance.view, history[-1] if history else None, lasting_only)
+        coming = [self._view(at) for at in range(index + 1, min(index + 1 + self._ahead, self._slices))]
         demands = None if instance.demand is None else [instance.demand]
-        task = Task(view.pairs, mission.costs(view), mission.limits(), mission.ideal_cost(instance), demands)
+        task = Task(
+            view.pairs, mission.costs(view), mission.limits(), mission.ideal_cost(instance), demands, able=view.able
+        )
         self._backbone_seconds = 0.0
         if not self._changes.apply:
             patterns = self._patterns(view, index, done)
         else:
-            coming = [self._view(at) for at in range(index + 1, min(index + 1 + self.search.look_ahead, self._slices))]
             backbone = None if previous is None and mission.inputs.starts else self._backbone
-            task = self._changes.shape(mission, task, coming, previous, backbone)
+            task = self._changes.shape(
+                mission, task, [instance.view, *coming[: self.search.look_ahead]], previous, backbone
+            )
             patterns = (
                 [] if index else [self._backbone] if self._backbone is not None else self._patterns(view, 0, done)
             )
         self.budget.seconds_spent += self._backbone_seconds
         self.pacing.stage("Annealing")
         try:
-            answer = self.engine.answer(
-                task, self._approach(index, previous, patterns), lambda: self._effort(index), self.pacing.search_share
-            )
+            if view is not instance.view and refusals.visibility_fault(mission, view.pairs):
+                raise InfeasibleError
+            task, answer = self._answer(task, self._approach(index, previous, patterns), index, history, coming)
         except InfeasibleError:
-            raise refusals.none_found(mission, f"In slice {index}", capped=previous is not None) from None
+            raise refusals.none_found(mission, f"In slice {index}", later=previous is not None) from None
         self.budget.seconds_spent += answer.seconds
+        if task.able is not None:
+            preferred = (able_throughout(coming[:count], answer.links) for count in (1, len(coming)))
+            terminals = assign(answer.links, able_for(view._replace(able=task.able), answer.links), *preferred)
+            answer = answer._replace(terminals=terminals)
         return answer._replace(seconds=answer.seconds + self._backbone_seconds)
+
+    def _answer(
+        self, task: Task, approach: Approach, index: int, history: list[Answer], coming: list[Slice]
+    ) -> tuple[Task, Answer]:
+        """Also returns the task as it was in the end."""
+        mission, report = self.mission, self.pacing.search_share
+        if not mission.terms.plan_setup:
+            return task, self.engine.answer(task, approach, lambda: self._effort(index), report)
+        wish = self.engine.answer(
+            task, approach, lambda: self._effort(index).between(0, 0.5, 0), lambda share: report(share / 2)
+        )
+        bound = with_trees(task, wish.links, [each.links for each in history], coming, slices_of_history(mission))
+        if bound is None:
+            raise InfeasibleError
+        approach = replace(approach, key=(*approach.key, 1), previous=wish.links, patterns=[], restarts=False)
+        rest = self.budget.effort(index)
+        answer = self.engine.answer(
+            bound, approach, lambda: rest.between(0.5, 1, wish.seconds), lambda share: report((1 + share) / 2)
+        )
+        return bound, Answer(answer.links, joined_traces([wish.trace, answer.trace]), wish.seconds + answer.seconds)
 
     def _effort(self, index: int) -> Effort:
         self.pacing.search_begins()
@@ -177,7 +226,7 @@ class Planner:
             self._lasting,
             "For --static, which uses only links that are visible in every slice",
         )
-        refusals.check_visibility(mission, lasting.pairs, when)
+        refusals.check_visibility(mission, lasting.pairs, when, range(self._slices))
         # Without a δ, τ_min only scales the trace.
         sample = lasting.samples if self.search.delta else lasting.instants(4)
         ideal = float(np.mean([mission.ideal_cost(mission.instance(each.number)) for each in sample]))
@@ -188,7 +237,7 @@ class Planner:
                 self._effort(0)
             )
         except InfeasibleError:
-            raise refusals.none_found(mission, when, capped=False) from None
+            raise refusals.none_found(mission, when, later=False) from None
 
     def _record(self, instance: Instance, answer: Answer, history: list[Array], fallback: int) -> SlicePlan:
         more: Figures = {"fallback": fallback}
@@ -201,21 +250,23 @@ class Planner:
     def _plan(self, done: Slices, first: int, fallback: int, fixed: list[Answer]) -> Iterator[SlicePlan]:
         """The slices from `first` on; the caller adds each to `done`. `fixed` holds their answers, if known."""
         mission, kept = self.mission, slices_of_history(self.mission)
-        history = [mission.from_network(done[at].links) for at in range(max(0, first - kept), first)]
+        earlier = (done[at] for at in range(max(0, first - kept), first))
+        history = [Answer(mission.from_network(each.links), each.trace, 0.0, each.terminals) for each in earlier]
         self.pacing.expect(self.budget, first, self._slices, searching=not fixed)
         for index in range(first, self._slices):
             instance, previous = mission.instance(index, self._view(index)), history[-1] if history else None
-            refusals.check_visibility(mission, instance.view.pairs, f"In slice {index}")
+            refusals.check_visibility(mission, instance.view.pairs, f"In slice {index}", [index])
             if fixed:
                 answer = fixed[index]
             elif previous is not None and (self.search.static or fallback == BASELINE_KEPT):
-                answer = Answer(previous, np.zeros((0, 3)), 0.0)
+                answer = previous._replace(trace=np.zeros((0, 3)), seconds=0.0)
             elif self.search.static:
                 answer = self._static()
+                answer = answer._replace(terminals=self._lasting.terminals_for(answer.links))
             else:
-                answer = self._search(instance, previous, done, fallback == LASTING_ONLY)
-            yield self._record(instance, answer, history, fallback)
-            history = [*history, answer.links][-kept:]
+                answer = self._search(instance, history, done, fallback == LASTING_ONLY)
+            yield self._record(instance, answer, [each.links for each in history], fallback)
+            history = [*history, answer][-kept:]
             self.pacing.slice_done(answer.seconds)
 
     def _start_again(self, done: Slices, fallback: int, fixed: list[Answer]) -> None:
@@ -223,6 +274,10 @@ class Planner:
             if index == 0:  # not before there is something to put in their place
                 done.clear()
             done.append(plan)
+
+    def _lasts(self, links: Array) -> bool:
+        """For links that are usable in every slice."""
+        return self._lasting.admits(links) if self.mission.hardware.numbered else keeps_limits(self.mission, links)
 
     def complete(self, done: Slices, before_first: Callable[[], None] = lambda: None) -> None:
         """Add the missing slices to `done`. `before_first` is called when the first of them is ready."""
@@ -238,7 +293,7 @@ class Planner:
                 done.append(plan)
         except refusals.NoneFoundError as error:
             # Links that never go out of view need no changes, so whatever works among them goes on working.
-            if not error.capped or fallback or refusals.visibility_fault(self.mission, self._lasting.pairs):
+            if not error.bound_by_history or fallback or refusals.visibility_fault(self.mission, self._lasting.pairs):
                 raise
             try:
                 self._start_again(done, LASTING_ONLY, [])
@@ -247,7 +302,10 @@ class Planner:
         rows = [plan.figures for plan in each_slice(done)]
         # Slices that an earlier version of gpusa finished have no `fallback`, and are kept as they are.
         replaceable = self._own_starts and not self.mission.inputs.starts and "fallback" in rows[0]
-        if replaceable and (rival := better_baseline(self.mission, baselines, rows, self.search.change_cost)):
-            answers = [Answer(rival.links, plan.trace, plan.figures["seconds"] or 0) for plan in each_slice(done)]
+        if replaceable and (rival := better_baseline(baselines, rows, self.search.change_cost, self._lasts)):
+            terminals = self._lasting.terminals_for(rival.links) if self.mission.hardware.numbered else None
+            answers = [
+                Answer(rival.links, plan.trace, plan.figures["seconds"] or 0, terminals) for plan in each_slice(done)
+            ]
             self._start_again(done, BASELINE_KEPT, answers)
         self.pacing.finish()

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpusa.arrays import Array
 from gpusa.planning.baselines import Baseline, baseline_figures
-from gpusa.planning.figures import bound_figures, measure
+from gpusa.planning.capacity import capacity_of
+from gpusa.planning.figures import bound_figures, finite, measure
+from gpusa.planning.ground_figures import ground_figures
 from gpusa.planning.mission import Instance, Mission
 from gpusa.planning.network import states_in, track_of
 from gpusa.planning.records import Figures, SlicePlan
@@ -24,10 +28,23 @@ class Recorder:
         mission, links, view = self.mission, answer.links, instance.view
         figures = measure(mission, instance, links, history) | {"steps": answer.steps, "seconds": answer.seconds}
         figures |= bound_figures(mission, instance) if self.with_bound else {}
-        figures |= baseline_figures(mission, instance, self.baselines) | more
+        ground, capacity = ground_figures(mission, instance, links), capacity_of(mission, instance, links)
+        figures |= finite((ground.figures if ground else {}) | (capacity.figures if capacity else {}))
+        of_baselines, curves = baseline_figures(mission, instance, self.baselines)
         plan = SlicePlan(
-            mission.to_network(links), view.lengths(links), figures, answer.trace, costs=mission.costs(view, links)
+            links=mission.to_network(links),
+            km=view.lengths(links),
+            figures=figures | of_baselines | more,
+            trace=answer.trace,
+            costs=mission.costs(view, links),
+            terminals=answer.terminals,
+            loads=capacity.loads if capacity else None,
         )
+        if ground and (service := instance.service):
+            legs = np.column_stack(
+                [service.sites, mission.to_network(service.satellites), service.km, mission.legs(service).costs]
+            )
+            plan = plan._replace(legs=legs, curves=np.array([ground.curves, *curves]))
         if not self.with_positions:
             return plan
         return plan._replace(

@@ -18,6 +18,10 @@ class SlicePlan(NamedTuple):
     track: Array | None = None  # (points in time, n, 3), from the slice's start to its end
     states: Array | None = None  # (n, 7) at its start: position, velocity, and 1 for a two-body orbit
     costs: Array | None = None  # (links,) in the unit of τ
+    terminals: Array | None = None  # (links, 2), where they are numbered
+    legs: Array | None = None  # (ground links, 4): site, satellite, km and cost
+    loads: Array | None = None  # (links,) the share of all demand on each, under shortest paths
+    curves: Array | None = None  # (1 + baselines, 2, 101): percentiles of the delay and the stretch between sites
 
 
 class ReadOnlySlices(Protocol):

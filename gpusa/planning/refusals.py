@@ -1,5 +1,7 @@
 """Why no plan is possible. Each message names the limit, and says whether that is proved or only what was found."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpusa.arrays import Array
@@ -7,6 +9,8 @@ from gpusa.errors import InfeasibleError, InputError, listed
 from gpusa.planning.mission import Mission
 from gpusa.planning.network import cut_off
 from gpusa.search.topology import among
+from gpusa.terminals.assignment import able_for
+from gpusa.terminals.hardware import ANY_TERMINAL
 
 _PROVED = "That proves that no topology exists."
 
@@ -14,23 +18,28 @@ _PROVED = "That proves that no topology exists."
 class NoneFoundError(InfeasibleError):
     """The search gave up, though a topology may exist."""
 
-    capped = False  # whether the cap on changes bound it
+    bound_by_history = False  # whether links that last would have avoided a limit that ties slices together
 
 
-def none_found(mission: Mission, when: str, capped: bool) -> NoneFoundError:
-    terms, capped = mission.terms, capped and mission.terms.max_changes is not None
+def none_found(mission: Mission, when: str, later: bool) -> NoneFoundError:
+    """`later` says that the slice follows another."""
+    terms, capped = mission.terms, later and mission.terms.max_changes is not None
     limits = {
         f"--max-changes {terms.max_changes}": capped,
         f"--min-connectivity {terms.min_connectivity}": terms.min_connectivity > 1,
         "--require-links": len(mission.required) > 0,
         f"--max-links {mission.max_links}": 2 * mission.max_links < mission.terminals.sum(),
-        "--terminals" if terms.terminals is not None else f"--max-degree {terms.max_degree}": True,
-    }
+        "--plan-setup": terms.plan_setup,
+        "--terminals"
+        if terms.terminals is not None
+        else f"--max-degree {terms.max_degree}": not mission.hardware.numbered,
+        "--hardware" if terms.hardware else "--terminal-sectors": mission.hardware.numbered,
+    } | dict.fromkeys(mission.rule_titles, True)
     error = NoneFoundError(
         f"{when}, no connected topology was found within {listed(name for name, binds in limits.items() if binds)}. "
         "That does not prove that none exists. Relax one of these limits, or try another --seed."
     )
-    error.capped = capped
+    error.bound_by_history = capped or terms.plan_setup or (later and mission.hardware.numbered)
     return error
 
 
@@ -80,6 +89,26 @@ def visibility_fault(mission: Mission, pairs: Array) -> str | None:
     return None
 
 
-def check_visibility(mission: Mission, pairs: Array, when: str) -> None:
-    if fault := visibility_fault(mission, pairs):
-        raise InfeasibleError(f"{when}, {fault}")
+def _blame(mission: Mission, slices: Sequence[int]) -> str | None:
+    """Where the geometry alone would do in all these slices: the rule that spoils it, and how."""
+    pairs = mission.in_sight(slices[0]).pairs
+    masks = {title: np.full(pairs.shape, ANY_TERMINAL, np.uint8) for title in ("", *mission.rule_titles)}
+    for view in map(mission.in_sight, slices):
+        masks[""] &= able_for(view, pairs)
+        for title, able in mission.able_by_rule(view).items():
+            masks[title] &= able_for(view._replace(able=able), pairs)
+    if visibility_fault(mission, pairs[masks.pop("").all(axis=1)]):
+        return None
+    alone = [title for title, able in masks.items() if visibility_fault(mission, pairs[able.all(axis=1)])]
+    return " and ".join(alone) or f"{listed(masks)} together"
+
+
+def check_visibility(mission: Mission, pairs: Array, when: str, slices: Sequence[int]) -> None:
+    if not (fault := visibility_fault(mission, pairs)):
+        return
+    if mission.rule_titles and (rule := _blame(mission, slices)):
+        when, fault = (
+            f"{when}, under {rule}",
+            f"{fault.partition(_PROVED)[0]}{_PROVED} Relax that, or give these satellites as --out-of-service.",
+        )
+    raise InfeasibleError(f"{when}, {fault}")

@@ -9,6 +9,7 @@ from gpusa.orbits.elements import Catalogue
 from gpusa.orbits.osculating import orbits_of
 from gpusa.orbits.walker import Shell
 from gpusa.planning.doubts import about_network
+from gpusa.planning.mission import Mission
 from gpusa.planning.network import SlicedNetwork, cut_off, slice_of
 from gpusa.records import Others, ShellRecord, Survey
 
@@ -101,3 +102,10 @@ def survey(network: SlicedNetwork) -> Survey:
         "isolated": [network.names[each] for each in np.flatnonzero(cut_off(n, view.pairs))],
         "warnings": [*network.warnings, *about_network(network)],
     }
+
+
+def removed_by_rules(mission: Mission) -> dict[str, int]:
+    """How many of slice 0's visible links each rule takes out on its own, and all of them together."""
+    view = mission.in_sight(0)
+    removed = {title: int(np.count_nonzero(~able.all(axis=1))) for title, able in mission.able_by_rule(view).items()}
+    return removed | ({"all together": len(view.pairs) - len(mission.view(0).pairs)} if len(removed) > 1 else {})

@@ -12,6 +12,7 @@ from gpusa.search.anneal import Effort
 from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, new_problem
 from gpusa.search.scoring import Backend
+from gpusa.search.sites import SiteDemand
 from gpusa.search.solver import PathTooLongError, Solver
 
 _COARSER = 4
@@ -25,8 +26,9 @@ class Task:
     costs: Array  # (pairs,) or (instants, pairs), in the unit of τ
     limits: Limits
     ideal: float  # τ_min
-    demands: Sequence[Demand] | None = None  # for each instant
+    demands: Sequence[Demand | SiteDemand] | None = None  # for each instant
     prices: Array | None = None  # (pairs,) of having the link, in the unit of τ
+    able: Array | None = None  # as in a slice
     turn: int = 0  # varies which sources are seen at which instant
 
 
@@ -47,6 +49,7 @@ class Answer(NamedTuple):
     links: Array
     trace: Array  # rows of steps, K, and steps accepted
     seconds: float  # of search, without setting it up
+    terminals: Array | None = None  # (links, 2), where they are numbered
 
     @property
     def steps(self) -> int:
@@ -83,6 +86,7 @@ class Engine:
             task.limits,
             demands=task.demands,
             prices=task.prices,
+            able=task.able,
             coarseness=coarseness,
             turn=task.turn,
         )

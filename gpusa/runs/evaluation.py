@@ -8,12 +8,15 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
+from gpusa.formats.link_lists import read_given_terminals
 from gpusa.formats.roster import Roster
+from gpusa.formats.text import read_document
 from gpusa.options import InMemory
+from gpusa.orbits.constellation import Slice
 from gpusa.planning import violations
 from gpusa.planning.baselines import find_baselines
 from gpusa.planning.figures import slices_of_history
-from gpusa.planning.inputs import read_inputs, read_plan
+from gpusa.planning.inputs import NO_LINKS, read_inputs, read_plan
 from gpusa.planning.loading import load_network
 from gpusa.planning.mission import Mission
 from gpusa.planning.network import SlicedNetwork
@@ -27,7 +30,9 @@ from gpusa.runs.manifest import new_manifest, recorded_offsets
 from gpusa.runs.run import Run, snapshot, write_tables
 from gpusa.runs.setup import Source, network_of, open_mission, with_scene_of
 from gpusa.runs.store import RunFolder
+from gpusa.search.topology import place_among
 from gpusa.settings import Settings
+from gpusa.terminals.assignment import able_for, as_masks, assign
 
 _MOST_LISTED = 100  # violations
 
@@ -42,9 +47,31 @@ def _fitted(network: SlicedNetwork, count: int) -> SlicedNetwork:
     return replace(network, slices=min(count, network.slices))
 
 
+class _Carried:
+    """Follows each link's terminals from slice to slice. Under --plan-setup, one terminal must serve its whole life."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._strict, self._before = mission.terms.plan_setup, (NO_LINKS, NO_LINKS.astype(np.uint8), NO_LINKS)
+
+    def on_to(self, view: Slice, links: Array, given: Array | None) -> tuple[Array | None, Array | None]:
+        """The terminals that may serve each link, and those that do: as `given`, or else chosen here."""
+        if view.able is None:
+            return None, None
+        (before, were_able, used), able = self._before, able_for(view, links)
+        places, preferred = place_among(links, before), np.zeros_like(able)
+        preferred[places >= 0] = as_masks(used[places[places >= 0]])
+        able &= able if given is None else as_masks(given)
+        if self._strict:
+            able[places >= 0] &= were_able[places[places >= 0]]
+        terminals = assign(links, able, preferred) if given is None else given
+        self._before = links, able, terminals
+        return able, terminals
+
+
 def _score(
     mission: Mission,
     topologies: Sequence[Array],
+    given_terminals: Sequence[Array] | None,
     manifest: Manifest,
     slices: Slices,
     on_progress: Callable[[float], None],
@@ -52,16 +79,24 @@ def _score(
     recorder = Recorder(mission, find_baselines(mission))
     history: list[Array] = []
     listed: list[str] = []
-    invalid = 0
+    invalid, carried = 0, _Carried(mission)
     for index in range(mission.network.slices):
         on_progress(index / mission.network.slices)
         instance, links = mission.instance(index), mission.from_network(topologies[index])
         idle = len(topologies[index]) - len(links)
         found = [f"{idle} links use satellites that are out of service"] * (idle > 0)
-        found += violations.in_slice(mission, instance.view, links, history)
+        given = (
+            None
+            if given_terminals is None
+            else given_terminals[index % len(given_terminals)][mission.in_service[topologies[index]].all(axis=1)]
+        )
+        able, terminals = carried.on_to(instance.view, links, given)
+        found += violations.in_slice(mission, instance.view, links, history, able)
         listed, invalid = [*listed, *(f"slice {index}: {why}" for why in found)][:_MOST_LISTED], invalid + bool(found)
         slices.append(
-            recorder.record(instance, Answer(links, np.zeros((0, 3)), 0.0), history, {"violations": len(found)})
+            recorder.record(
+                instance, Answer(links, np.zeros((0, 3)), 0.0, terminals), history, {"violations": len(found)}
+            )
         )
         history = [*history, links][-slices_of_history(mission) :]
     manifest["baselines"] = recorded_offsets(recorder.baselines)
@@ -89,10 +124,13 @@ def evaluate_links(
     with open_mission(read_inputs(network, settings.terms), settings.terms) as mission, lock:
         manifest = new_manifest(mission, settings, searching=False)
         manifest["survey"]["warnings"] += roster.warnings
+        terminals = None
+        if mission.hardware.numbered and isinstance(links, str):
+            terminals = read_given_terminals(read_document(links, network.scene.encoding), roster)
         mission.instance(0)  # refuses traffic that does not suit the source, before anything is replaced
         slices: Slices = [] if folder is None else folder
         notes = [] if folder is None else folder.remove_run()
-        _score(mission, topologies, manifest, slices, on_progress)
+        _score(mission, topologies, terminals, manifest, slices, on_progress)
         if folder is None:
             return Run(manifest, slices)
         folder.write_manifest(manifest)

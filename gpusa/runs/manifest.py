@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from gpusa.errors import InputError
 from gpusa.options import InMemory, Options, flag_name
+from gpusa.orbits.earth import degrees_of
 from gpusa.orbits.ground import Sites
 from gpusa.planning import doubts
 from gpusa.planning.baselines import Baseline
@@ -85,11 +86,16 @@ def new_manifest(mission: Mission, settings: Settings, searching: bool) -> Manif
         "chains": None,
         "baselines": {},
         "goal": mission.objective.title,
-        "rules": [rule.title for rule in mission.rules],
+        "rules": [*mission.rule_titles, *["--plan-setup"] * mission.terms.plan_setup],
         "names": list(mission.network.names),
     }
-    if isinstance(mission.inputs.traffic, Sites):
-        manifest["sites"] = cast(Any, mission.inputs.traffic.description())
+    if isinstance(sites := mission.inputs.traffic, Sites):
+        manifest["sites"] = cast(Any, sites.description())
+        manifest["places"] = {
+            "ids": list(sites.ids),
+            "names": list(sites.names),
+            "degrees": degrees_of(sites.directions).round(7).tolist(),
+        }
     return manifest
 
 

@@ -64,9 +64,9 @@ class Run:
     def rows(self) -> list[Figures]:
         return [plan.figures for plan in each_slice(self.slices)]
 
-    @property
+    @cached_property
     def summary(self) -> Summary:
-        return summarise_run(self.manifest, self.rows, self.notes)
+        return summarise_run(self.manifest, self.slices, self.rows, self.notes)
 
     @cached_property
     def terms(self) -> Terms:
@@ -94,10 +94,13 @@ class Run:
 def _dump_links(run: Run, file: IO[str]) -> None:
     def rows() -> Iterator[tuple[Any, ...]]:
         for index, plan in enumerate(each_slice(run.slices)):
-            for (a, b), km in zip(plan.links.tolist(), plan.km.round(3).tolist(), strict=True):
-                yield index, a, b, km if km == km else None
+            terminals = [()] * len(plan.km) if plan.terminals is None else plan.terminals.tolist()
+            for (a, b), km, own in zip(plan.links.tolist(), plan.km.round(3).tolist(), terminals, strict=True):
+                yield index, a, b, km if km == km else None, *(None if each < 0 else each for each in own)
 
-    dump_csv(file, ("slice", "a", "b", "km"), rows())
+    dump_csv(
+        file, ("slice", "a", "b", "km", *("terminal_a", "terminal_b") * (run.slices[0].terminals is not None)), rows()
+    )
 
 
 def write_tables(run: Run, folder: Path, replace: bool) -> list[str]:

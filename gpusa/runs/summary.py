@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any, cast
 
-from gpusa.planning.records import BASELINE_KEPT, LASTING_ONLY, Figures
-from gpusa.records import Manifest, Means, Summary
+from gpusa.errors import listed
+from gpusa.planning.records import BASELINE_KEPT, LASTING_ONLY, Figures, ReadOnlySlices, each_slice
+from gpusa.records import BusyLink, Manifest, Means, Summary, TrafficMeans
 from gpusa.wording import counted
 
 _MEANS = {
@@ -17,9 +18,11 @@ _MEANS = {
     "reached_share": "reached_delta",
 }
 _MEANS_WHERE_KNOWN = (
-    *("ground_delay_ms", "ground_stretch", "unserved_demand", "setup_connected", "setup_delay_ms"),
+    *TrafficMeans.__annotations__,
+    *("setup_connected", "setup_delay_ms"),
     *("link_failure_connected", "link_failure_delay_ms", "satellite_failure_connected", "satellite_failure_delay_ms"),
 )
+_BUSIEST = 5  # links
 
 
 def _mean(values: Sequence[Any]) -> float | None:
@@ -55,7 +58,7 @@ def summarise(rows: Sequence[Figures]) -> Means:
 
 def _baseline(name: str, offsets: list[list[int]], rows: Sequence[Figures], max_links: int) -> dict[str, Any]:
     def mean(figure: str, of: Sequence[Figures]) -> float | None:
-        return _mean([row[f"{name}_{figure}"] for row in of])
+        return _mean([row.get(f"{name}_{figure}") for row in of])
 
     return {
         "offsets": offsets,
@@ -63,6 +66,11 @@ def _baseline(name: str, offsets: list[list[int]], rows: Sequence[Figures], max_
         "links": rows[0][f"{name}_links"],
         "links_over_budget": max(0, (rows[0][f"{name}_links"] or 0) - max_links),
         "mean_hidden_links": mean("hidden_links", rows),
+        **{
+            figure: mean(figure, _counted(rows))
+            for figure in TrafficMeans.__annotations__
+            if f"{name}_{figure}" in rows[0]
+        },
     }
 
 
@@ -76,15 +84,41 @@ def warnings_from(rows: Sequence[Figures]) -> list[str]:
         )
     if rows[0].get("fallback") == LASTING_ONLY:
         found.append(
-            "Links lost from view could not be replaced within --max-changes, so the run was planned again with only "
-            "the links that are visible in every slice."
+            "Links that were lost could not be replaced within the limits, so the run was planned again with only "
+            "the links that are usable in every slice."
         )
     if rows[0].get("fallback") == BASELINE_KEPT:
         found.append("The search did not beat a baseline that keeps the same limits, so the plan is that baseline.")
     return found
 
 
-def summarise_run(manifest: Manifest, rows: Sequence[Figures], notes: Sequence[str] = ()) -> Summary:
+def _never_served(manifest: Manifest, slices: ReadOnlySlices) -> list[str]:
+    if "places" not in manifest or any(plan.legs is None for plan in each_slice(slices)):
+        return []
+    served = {site for plan in each_slice(slices) if plan.legs is not None for site in plan.legs[:, 0].tolist()}
+    names = [name for site, name in enumerate(manifest["places"]["names"]) if site not in served]
+    way_out = (
+        "Add them to --coverage." if manifest["options"].get("coverage") else "A lower --min-elevation-deg serves more."
+    )
+    return [
+        f"No satellite ever serves {counted(len(names), 'site')}, so they are left out of the means: "
+        f"{listed(names)}. {way_out}"
+    ] * bool(names)
+
+
+def _busiest_links(slices: ReadOnlySlices) -> list[BusyLink]:
+    """Each in the slice in which it is busiest."""
+    found: list[BusyLink] = [
+        {"slice": index, "a": int(plan.links[at, 0]), "b": int(plan.links[at, 1]), "share": float(plan.loads[at])}
+        for index, plan in enumerate(each_slice(slices))
+        if plan.loads is not None
+        for at in plan.loads.argsort()[-_BUSIEST:]
+    ]
+    distinct = {(each["a"], each["b"]): each for each in sorted(found, key=lambda each: each["share"])}
+    return sorted(distinct.values(), key=lambda each: -each["share"])[:_BUSIEST]
+
+
+def summarise_run(manifest: Manifest, slices: ReadOnlySlices, rows: Sequence[Figures], notes: Sequence[str]) -> Summary:
     baselines = {
         name: _baseline(name, offsets, rows, manifest["limits"]["max_links"])
         for name, offsets in manifest["baselines"].items()
@@ -99,8 +133,13 @@ def summarise_run(manifest: Manifest, rows: Sequence[Figures], notes: Sequence[s
         "seed": manifest["options"].get("seed"),
         **summarise(rows),
         "baselines": baselines,
-        "warnings": list(dict.fromkeys([*manifest["survey"]["warnings"], *warnings_from(rows), *notes])),
+        "warnings": list(
+            dict.fromkeys(
+                [*manifest["survey"]["warnings"], *warnings_from(rows), *_never_served(manifest, slices), *notes]
+            )
+        ),
         **({"sites": manifest["sites"]} if "sites" in manifest else {}),
+        **({"busiest_links": _busiest_links(slices)} if "throughput_gbps" in rows[0] else {}),
         **(manifest.get("verdict") or {}),
     }
     return cast(Summary, summary)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusa.errors import listed
-from gpusa.records import BaselineSummary, Manifest, ShellRecord, SitesRecord, Summary, Survey
+from gpusa.records import BaselineSummary, Manifest, ShellRecord, SitesRecord, Summary, Survey, TrafficMeans
 from gpusa.wording import counted, figure
 
 Rows = list[tuple[str, str]]
@@ -62,6 +62,7 @@ def terms_rows(manifest: Manifest) -> Rows:
     goal = manifest.get("goal", f"mean {options['objective']}")
     goal += f", weighted by {Path(options['traffic']).name}" if options["traffic"] else ""
     goal += f", with {options['processing_ms']:g} ms a hop" if options["processing_ms"] else ""
+    goal += ", through any visible satellite" if options.get("attach") == "visible" or options.get("coverage") else ""
     absent = len(manifest["names"]) - limits["in_service"]
     parts = (
         (True, f"up to {counted(limits['most_terminals'], 'terminal')} a satellite"),
@@ -75,16 +76,47 @@ def terms_rows(manifest: Manifest) -> Rows:
     return [*rows, ("Limits", ", ".join([*(text for applies, text in parts if applies), *manifest.get("rules", [])]))]
 
 
+def _briefly(means: TrafficMeans) -> list[str]:
+    score = [f"stretch plus hops {figure(means['stretch_hops'], '.3f')}"] if "stretch_hops" in means else []
+    return score + ([figure(means["throughput_gbps"], ",.1f", " Gb/s")] if "throughput_gbps" in means else [])
+
+
+def _traffic_rows(summary: Summary) -> Rows:
+    known: Mapping[str, Any] = summary
+    rows = []
+    if known.get("median_delay_ms") is not None:
+        spreads = (
+            f"{name} {known[f'{key}_delay_ms']:.2f} ms ({known[f'{key}_stretch']:.2f})"
+            for key, name in (("median", "median"), ("p95", "95th"), ("p99", "99th"))
+        )
+        rows.append(("Percentiles", f"{', '.join(spreads)}; stretch in brackets"))
+    if known.get("stretch_hops") is not None:
+        rows.append(("Stretch + hops", "{stretch_hops:.4f}, of which {ground_hops:.3f} are hops".format(**known)))
+    if "throughput_gbps" in known:
+        feasible, bound, plain = (
+            figure(known[f"{key}_gbps"], ",.1f") for key in ("throughput", "throughput_bound", "shortest_path")
+        )
+        rows.append(("Throughput", f"{feasible} Gb/s (at most {bound}); {plain} under shortest paths"))
+        busiest = (
+            f"{each['a']}-{each['b']} ({each['share']:.1%} of demand, slice {each['slice']})"
+            for each in summary.get("busiest_links", [])[:3]
+        )
+        rows.append(("Busiest links", ", ".join(busiest)))
+    return rows
+
+
 def _baseline(baseline: BaselineSummary) -> str:
     offsets = " and ".join("({},{})".format(*offset) for offset in baseline["offsets"])
-    text = (
-        f"K {figure(baseline['mean_ratio'], '.4f')}, {figure(baseline['mean_delay_ms'], '.2f', ' ms')}, "
-        f"{figure(baseline['mean_hops'], '.2f')} hops; {f'offsets {offsets}; ' if offsets else ''}"
-        f"{baseline['links']:,} links"
-    )
+    means = f"{figure(baseline['mean_delay_ms'], '.2f', ' ms')}, {figure(baseline['mean_hops'], '.2f')} hops"
+    parts = [
+        f"K {figure(baseline['mean_ratio'], '.4f')}, {means}",
+        *_briefly(baseline),
+        *[f"offsets {offsets}"] * bool(offsets),
+    ]
+    text = "; ".join([*parts, f"{baseline['links']:,} links"])
     text += f", {baseline['links_over_budget']:,} over the budget" if baseline["links_over_budget"] else ""
     return text + (
-        f", {baseline['mean_hidden_links']:,.1f} not visible on average" if baseline["mean_hidden_links"] else ""
+        f", {baseline['mean_hidden_links']:,.1f} not usable on average" if baseline["mean_hidden_links"] else ""
     )
 
 
@@ -109,7 +141,7 @@ def result_rows(summary: Summary) -> Rows:
     if "gap_percent" in summary and summary.get("valid", True):
         quality += f", at most {summary['gap_percent']:.1f}% above optimal (lower bound {summary['bound_ratio']:.4f})"
     elif summary.get("bound_ratio", 0) is None and summary.get("valid", True) and summary["mean_ratio"]:
-        quality += "; there is no useful lower bound at this size"
+        quality += "; there is no useful lower bound for this problem"
     mean, worst = (figure(each, ".2f", " ms") for each in (summary["mean_delay_ms"], summary["worst_delay_ms"]))
     links = "{mean_links:,.6g} a slice; {mean_links_changed:,.1f} new, {mean_links_lost:,.1f} lost from view"
     rows = [
@@ -125,6 +157,7 @@ def result_rows(summary: Summary) -> Rows:
             f"{figure(summary['ground_delay_ms'], '.2f', ' ms')}, stretch {figure(summary['ground_stretch'], '.2f')}"
         )
         rows.append(("Ground", f"{ground}; {summary['unserved_demand']:.1%} of demand unserved"))
+    rows += _traffic_rows(summary)
     titles = {"setup": "During set-up", "link_failure": "Worst link lost", "satellite_failure": "Worst satellite lost"}
     rows += [(title, _partial(summary, prefix)) for prefix, title in titles.items() if f"{prefix}_connected" in summary]
     rows += [(title[0].upper() + title[1:], _baseline(each)) for _, title, each in distinct_baselines(summary)]

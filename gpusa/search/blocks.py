@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
     sources: Array  # (blocks, LANES) int32, NONE in spare lanes
     instant: Array  # (blocks,) int32: the column of `link_costs` that the block sees
     demand: Array  # (blocks, n, LANES) int32, from each lane's source; empty when all pairs count alike
-    link_costs: Array  # (1 + pairs, instants) uint16, where row 0 holds FAR; empty when there is one instant
+    link_costs: Array  # (1 + pairs, instants) int32, where row 0 is no link; empty when there is one instant
     link_row: Array  # (n, n) int32: each pair's row of `link_costs`; likewise
 
 
@@ -39,7 +39,7 @@ NO_BLOCKS = Blocks(
     np.zeros((0, LANES), np.int32),
     np.zeros(0, np.int32),
     np.zeros((0, 0, LANES), np.int32),
-    np.zeros((0, 1), np.uint16),
+    np.zeros((0, 1), np.int32),
     np.zeros((0, 0), np.int32),
 )
 

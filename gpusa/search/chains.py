@@ -103,11 +103,7 @@ def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: 
     """Make the edit, whose total is known, unless it costs the topology its required connectivity."""
     tally, neighbours = chains.tally[chain], chains.neighbours[chain]
     apply_edit(neighbours, edit)
-    if (
-        work is not None
-        and problem.connectivity > 1
-        and not stays_survivable(neighbours, edit, problem.connectivity, work)
-    ):
+    if work is not None and not stays_survivable(problem, neighbours, edit, work):
         revert_edit(neighbours, edit)
         return False
     tally.total = total

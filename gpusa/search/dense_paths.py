@@ -113,10 +113,10 @@ def _scan(graph: DenseGraph, rows: Array, ceilings: Array, urgency: Array, hopef
                 )
 
 
-def settle_dense(graph: DenseGraph, sources: Array, rows: Array) -> None:
-    """Fill the (n, LANES) rows with the least costs from up to LANES sources."""
-    lanes = np.resize(sources, LANES)  # spare lanes repeat a source, so that they ask for no work of their own
+def settle_dense(graph: DenseGraph, starts: Array, rows: Array) -> None:
+    """Lower the (n, LANES) rows to the least costs. `starts` lists the satellites whose rows are not all inf."""
     ceilings, urgency = aligned_zeros(rows.shape, np.uint16), np.full(len(rows), FAR, np.uint16)
-    rows[:], ceilings[:] = np.inf, FAR
-    rows[lanes, np.arange(LANES)] = ceilings[lanes, np.arange(LANES)] = urgency[lanes] = 0
+    ceilings[:] = FAR
+    ceilings[starts] = np.minimum(np.ceil(rows[starts] * graph.scale), FAR)
+    urgency[starts] = ceilings[starts].min(axis=1).clip(0, FAR - 1)
     _scan(graph, rows, ceilings, urgency, np.empty(len(rows) + _UNROLLED, np.int64), np.empty(len(rows)))

@@ -25,6 +25,7 @@ def suits_lifts(problem: Problem) -> bool:
     n, degree = problem.satellites, problem.width
     return bool(
         problem.counts_hops
+        and problem.able is None
         and len(problem.visible) == n * (n - 1)
         and (problem.terminals == degree).all()
         and 3 <= degree < n / 2

@@ -8,7 +8,7 @@ from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import hot, inlined, inner
 from gpusa.search.dinic import Workspace, max_flow
 from gpusa.search.problem import HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
-from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, among, degree, link_at, link_change, linked
+from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, among, degree, link_at, link_change, linked, no_edits
 
 
 class Usage(NamedTuple):
@@ -33,6 +33,45 @@ def has_terminals_for(problem: Problem, satellite: int, links: int) -> bool:
     return links <= problem.terminals[uint32(satellite)]
 
 
+@hot
+def can_share_out(choices: int, links: int) -> bool:
+    """Whether each link can have a terminal of its own. Byte i of `choices` has the terminals that can serve link i."""
+    taken, served = 0, 0
+    for link in range(links):  # mostly, first come first served will do
+        free = choices >> 8 * link & 255 & ~taken
+        taken, served = taken | free & -free, served + (free != 0)
+    for subset in range(1, 1 << links if served < links else 0):  # Hall's theorem
+        terminals, lacking = 0, 0
+        for link in range(links):
+            terminals, lacking = (
+                terminals | (choices >> 8 * link & 255) * (subset >> link & 1),
+                lacking + (subset >> link & 1),
+            )
+        while terminals:
+            terminals, lacking = terminals & terminals - 1, lacking - 1
+        if lacking > 0:
+            return False
+    return True
+
+
+@inlined
+def can_point(able: Array | None, neighbours: Array, satellite: int, edit: Array) -> bool:
+    """Whether the satellite's links after the edit can have distinct terminals. It must have enough in number."""
+    if able is None:
+        return True
+    choices, links = 0, 0
+    for slot in range(neighbours.shape[1]):
+        other = neighbours[uint32(satellite), slot]
+        stays = other != satellite
+        for end in range(IN[0]):
+            stays &= (edit[end] != satellite) | (edit[end ^ 1] != other)
+        choices, links = choices | int64(able[uint32(satellite), uint32(other)]) * stays << 8 * links, links + stays
+    for end in range(IN[0], EDIT_SIZE):
+        if edit[end] == satellite:
+            choices, links = choices | int64(able[uint32(satellite), uint32(edit[end ^ 1])]) << 8 * links, links + 1
+    return can_share_out(choices, links)
+
+
 @inlined
 def within_budget(problem: Problem, usage: Usage) -> bool:
     return usage.links <= problem.max_links
@@ -43,9 +82,24 @@ def within_cap(problem: Problem, usage: Usage) -> bool:
     return usage.new_links <= problem.max_new
 
 
+def checks_connectivity(problem: Problem) -> bool:
+    """A finite total shows that a topology is connected, unless paths start on the ground, where they can enter each
+    part.
+    """
+    return problem.connectivity > 1 or problem.ground is not None
+
+
+@inlined
+def _starts_on_the_ground(ground: object) -> bool:
+    return ground is not None
+
+
 @inner
-def stays_survivable(neighbours: Array, edit: Array, connectivity: int, work: Workspace) -> bool:
-    """For a topology that met `connectivity` before this edit: only a cut through a dropped link can have shrunk."""
+def stays_survivable(problem: Problem, neighbours: Array, edit: Array, work: Workspace) -> bool:
+    """For a topology that was connected enough before this edit: only a cut through a dropped link can have shrunk."""
+    connectivity = problem.connectivity
+    if connectivity == 1 and not _starts_on_the_ground(problem.ground):
+        return True
     for place in OUT:
         a, b = link_at(edit, place)
         if a != NONE and max_flow(neighbours, a, (b, b + 1), connectivity, work) < connectivity:
@@ -86,7 +140,8 @@ def _has_room(problem: Problem, neighbours: Array, satellite: int, edit: Array) 
     gained = 0
     for end in range(IN[0]):
         gained += int64(edit[IN[0] + end] == satellite) - int64(edit[end] == satellite)
-    return gained <= 0 or has_terminals_for(problem, satellite, degree(neighbours, satellite) + gained)
+    enough = gained <= 0 or has_terminals_for(problem, satellite, degree(neighbours, satellite) + gained)
+    return enough and can_point(problem.able, neighbours, satellite, edit)
 
 
 @inlined
@@ -120,13 +175,16 @@ class Breaches(NamedTuple):
 
 @hot
 def _audit(
-    problem: Problem, neighbours: Array, usage: Usage, pairs: Array, flags: Array, crowded: Array
+    problem: Problem, neighbours: Array, usage: Usage, pairs: Array, flags: Array, crowded: Array, no_edit: Array
 ) -> tuple[bool, bool]:
     for index in range(len(pairs)):
         a, b = pairs[index, 0], pairs[index, 1]
         flags[index] = not (may_exist(problem, a, b) if linked(neighbours, a, b) else may_go(problem, a, b))
     for satellite in range(len(neighbours)):
-        crowded[satellite] = not has_terminals_for(problem, satellite, degree(neighbours, satellite))
+        crowded[satellite] = not (
+            has_terminals_for(problem, satellite, degree(neighbours, satellite))
+            and can_point(problem.able, neighbours, satellite, no_edit)
+        )
     return not within_budget(problem, usage), not within_cap(problem, usage)
 
 
@@ -134,6 +192,6 @@ def breaches(problem: Problem, neighbours: Array, usage: Usage, links: Array, re
     """Of any topology, given as (n, width) neighbours and as (links, 2). `required` lists the links to look for."""
     pairs = np.ascontiguousarray(np.vstack([links, required]), np.int32)
     flags, crowded = np.zeros(len(pairs), bool), np.zeros(len(neighbours), bool)
-    over = _audit(problem, neighbours, usage, pairs, flags, crowded)
+    over = _audit(problem, neighbours, usage, pairs, flags, crowded, no_edits(1)[0])
     absent = ~among(required, links)
     return Breaches(links[flags[: len(links)]], required[flags[len(links) :] & absent], np.flatnonzero(crowded), *over)

@@ -7,7 +7,7 @@ import numpy as np
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
-from gpusa.search.limits import Usage, allows, can_link, has_free_terminal, has_terminals_for
+from gpusa.search.limits import Usage, allows, can_link, checks_connectivity, has_free_terminal, has_terminals_for
 from gpusa.search.problem import BACKBONE, HELD, NEW, UNLIMITED, Problem
 from gpusa.search.streams import below
 from gpusa.search.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, degree, link_at, linked, write_edit
@@ -15,6 +15,7 @@ from gpusa.search.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, d
 SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW = range(12)
 TINY = 16  # satellites
 _NEARBY = 12  # satellites
+_AIMING_TRIES = 3
 _WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
 
 
@@ -48,7 +49,7 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
 
 def searches_graph(problem: Problem, moves: Moves) -> bool:
     """Whether steps need a workspace. Given None instead, they are compiled without Dinic's algorithm."""
-    return problem.connectivity > 1 or TREE in moves.mix or FLOW in moves.mix
+    return checks_connectivity(problem) or TREE in moves.mix or FLOW in moves.mix
 
 
 @inlined
@@ -98,6 +99,33 @@ def _neighbour_without(problem: Problem, neighbours: Array, a: int, status: int,
 
 
 @inlined
+def _visible_in_sector(problem: Problem, able: Array | None, link: tuple[int, int], stream: Array) -> int:
+    """A satellite that a sees; where terminals differ, mostly one that the terminal on the link could turn to."""
+    a, b = link
+    other = random_visible(problem, a, stream)
+    if able is not None:
+        for _ in range(_AIMING_TRIES):
+            if able[uint32(a), uint32(other)] & able[uint32(a), uint32(b)]:
+                break
+            other = random_visible(problem, a, stream)
+    return other
+
+
+@inlined
+def neighbour_in_the_way(able: Array | None, neighbours: Array, c: int, a: int, stream: Array) -> int:
+    """A random neighbour of c; where terminals differ, if possible one whose terminal could serve a instead."""
+    if able is None:
+        return random_neighbour(neighbours, c, stream)
+    width = neighbours.shape[1]
+    slot = below(stream, width)
+    for _ in range(width):
+        if able[uint32(c), uint32(neighbours[uint32(c), slot])] & able[uint32(c), uint32(a)]:
+            break
+        slot = slot + 1 if slot + 1 < width else 0
+    return int64(neighbours[uint32(c), slot])
+
+
+@inlined
 def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> bool:
     """Satellite a turns a terminal from b to c. The kind says how c makes room."""
     a, b = link
@@ -112,21 +140,21 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
         c = _random_nearby(problem, b, stream, _NEARBY)
         usable = (b != a) & can_link(problem, neighbours, a, c)
     else:
-        c = random_visible(problem, a, stream)
+        c = _visible_in_sector(problem, problem.able, link, stream)
         usable = (b != a) & (not linked(neighbours, a, c))
     if kind == SHIFT:
         return usable & has_free_terminal(problem, neighbours, c) and write_edit(edit, (a, b), NO_LINK, (a, c), NO_LINK)
     d = (
         _neighbour_without(problem, neighbours, c, restored, stream)
         if restored
-        else random_neighbour(neighbours, c, stream)
+        else neighbour_in_the_way(problem.able, neighbours, c, a, stream)
     )
     usable &= d != c
     if kind == MERGE:  # b and d are left with free terminals
         return usable and write_edit(edit, (a, b), (c, d), (a, c), NO_LINK)
     e = b
     if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
-        e = random_visible(problem, d, stream)
+        e = _visible_in_sector(problem, problem.able, (d, c), stream)
         usable &= has_free_terminal(problem, neighbours, e) & (e != a)
     return usable & can_link(problem, neighbours, e, d) and write_edit(edit, (a, b), (c, d), (a, c), (e, d))
 

@@ -20,18 +20,15 @@ _DENSE_FROM = 60  # links a satellite
 
 
 @hot
-def _settle(
-    first: Array, others: Array, costs: Array, sources: Array, rows: Array, queue: Array, queued: Array
-) -> None:
-    """Bellman-Ford with a queue, for up to LANES sources at once."""
+def _settle(first: Array, others: Array, costs: Array, starts: Array, rows: Array, queue: Array, queued: Array) -> None:
+    """Bellman-Ford with a queue, for LANES sources at once. `starts` lists the satellites whose
+    rows are not all inf.
+    """
     n = len(rows)
-    for satellite in range(n):
-        store(rows, satellite * LANES, spread(np.inf, SIXTEEN))
-    for lane in range(len(sources)):
-        rows[sources[lane], lane] = 0.0
-        queue[lane] = sources[lane]
-        queued[sources[lane]] = True
-    head, tail = 0, len(sources)
+    for place in range(len(starts)):
+        queue[place] = starts[place]
+        queued[starts[place]] = True
+    head, tail = 0, len(starts)
     while head != tail:
         here = uint32(queue[np.uint64(head)])
         head = head + 1 if head < n else 0
@@ -75,19 +72,26 @@ class Paths:
 
     def __init__(self, n: int, pairs: Array, costs: Array, spread_over: ParallelMap = map) -> None:
         self._n, self._graph = n, adjacency(n, pairs, costs)
-        self._map = spread_over if n >= _WORTH_THREADS else map
+        self.spread_over = spread_over if n >= _WORTH_THREADS else map
         self._dense: DenseGraph | None = None
         if n >= _WORTH_THREADS and pairs.size >= _DENSE_FROM * n:
             self._dense = dense_graph(*self._graph)
 
     def rows_from(self, sources: Array) -> Array:
         """(n, sources) least costs from up to LANES int32 sources, inf where there is no path."""
-        n, rows = self._n, aligned_zeros((self._n, LANES), np.float64)
+        lanes = np.resize(sources, LANES)  # spare lanes repeat a source, so that they ask for no work of their own
+        return self.rows_from_starts(lanes, np.arange(LANES), np.zeros(LANES))[:, : len(sources)]
+
+    def rows_from_starts(self, satellites: Array, lanes: Array, costs: Array) -> Array:
+        """(n, LANES) least costs, where each lane's paths may start at several satellites, each at a cost."""
+        n, rows, starts = self._n, aligned_zeros((self._n, LANES), np.float64), np.unique(satellites).astype(np.int32)
+        rows[:] = np.inf
+        rows[satellites, lanes] = costs
         if self._dense:
-            settle_dense(self._dense, sources, rows)
+            settle_dense(self._dense, starts, rows)
         else:
-            _settle(*self._graph, sources, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
-        return rows[:, : len(sources)]
+            _settle(*self._graph, starts, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
+        return rows
 
     def _by_block(self, sources: Array | None, digest: Callable[[Array, Array], Result]) -> list[Result]:
         """`digest` gets each block's sources and their rows."""
@@ -95,7 +99,7 @@ class Paths:
         wanted[[] if sources is None else sources] = True
         order = nearby_order(*self._graph, wanted)
         blocks = [order[start : start + LANES] for start in range(0, len(order), LANES)]
-        return list(self._map(lambda block: digest(block, self.rows_from(block)), blocks))
+        return list(self.spread_over(lambda block: digest(block, self.rows_from(block)), blocks))
 
     def among(self, satellites: Array | None = None) -> Array:
         """The (m, m) least costs among these satellites, which come in rising order; by default, among all."""

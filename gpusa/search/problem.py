@@ -11,6 +11,7 @@ from gpusa.arrays import Array
 from gpusa.search.blocks import FAR, NO_BLOCKS, Blocks, block_demand, deal_blocks, nearby_order
 from gpusa.search.demand import Demand
 from gpusa.search.paths import adjacency
+from gpusa.search.sites import HOP_BITS, Ground, SiteDemand, ground_blocks
 from gpusa.search.topology import NONE, among
 
 NO_PATH = 2**30 - 1  # two of these add without overflowing int32
@@ -41,6 +42,9 @@ class Problem(NamedTuple):
     connectivity: int
     unit_costs: bool
     statuses: int  # all those that occur
+    # None where they do not apply, so that the loops are compiled without them.
+    able: Array | None = None  # (n, n) uint8: the row's terminals that can point at the column
+    ground: Ground | None = None  # then the blocks' sources are sites
 
     @property
     def satellites(self) -> int:
@@ -55,6 +59,11 @@ class Problem(NamedTuple):
     def staged(self) -> bool:
         """Whether edits are tried block by block, and may be rejected on a sample."""
         return len(self.blocks.sources) > 0
+
+    @property
+    def far(self) -> int:
+        """In a staged problem, a path this long counts as missing."""
+        return NO_PATH if self.ground and self.ground.hop_bits else FAR
 
     @property
     def weights(self) -> Array:
@@ -107,12 +116,9 @@ def is_staged(n: int, unit_costs: bool, weighted: bool, instants: int = 1) -> bo
     return instants > 1 or n > STAGED_ABOVE[weighted]
 
 
-def _quantum(n: int, costs: Array, staged: bool, coarseness: int) -> float:
-    """The finest unit in which no path overflows: any simple path for 32 bits, any likely one for 16."""
-    if (costs == 1).all():
-        return 1.0
-    dearest = max(1, FAR // (_LONGEST_PATH * coarseness)) if staged else NO_PATH // n - 1
-    return float(costs.max()) / dearest or 1.0
+def _quantum(dearest: float, longest_path: int, links: int) -> float:
+    """The finest unit in which a path of so many of the dearest links stays under `longest_path`."""
+    return dearest / max(1, longest_path // links) or 1.0
 
 
 def _status(n: int, pairs: Array, limits: Limits) -> Array:
@@ -138,28 +144,38 @@ def _cheapest_first(first: Array, others: Array, costs: Array) -> Array:
     return keys.astype(np.uint16).astype(np.int32)
 
 
-def _blocks(
-    graph: tuple[Array, Array, Array], pairs: Array, costs: Array, demands: Sequence[Demand] | None, turn: int
+def _satellite_blocks(
+    graph: tuple[Array, Array, Array], instants: int, demands: Sequence[Demand] | None, turn: int
 ) -> Blocks:
-    """`costs` is (instants, pairs), in whole numbers."""
-    n, instants = len(graph[0]) - 1, len(costs)
+    n = len(graph[0]) - 1
     if demands is None:
         orders = [nearby_order(*graph, np.ones(n, bool))] * instants
     else:
         orders = [nearby_order(*graph, np.isin(np.arange(n), each.satellites)) for each in demands]
     sources, instant = deal_blocks(orders, turn)
     blocks = NO_BLOCKS._replace(sources=sources, instant=instant)
-    if demands is not None:
-        blocks = blocks._replace(demand=block_demand(n, sources, instant, demands))
-    if instants == 1:
+    return blocks if demands is None else blocks._replace(demand=block_demand(n, sources, instant, demands))
+
+
+def _over_time(blocks: Blocks, n: int, pairs: Array, costs: Array) -> Blocks:
+    """`costs` is (instants, pairs), in whole numbers."""
+    if len(costs) == 1:
         return blocks
     return blocks._replace(
-        link_costs=np.ascontiguousarray(np.vstack([np.full(instants, FAR), costs.T]), np.uint16),
+        link_costs=np.ascontiguousarray(np.vstack([np.full(len(costs), NO_PATH), costs.T]), np.int32),
         link_row=symmetric(n, pairs, np.arange(1, len(pairs) + 1), 0, np.int32),
     )
 
 
-def limits_only(pairs: Array, limits: Limits) -> Problem:
+def _able(n: int, pairs: Array, able: Array | None) -> Array | None:
+    if able is None:
+        return None
+    matrix = np.zeros((n, n), np.uint8)
+    matrix[pairs[:, 0], pairs[:, 1]], matrix[pairs[:, 1], pairs[:, 0]] = able.T
+    return matrix
+
+
+def limits_only(pairs: Array, limits: Limits, able: Array | None = None) -> Problem:
     """A problem that can check topologies but not score them. Only these pairs count as visible."""
     nothing = np.zeros((0, 0), np.int32)
     return Problem(
@@ -176,6 +192,7 @@ def limits_only(pairs: Array, limits: Limits) -> Problem:
         connectivity=int(limits.connectivity),
         unit_costs=False,
         statuses=0,
+        able=_able(len(limits.terminals), pairs, able),
     )
 
 
@@ -184,37 +201,59 @@ def new_problem(
     costs: Array,
     limits: Limits,
     *,
-    demands: Sequence[Demand] | None = None,
+    demands: Sequence[Demand | SiteDemand] | None = None,
     prices: Array | None = None,
+    able: Array | None = None,
     coarseness: int = 1,
     turn: int = 0,
 ) -> tuple[Problem, Scale]:
     """`costs` is (pairs,), or (instants, pairs) for a mean over time; `demands` has one entry for each instant.
 
-    Costs, and the (pairs,) `prices`, are in the unit of τ. A staged problem holds paths `coarseness` times as long as
-    usual, and `turn` varies which sources it sees at which instant.
+    Costs, and the (pairs,) `prices`, are in the unit of τ. `able` is as in a slice. A staged problem holds paths
+    `coarseness` times as long as usual, and `turn` varies which sources it sees at which instant.
     """
     n, costs = len(limits.terminals), np.atleast_2d(costs)
-    staged = is_staged(n, bool((costs == 1).all()), demands is not None, len(costs))
-    quantum = _quantum(n, costs, staged, coarseness)
-    whole_costs = np.maximum(np.rint(costs / quantum), 1).astype(np.int32)
+    sites = [each for each in demands or () if isinstance(each, SiteDemand)]
+    among_satellites = [
+        each.in_whole_numbers(_DEMAND_SUM / len(demands or ())) for each in demands or () if isinstance(each, Demand)
+    ]
+    hop_bits = HOP_BITS if sites and sites[0].direct is not None else 0
+    unit_costs, dearest = (
+        bool((costs == 1).all()) and not hop_bits,
+        max([costs.max(), *(each.legs.costs.max() for each in sites)]),
+    )
+    staged = bool(sites) or is_staged(n, unit_costs, demands is not None, len(costs))
+    if unit_costs and dearest == 1:
+        quantum = 1.0
+    elif staged:  # room for any likely path
+        quantum = _quantum(float(dearest), NO_PATH >> hop_bits if hop_bits else FAR, _LONGEST_PATH * coarseness)
+    else:  # and here for any at all
+        quantum = _quantum(float(dearest), NO_PATH - n, n)
+
+    def whole(values: Array) -> Array:
+        """With hop bits, each link also counts itself in them."""
+        return np.asarray(
+            np.maximum(np.rint(values / quantum), 1).astype(np.int32) << hop_bits | (hop_bits > 0), np.int32
+        )
+
+    whole_costs = whole(costs)
     typical = whole_costs[0] if len(costs) == 1 else np.rint(whole_costs.mean(axis=0))
     cost = symmetric(n, pairs, typical, NO_PATH, np.int32)
     np.fill_diagonal(cost, 0)
-    graph = adjacency(n, pairs, typical)
-    if demands is not None:
-        demands = [each.in_whole_numbers(_DEMAND_SUM / len(demands)) for each in demands]
-
-    blocks = _blocks(graph, pairs, whole_costs, demands, turn) if staged else NO_BLOCKS
-    demand = np.zeros((0, 0), np.int32) if staged or demands is None else demands[0].matrix(n)
-    if demands is not None:
-        scale = Scale(quantum, int(demand.sum(dtype=np.int64) + blocks.demand.sum(dtype=np.int64)))
+    graph, blocks, ground = adjacency(n, pairs, typical), NO_BLOCKS, None
+    demand = among_satellites[0].matrix(n) if among_satellites and not staged else np.zeros((0, 0), np.int32)
+    if sites:
+        blocks, ground = ground_blocks(sites, whole, quantum, turn)
+        scale = Scale(1.0 if hop_bits else quantum, int(ground.weights[:, int(hop_bits > 0)].sum()))
     else:
-        scale = Scale(quantum, (int(np.count_nonzero(blocks.sources != NONE)) or n) * (n - 1))
+        blocks = _satellite_blocks(graph, len(costs), among_satellites or None, turn) if staged else blocks
+        uniform = (int(np.count_nonzero(blocks.sources != NONE)) or n) * (n - 1)
+        scale = Scale(quantum, int(demand.sum(dtype=np.int64) + blocks.demand.sum(dtype=np.int64)) or uniform)
+    blocks = _over_time(blocks, n, pairs, whole_costs) if staged else blocks
     price = np.zeros((0, 0), np.float32)
     if prices is not None:
-        dearest = DISCONNECTED // 8 // limits.max_links
-        price = symmetric(n, pairs, np.rint(prices * scale.total(1.0)).clip(-dearest, dearest), 0, np.float32)
+        most = DISCONNECTED // 8 // limits.max_links
+        price = symmetric(n, pairs, np.rint(prices * scale.total(1.0)).clip(-most, most), 0, np.float32)
     status = _status(n, pairs, limits)
     problem = Problem(
         cost=cost,
@@ -230,5 +269,7 @@ def new_problem(
         connectivity=int(limits.connectivity),
         unit_costs=bool((whole_costs == 1).all()),
         statuses=int(np.bitwise_or.reduce(status, axis=None)),
+        able=_able(n, pairs, able),
+        ground=ground,
     )
     return problem, scale

@@ -18,6 +18,7 @@ from gpusa.search.limits import usage_of
 from gpusa.search.paths import Paths
 from gpusa.search.problem import DISCONNECTED, UNLIMITED, Problem
 from gpusa.search.scoring import Backend
+from gpusa.search.sites import SiteDemand
 from gpusa.search.starts import StartBuilder
 from gpusa.search.streams import new_streams
 from gpusa.search.topology import links_of, no_edits
@@ -130,7 +131,11 @@ class Solver:
         return best._replace(trace=joined_traces([each.trace for each in attempts]))
 
     def shortlist(
-        self, key: tuple[int, ...], previous: Array | None, patterns: Sequence[Array], demand: Demand | None
+        self,
+        key: tuple[int, ...],
+        previous: Array | None,
+        patterns: Sequence[Array],
+        demand: Demand | SiteDemand | None,
     ) -> list[Array]:
         """The one or two starts that are worth annealing, of the last slice's links and other promising ones."""
         problem, offered = self.problem, [*([] if previous is None else [previous]), *patterns]
@@ -141,7 +146,10 @@ class Solver:
             start = self._builder.inherited(links, new_streams(1, *key, _STARTS)[0])
             if start is not None:
                 own = links_of(start)
-                mean = Paths(problem.satellites, own, problem.cost[tuple(own.T)]).sampled_mean(demand, blocks=2)
+                if isinstance(demand, SiteDemand):
+                    mean = float(self._scorer.edit_totals(start, no_edits(1))[0])
+                else:
+                    mean = Paths(problem.satellites, own, problem.cost[tuple(own.T)]).sampled_mean(demand, blocks=2)
                 ranked.append((mean, place, own if problem.staged else links))
         ranked.sort(key=lambda each: each[:2])
         if len(ranked) < 2:

@@ -5,8 +5,8 @@ import numpy as np
 from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import hot, inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow, new_workspace, weakest_cuts
-from gpusa.search.limits import Usage, allows, can_link, has_free_terminal, usage_after, usage_of
-from gpusa.search.moves import random_neighbour, random_visible
+from gpusa.search.limits import Usage, allows, can_link, can_point, has_free_terminal, usage_after, usage_of
+from gpusa.search.moves import neighbour_in_the_way, random_neighbour, random_visible
 from gpusa.search.problem import HIDDEN, REQUIRED, Problem
 from gpusa.search.streams import below, exponential
 from gpusa.search.topology import (
@@ -56,10 +56,22 @@ def _add_in_order(problem: Problem, neighbours: Array, counts: Array, pairs: Arr
 
 
 @inner
+def _in_the_way(problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> int:
+    """The neighbour that the link's first end must let go, or NONE. `edit` adds just that link."""
+    here, there = link
+    if has_free_terminal(problem, neighbours, here) and can_point(problem.able, neighbours, here, edit):
+        return NONE
+    return neighbour_in_the_way(problem.able, neighbours, here, there, stream)
+
+
+@inner
 def _force_link(problem: Problem, neighbours: Array, counts: Array, s: int, t: int, stream: Array, edit: Array) -> bool:
     """Link s and t, dropping whatever is in the way, and linking the ends so freed where that is possible."""
-    a = NONE if has_free_terminal(problem, neighbours, s) else random_neighbour(neighbours, s, stream)
-    b = NONE if has_free_terminal(problem, neighbours, t) else random_neighbour(neighbours, t, stream)
+    write_edit(edit, NO_LINK, NO_LINK, (s, t), NO_LINK)
+    a, b = (
+        _in_the_way(problem, neighbours, (s, t), stream, edit),
+        _in_the_way(problem, neighbours, (t, s), stream, edit),
+    )
     if a == s or b == t or not can_link(problem, neighbours, s, t):
         return False
     at_s, at_t = (NONE if a == NONE else s, a), (NONE if b == NONE else t, b)
@@ -159,6 +171,36 @@ def _list_open_pairs(problem: Problem, neighbours: Array, pairs: Array) -> int:
                     pairs[count, 0], pairs[count, 1] = a, b
                     count += 1
     return count
+
+
+def links_that_fit(problem: Problem, links: Array) -> Array:
+    """First come, first served."""
+    neighbours, edit = from_links(problem.satellites, problem.width, links[:0]), np.empty(EDIT_SIZE, np.int32)
+    _add_in_order(problem, neighbours, np.zeros(2, np.int64), np.ascontiguousarray(links, np.int32), edit)
+    return links_of(neighbours)
+
+
+@hot
+def _span(problem: Problem, neighbours: Array, counts: Array, pairs: Array, leader: Array, edit: Array) -> int:
+    parts = len(leader)
+    for index in range(len(pairs)):
+        a, b = int64(pairs[index, 0]), int64(pairs[index, 1])
+        write_edit(edit, NO_LINK, NO_LINK, (a, b), NO_LINK)
+        if leader[a] != leader[b] and (linked(neighbours, a, b) or _commit(problem, neighbours, counts, edit)):
+            gone, parts = leader[a], parts - 1
+            for satellite in range(len(leader)):
+                leader[satellite] = leader[b] if leader[satellite] == gone else leader[satellite]
+    return parts
+
+
+def with_spanning_tree(problem: Problem, links: Array, pairs: Array) -> Array | None:
+    """The links, and with them a spanning tree of the first of these pairs that fit. None if those span no tree."""
+    n, counts = problem.satellites, np.array(usage_of(problem, links), np.int64)
+    neighbours, edit = from_links(n, problem.width, links), np.empty(EDIT_SIZE, np.int32)
+    parts = _span(
+        problem, neighbours, counts, np.ascontiguousarray(pairs, np.int32), np.arange(n, dtype=np.int32), edit
+    )
+    return links_of(neighbours) if parts == 1 else None
 
 
 class StartBuilder:

@@ -29,6 +29,7 @@ from gpusa.compiled.lanes import (
     store,
 )
 from gpusa.search.blocks import FAR
+from gpusa.search.limits import can_share_out
 from gpusa.search.problem import DISCONNECTED
 from gpusa.search.streams import below, exponential, new_streams
 from gpusa.search.topology import NONE, distinct_links
@@ -49,6 +50,7 @@ class Symmetry(NamedTuple):
     costs: Array  # (offsets, n) float64, at one instant
     phase: Array  # (n,) how far round its orbit each satellite is, from 0 to 1
     classings: list[Array]  # each (n,) int32: the satellites' classes, from 0
+    able: Array  # (offsets, n) uint8: the terminals that can serve the link, or empty where they are all alike
 
 
 class _Quotient(NamedTuple):
@@ -59,6 +61,7 @@ class _Quotient(NamedTuple):
     members: Array  # (classes, satellites in each)
     reaches: Array  # (classes, offsets): the class that the offset leads to, or NONE if it cannot be used
     reverse: Array  # (classes, offsets): the offset that leads back from there
+    able: Array  # (classes, offsets) int64, or empty
     sources: Array  # (rounds, 32)
     terminals: int
 
@@ -68,6 +71,7 @@ class _Scratch(NamedTuple):
     slot_cost: Array
     rows: Array  # (n, 32)
     used: Array  # (classes,) terminals in use
+    choices: Array  # (classes,) as `can_share_out` takes them
 
 
 class Design(NamedTuple):
@@ -80,7 +84,7 @@ class Design(NamedTuple):
 def _lay_out(quotient: _Quotient, plan: Array, scratch: _Scratch) -> bool:
     """Write the plan's links into the scratch space. False if it has a link twice, or overloads a class."""
     for index in range(len(scratch.used)):
-        scratch.used[index] = 0
+        scratch.used[index] = scratch.choices[index] = 0
     for index in range(len(plan)):
         here, offset = plan[index, 0], plan[index, 1]
         there, back = quotient.reaches[here, offset], quotient.reverse[here, offset]
@@ -92,6 +96,10 @@ def _lay_out(quotient: _Quotient, plan: Array, scratch: _Scratch) -> bool:
             if slot == quotient.terminals:
                 return False
             scratch.used[end] += 1
+            if quotient.able.size:
+                scratch.choices[end] |= quotient.able[end, way] << 8 * slot
+                if not can_share_out(scratch.choices[end], slot + 1):
+                    return False
             for satellite in quotient.members[end]:
                 scratch.neighbours[satellite, slot] = quotient.partners[way, satellite]
                 scratch.slot_cost[satellite, slot] = quotient.costs[way, satellite]
@@ -231,6 +239,7 @@ def _quotient(symmetry: Symmetry, classes: Array, terminals: int) -> _Quotient:
         members,
         np.ascontiguousarray(np.where(whole & ~own_reverse, classes[reached], NONE), np.int32),
         np.ascontiguousarray(reverse, np.int32),
+        np.ascontiguousarray(np.bitwise_and.reduce(symmetry.able[:, members], axis=2).T, np.int64),
         _sources(members, symmetry.phase, unit_costs),
         terminals,
     )
@@ -238,14 +247,22 @@ def _quotient(symmetry: Symmetry, classes: Array, terminals: int) -> _Quotient:
 
 def _filled(quotient: _Quotient, plan: list[tuple[int, int]], links: int, random: np.random.Generator) -> Array:
     """The plan, with random links added until it has that many or none fits."""
-    free, taken = np.full(len(quotient.members), quotient.terminals), set()
-    choices = np.argwhere(quotient.reaches != NONE)
+    ways: list[list[int]] = [[] for _ in quotient.members]  # each class's offsets
     kept: list[tuple[int, int]] = []
-    for here, offset in [*plan, *random.permutation(choices).tolist()]:
-        there = quotient.reaches[here, offset]
-        if len(kept) < links and (here, offset) not in taken and min(free[here], free[there]) > (here == there):
-            taken |= {(here, offset), (there, quotient.reverse[here, offset])}
-            np.subtract.at(free, [here, there], 1)
+
+    def fits(end: int, offsets: list[int]) -> bool:
+        if len(set(offsets)) < len(offsets) or len(offsets) > quotient.terminals:
+            return False
+        able = quotient.able
+        return not able.size or can_share_out(
+            sum(able[end, way] << 8 * at for at, way in enumerate(offsets)), len(offsets)
+        )
+
+    for here, offset in [*plan, *random.permutation(np.argwhere(quotient.reaches != NONE)).tolist()]:
+        there, after = int(quotient.reaches[here, offset]), {here: [*ways[here], offset]}
+        after[there] = [*after.get(there, ways[there]), int(quotient.reverse[here, offset])]
+        if len(kept) < links and all(fits(*each) for each in after.items()):
+            ways[here], ways[there] = after[here], after[there]
             kept.append((here, offset))
     return np.array(kept, np.int32).reshape(-1, 2)
 
@@ -282,6 +299,7 @@ class Designer:
             aligned_zeros((self._n, width), np.uint16),
             aligned_zeros((self._n, 32), np.uint16),
             np.zeros(classes, np.int32),
+            np.zeros(classes, np.int64),
         )
         plans, totals, stream = np.array([plan] * 3), np.array([NONE, DISCONNECTED]), new_streams(1, *key)[0]
         for taken in range(0, steps, _STEPS_AT_ONCE):

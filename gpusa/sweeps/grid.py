@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from itertools import product
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusa.errors import InputError
-from gpusa.formats.text import read_document
+from gpusa.formats.text import parse_toml, read_document
 from gpusa.options import checked, flag_name, suggestion, whole
 from gpusa.settings import FILE_OPTIONS, Compute, Scene, Search, Settings, Terms
 
@@ -87,10 +86,7 @@ def read_sweep_file(path: str) -> dict[str, Any]:
     from gpusa.orbits.walker import named_shell
 
     document = read_document(path)
-    try:
-        pending = list(tomllib.loads(document.text).items())
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise document.error(None, f"this is not valid TOML: {error}.") from None
+    pending = list(parse_toml(document).items())
     settings: dict[str, Any] = {}
     for key, value in pending:
         name = {"source": "sources"}.get(plain := key.strip().lower().replace("-", "_"), plain)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.backends.cpu.crews import Crews, padded_trial
+from gpusa.backends.cpu.site_table import new_site_table
 from gpusa.backends.cpu.table import (
     Table,
     forget_blocks,
@@ -220,11 +221,12 @@ class StagedScorer:
     def _new_team(self, size: int) -> list[Member]:
         problem, rows = self._problem, shared_rows(self._problem)
         results, members = aligned_zeros((len(rows) * _ENTRY,), np.int64), []
+        sites = new_site_table(problem, rows)
         for team in new_team(size):
             trial = padded_trial(problem)
             members.append(
                 Member(
-                    table=new_table(problem, rows, trial.shape[1]),
+                    table=new_table(problem, rows, trial.shape[1], sites),
                     trial=trial,
                     edit=aligned_zeros((EDIT_SIZE,), np.int32),
                     work=None,

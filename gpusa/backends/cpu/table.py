@@ -1,4 +1,4 @@
-"""Block totals for staged problems: keep all distances in 16 bits, and redo only those that an edit touches.
+"""Block totals for staged problems: keep all distances, in 16 bits if they fit, and redo those that an edit touches.
 
 A team shares the table. A member tries an edit on a private copy of one block and logs the rows that changed; the
 table is written only when the edit is kept. So a rejected edit needs no undoing, and members never disturb each other.
@@ -9,6 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, uint32
+from gpusa.backends.cpu.site_table import (
+    SiteTable,
+    forget_totals,
+    keep_totals,
+    or_from_the_ground,
+    site_change,
+    start_on_the_ground,
+)
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -39,9 +47,9 @@ _MOST_VISITS = 6
 
 
 class Table(NamedTuple):
-    rows: Array  # (blocks, n rounded up to even, LANES) uint16, shared; spare lanes hold 0 and never change
+    rows: Array  # (blocks, n rounded up to even, LANES), shared; spare lanes hold 0 and never change
     copy: Array  # one block of them, on which an edit is tried
-    slot_cost: Array  # (instants, n, width) uint16: small enough to stay in cache, unlike the cost matrix
+    slot_cost: Array  # (instants, n, width): small enough to stay in cache, unlike the cost matrix
     priced: Array  # (n, width): the neighbours for which `slot_cost` holds
     marks: Array  # (n,)
     queue: Array  # a ring of satellites to visit
@@ -49,26 +57,30 @@ class Table(NamedTuple):
     log_place: Array  # where in `rows` each changed row belongs
     log_rows: Array
     logged: Array  # (1,)
+    ends: Array  # 0, 1 and the problem's `far`, in the type of the rows
+    sites: SiteTable | None
 
 
 def shared_rows(problem: Problem) -> Array:
     n = problem.satellites
-    return aligned_zeros((len(problem.blocks.sources), n + n % 2, LANES), np.uint16)
+    return aligned_zeros((len(problem.blocks.sources), n + n % 2, LANES), np.uint16 if problem.far == FAR else np.int32)
 
 
-def new_table(problem: Problem, rows: Array, width: int) -> Table:
+def new_table(problem: Problem, rows: Array, width: int, sites: SiteTable | None) -> Table:
     n, most_logged = problem.satellites, rows.size // LANES
     return Table(
         rows=rows,
-        copy=aligned_zeros(rows.shape[1:], np.uint16),
-        slot_cost=aligned_zeros((problem.blocks.link_costs.shape[1], n, width), np.uint16),
+        copy=aligned_zeros(rows.shape[1:], rows.dtype),
+        slot_cost=aligned_zeros((problem.blocks.link_costs.shape[1], n, width), rows.dtype),
         priced=np.full((n, width), NONE, np.int32),
         marks=aligned_zeros((n,), np.uint8),
         queue=aligned_zeros((1 << n.bit_length(),), np.int32),
         touched=aligned_zeros((n + 1,), np.int32),
         log_place=np.zeros(most_logged, np.int64),  # pages that are never written take no memory
-        log_rows=aligned_zeros((most_logged, LANES), np.uint16),
+        log_rows=aligned_zeros((most_logged, LANES), rows.dtype),
         logged=aligned_zeros((1,), np.int64),
+        ends=np.array([0, 1, problem.far], rows.dtype),
+        sites=sites and sites.for_a_member(),
     )
 
 
@@ -82,11 +94,13 @@ def price_slots(table: Table, problem: Problem, neighbours: Array, satellite: in
         table.priced[satellite, slot] = other
         if blocks.link_row.size:
             for instant in range(len(table.slot_cost)):
-                table.slot_cost[instant, satellite, slot] = blocks.link_costs[
-                    blocks.link_row[satellite, other], instant
-                ]
+                table.slot_cost[instant, satellite, slot] = min(
+                    blocks.link_costs[blocks.link_row[satellite, other], instant], table.ends[2]
+                )
         else:
-            table.slot_cost[0, satellite, slot] = FAR if other == satellite else problem.cost[satellite, other]
+            table.slot_cost[0, satellite, slot] = (
+                table.ends[2] if other == satellite else problem.cost[satellite, other]
+            )
 
 
 @inner
@@ -115,13 +129,13 @@ def _link(table: Table, neighbours: Array, costs: Array, here: int, slot: int) -
 
 
 @inner
-def _settle(table: Table, neighbours: Array, costs: Array, tail: int, most_visits: int) -> int:
+def _settle(table: Table, neighbours: Array, costs: Array, block: int, tail: int, most_visits: int) -> int:
     """Give each queued satellite the best that its neighbours offer, and queue those that this may affect.
 
     Rises and falls need no separate passes: since links cost at least 1, only the true distances are at rest.
     Returns how many satellites were touched, or NONE if it gave up.
     """
-    zero, one, far = spread(np.uint16(0), SIXTEEN), spread(np.uint16(1), SIXTEEN), spread(np.uint16(FAR), SIXTEEN)
+    zero, one, far = spread(table.ends[0], SIXTEEN), spread(table.ends[1], SIXTEEN), spread(table.ends[2], SIXTEEN)
     head, touched, width = 0, 0, neighbours.shape[1]
     while head < min(tail, most_visits):
         here = uint32(table.queue[np.uint64(head & (len(table.queue) - 1))])
@@ -141,7 +155,9 @@ def _settle(table: Table, neighbours: Array, costs: Array, tail: int, most_visit
             _, at_other, to_other = _link(table, neighbours, costs, here, slot)
             best = minimum(best, add_capped(at_other, to_other))
         old = load(table.copy, here * LANES, SIXTEEN)
-        new = where(lanes_equal(old, zero), zero, best)  # only sources are at 0
+        new = where(
+            lanes_equal(old, zero), zero, or_from_the_ground(table.sites, best, block, here)
+        )  # only sources are at 0
         store(table.copy, here * LANES, new)
         # A neighbour is affected where it came by way of the old value, or can gain by the new one.
         news = where(lanes_equal(old, new), far, subtract(minimum(old, new), one))
@@ -156,19 +172,23 @@ def _settle(table: Table, neighbours: Array, costs: Array, tail: int, most_visit
 
 
 @inner
-def _settle_afresh(table: Table, neighbours: Array, costs: Array, sources: Array) -> int:
+def _settle_afresh(table: Table, neighbours: Array, costs: Array, block: int, sources: Array) -> int:
     n, tail = len(neighbours), 0
     for lane in range(LANES):
-        table.copy[0, lane] = 0 if sources[lane] == NONE else FAR
+        table.copy[0, lane] = table.ends[0 if sources[lane] == NONE else 2]
     for satellite in range(n):
         store(table.copy, satellite * LANES, load(table.copy, 0, SIXTEEN))
         table.marks[satellite] = 0
-    for lane in range(LANES):
-        if sources[lane] != NONE:
-            table.copy[sources[lane], lane] = 0
-            for slot in range(neighbours.shape[1]):
-                tail = _enqueue(table, neighbours[sources[lane], slot], True, tail)
-    _settle(table, neighbours, costs, tail, DISCONNECTED)
+    if start_on_the_ground(table.sites):
+        for satellite in range(n):
+            tail = _enqueue(table, satellite, True, tail)
+    else:
+        for lane in range(LANES):
+            if sources[lane] != NONE:
+                table.copy[sources[lane], lane] = 0
+                for slot in range(neighbours.shape[1]):
+                    tail = _enqueue(table, neighbours[sources[lane], slot], True, tail)
+    _settle(table, neighbours, costs, block, tail, DISCONNECTED)
     for satellite in range(n):
         table.touched[satellite] = satellite
     return n
@@ -189,11 +209,11 @@ def try_block(table: Table, problem: Problem, neighbours: Array, edit: Array, bl
         for end in range(EDIT_SIZE):
             if edit[end] != NONE:
                 tail = _enqueue(table, edit[end], True, tail)
-        touched = _settle(table, neighbours, costs, tail, _MOST_VISITS * len(neighbours))
+        touched = _settle(table, neighbours, costs, block, tail, _MOST_VISITS * len(neighbours))
     if touched == NONE:
-        touched = _settle_afresh(table, neighbours, costs, blocks.sources[block])
+        touched = _settle_afresh(table, neighbours, costs, block, blocks.sources[block])
 
-    change, sums, longest, logged = 0, spread(0, SIXTEEN), spread(np.uint16(0), SIXTEEN), table.logged[0]
+    change, sums, longest, logged = 0, spread(0, SIXTEEN), spread(table.ends[0], SIXTEEN), table.logged[0]
     for entry in range(touched):
         here = uint32(table.touched[entry])
         table.marks[here] = 0
@@ -207,12 +227,15 @@ def try_block(table: Table, problem: Problem, neighbours: Array, edit: Array, bl
         else:
             sums = add_wide(sums, difference)
     table.logged[0] = logged + touched
-    return DISCONNECTED if lanes_equal(longest, spread(np.uint16(FAR), SIXTEEN)) else change + lane_sum(sums)
+    if lanes_equal(longest, spread(table.ends[2], SIXTEEN)):
+        return DISCONNECTED
+    return site_change(table.sites, table.copy, block, afresh, change + lane_sum(sums))
 
 
 @inlined
 def forget_blocks(table: Table) -> None:
     table.logged[0] = 0
+    forget_totals(table.sites)
 
 
 @inner
@@ -220,4 +243,5 @@ def keep_blocks(table: Table) -> None:
     """Write the blocks that this member has tried into the shared table."""
     for entry in range(table.logged[0]):
         store(table.rows, table.log_place[entry], load(table.log_rows, entry * LANES, SIXTEEN))
+    keep_totals(table.sites)
     forget_blocks(table)

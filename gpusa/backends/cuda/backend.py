@@ -97,6 +97,8 @@ class DeviceProblem:
             self.cost = cupy.asarray(unused if self.variant == "hops" else problem.cost)
             self.demand = cupy.asarray(problem.weights if self.weighted else unused)
             self.sources = cupy.asarray(problem.blocks.sources if self.blocks else unused)
+            ground = problem.ground
+            self.ground = ground and (*map(cupy.asarray, ground[:-1]), ground.hop_bits, problem.far)
 
     def scoring(self, tensor: Any, edits: Any, totals: Any) -> list[Launch]:
         launch, n, count = self.gpu.launch, self.n, len(tensor)
@@ -142,6 +144,11 @@ class DeviceProblem:
                 launch("blocked_rest", (count, bands, bands), matrices, side, band),
             ]
         weights = (self.demand, self.weighted)
+        if self.ground:
+            return [
+                *launches,
+                launch("site_totals", (count, self.blocks), matrices, self.sources, *self.ground, self.n, side, shares),
+            ]
         if self.blocks:
             sums = launch("block_totals", (count, self.blocks), matrices, self.sources, *weights, self.n, side, shares)
             return [*launches, sums]

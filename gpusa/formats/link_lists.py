@@ -1,5 +1,7 @@
 """Files that refer to the satellites of a network: terminals, lists of links, and whole plans."""
 
+import numpy as np
+
 from gpusa.arrays import Array
 from gpusa.formats.roster import Roster
 from gpusa.formats.slice_files import END_COLUMNS, SATELLITE_COLUMN, SLICE_COLUMN, rows_by_slice
@@ -25,6 +27,20 @@ def read_links(document: Document, roster: Roster) -> Array:
     if "slice" in table.places:
         raise document.error(None, "this list holds for every slice, so it cannot have a slice column. Remove it.")
     return distinct_links(roster.pairs(table))
+
+
+def read_given_terminals(document: Document, roster: Roster) -> list[Array] | None:
+    """From a plan's columns terminal_a and terminal_b: for each slice, (links, 2) in the order of its links."""
+    table = find_table(document, {**END_COLUMNS, "terminal_a": (), "terminal_b": ()}, SLICE_COLUMN)
+    if table is None:
+        return None
+    pairs, terminals = (
+        roster.pairs(table),
+        np.column_stack([table.numbers(f"terminal_{end}", -1, 999, blank=-1) for end in "ab"]),
+    )
+    terminals = np.take_along_axis(terminals.astype(np.int16), np.argsort(pairs, axis=1), axis=1)
+    slices = rows_by_slice(table) if "slice" in table.places else [np.arange(len(pairs))]
+    return [terminals[rows][np.unique(np.sort(pairs[rows], axis=1), axis=0, return_index=True)[1]] for rows in slices]
 
 
 def read_topologies(document: Document, roster: Roster) -> list[Array] | Array:

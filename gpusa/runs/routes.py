@@ -1,0 +1,103 @@
+"""Routes through a stored plan: the paths of least cost under its objective."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InputError
+from gpusa.formats.roster import Roster
+from gpusa.formats.site_files import SiteFinder
+from gpusa.objectives import objective_named
+from gpusa.orbits.earth import LIGHT_KM_PER_MS, iso
+from gpusa.orbits.links import Links
+from gpusa.runs.run import Run
+from gpusa.runs.tracks import start_of
+from gpusa.search.flow_network import FlowNetwork
+from gpusa.search.routing import grow_tree, new_tree
+from gpusa.search.topology import NONE
+
+
+class Router:
+    """For one slice. A node is a satellite's index, or the number of satellites plus a site's."""
+
+    def __init__(self, run: Run, index: int) -> None:
+        plan, n = run.slices[index], len(run.names)
+        links = Links(index, plan.km, plan.links, np.arange(n), run.terms.processing_ms, lambda: None, lambda: None)
+        # gpusa 0.1 stored neither costs nor ground links.
+        costs = objective_named(run.terms.objective).link_costs(links) if plan.costs is None else plan.costs
+        legs = np.zeros((0, 4)) if plan.legs is None else plan.legs
+        network = self._network = FlowNetwork.of(n, plan.links, len(site_names(run)), legs[:, :2])
+        self._km, self._delays_ms = (
+            network.on_arcs(plan.km, legs[:, 2]),
+            network.on_arcs(links.delay_ms, legs[:, 2] / LIGHT_KM_PER_MS),
+        )
+        self._lengths, self._tree = (
+            network.lengths(network.on_arcs(costs, legs[:, 3]), self._km),
+            new_tree(network.arcs),
+        )
+
+    def _arcs_towards(self, destination: int) -> Array:
+        """For each node, the arc on which it would be reached from the destination; links are alike both ways."""
+        network = self._network
+        grow_tree(network.arcs, self._lengths, destination, self._tree)
+        arcs = np.delete(self._tree.arc_in, network.sender(np.arange(network.sites)))
+        arcs[destination] = NONE
+        return arcs
+
+    def next_hops(self, destination: int) -> Array:
+        """For each node; NONE where there is none. They form a tree, so none can loop."""
+        arcs = self._arcs_towards(destination)
+        return np.where(arcs == NONE, NONE, np.append(self._network.arcs.tails, NONE)[arcs])
+
+    def path(self, source: int, destination: int) -> tuple[list[int], float, float] | None:
+        """The nodes, the length in km, and the delay in ms."""
+        arcs, nodes = self._arcs_towards(destination), [source]
+        if arcs[source] == NONE:
+            return None
+        while nodes[-1] != destination:
+            nodes.append(int(self._network.arcs.tails[arcs[nodes[-1]]]))
+        taken = arcs[nodes[:-1]]
+        return nodes, float(self._km[taken].sum()), float(self._delays_ms[taken].sum())
+
+
+def site_names(run: Run) -> list[str]:
+    return run.manifest["places"]["names"] if "places" in run.manifest else []
+
+
+def find_node(run: Run, text: str, warnings: list[str]) -> int:
+    """A site goes before a satellite, unless the text begins with `satellite:`, `name:` or `index:`."""
+    roster, places, label = Roster(run.names), run.manifest.get("places"), text.removeprefix("satellite:")
+    sites = SiteFinder(places["ids"], places["names"]) if places and label == text else None
+    try:
+        if sites and sites.matches(text):
+            return len(run.names) + sites.find(text)
+        try:
+            return int(roster.find([label], text, lambda _, why: InputError(why))[0])
+        except InputError:
+            if sites:
+                sites.find(text)
+            raise
+    except InputError as error:
+        raise InputError(f"In this plan, {error}") from None
+    finally:
+        warnings += roster.warnings
+
+
+def routes_between(run: Run, a: str, b: str, warnings: list[str]) -> Iterator[dict[str, Any]]:
+    """A row for each slice. Its times are None where there is no route."""
+    ends, names = [find_node(run, each, warnings) for each in (a, b)], [*run.names, *site_names(run)]
+    if ends[0] == ends[1]:
+        raise InputError(f"{a} and {b} are the same. Give two different sites or satellites.")
+    for index in range(len(run.slices)):
+        nodes, km, delay_ms = Router(run, index).path(*ends) or ([], None, None)
+        yield {
+            "slice": index,
+            "start": iso(start_of(run) + index * run.slice_seconds),
+            "rtt_ms": None if delay_ms is None else 2 * delay_ms,
+            "km": km,
+            "hops": len(nodes) - 1 if nodes else None,
+            "satellites": [node for node in nodes if node < len(run.names)],
+            "route": [names[node] for node in nodes],
+        }
