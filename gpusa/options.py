@@ -152,12 +152,20 @@ class Options:
     def __post_init__(self) -> None:
         for each in fields(self):
             value = getattr(self, each.name)
-            parsed = each.default if value is None else checked(each.name, each.metadata["kind"], value)
+            parsed = (
+                each.default
+                if value is None or value is each.default
+                else checked(each.name, each.metadata["kind"], value)
+            )
             object.__setattr__(self, each.name, parsed)
 
     @classmethod
     def names(cls) -> list[str]:
         return [each.name for each in fields(cls)]
+
+    def left_alone(self, name: str) -> bool:
+        """Whether the option was not given at all, not even with its default value."""
+        return any(getattr(self, name) is each.default for each in fields(self) if each.name == name)
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.names()}

@@ -118,6 +118,15 @@ class Scene(Options):
     encoding: str | None = option(None, _ENCODING, "Reading", "Code page of files that are not Unicode.")
     date_order: str | None = option(None, one_of("dmy", "mdy"), "Reading", "How to read dates such as 01/02/2026.")
     length_unit: str | None = option(None, one_of("km", "m"), "Reading", "Unit of tables and matrices. Default: km.")
+    earth_fixed: bool = option(False, FLAG, "Reading", "The x, y and z of a table or array turn with the Earth.")
+    heights_above: str | None = option(
+        None,
+        one_of("sphere", "mean-sphere", "wgs84"),
+        "Reading",
+        "What a table's heights stand on. Default: sphere; wgs84 for STK.",
+    )
+    variable: str | None = option(None, replace(TEXT, metavar="NAME"), "Reading", "Which variable of a .mat file.")
+    ignore_checksums: bool = option(False, FLAG, "Reading", "Read TLE lines whose checksum is wrong.")
 
     @property
     def margin_km(self) -> float:

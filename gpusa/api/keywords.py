@@ -23,6 +23,10 @@ class LoadKeywords(TypedDict, total=False):
     encoding: str | None
     date_order: Literal["dmy", "mdy"] | None
     length_unit: Literal["km", "m"] | None
+    earth_fixed: bool | None
+    heights_above: Literal["sphere", "mean-sphere", "wgs84"] | None
+    variable: str | None
+    ignore_checksums: bool | None
 
 
 class EvaluateKeywords(LoadKeywords, total=False):
@@ -95,6 +99,10 @@ class SweepKeywords(TypedDict, total=False):
     encoding: str | None
     date_order: Literal["dmy", "mdy"] | None
     length_unit: Literal["km", "m"] | None
+    earth_fixed: bool | None
+    heights_above: Literal["sphere", "mean-sphere", "wgs84"] | None
+    variable: str | None
+    ignore_checksums: bool | None
     objective: Literal["delay", "hops", "stretch-hops"] | Iterable[Literal["delay", "hops", "stretch-hops"] | None] | None
     processing_ms: float | Iterable[float | None] | None
     traffic: Data | None

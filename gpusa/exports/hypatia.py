@@ -74,7 +74,8 @@ def longest_link_km(run: Run, span: range) -> float:
 
 
 def description_text(ground_km: float, link_km: float) -> str:
-    return f"max_gsl_length_m={1000 * ground_km:.10f}\nmax_isl_length_m={1000 * (link_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM):.10f}\n"
+    link_km = link_km * _LENGTH_MARGIN + _LENGTH_MARGIN_KM
+    return f"max_gsl_length_m={1000 * ground_km:.10f}\nmax_isl_length_m={1000 * link_km:.10f}\n"
 
 
 def _description(run: Run, span: range, warnings: list[str]) -> str:

@@ -47,7 +47,8 @@ class _Interfaces:
     def hop(self, here: int, there: int) -> str:
         if there == NONE:
             return "-1,-1,-1"
-        return f"{there},{self._numbers.get((here, there), self.counts[here])},{self._numbers.get((there, here), self.counts[there])}"
+        out, into = (self._numbers.get(way, self.counts[way[0]]) for way in ((here, there), (there, here)))
+        return f"{there},{out},{into}"
 
 
 def _timing(job: Job) -> tuple[int, int, int]:

@@ -46,6 +46,8 @@ def _seconds(text: str, order: str | None, days_suffice: bool) -> float:
     if re.fullmatch(r"\d{8}T\d{6}.*", text):
         moment = datetime.fromisoformat(text)
         return seconds_of(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+    if match := re.fullmatch(r"(\d{4})(\d{3})(\d\d)(\d\d)(\d\d\.\d*)", text):  # as Starlink's ephemerides have it
+        text = "{}-{}T{}:{}:{}".format(*match.groups())
     clock = _CLOCK.search(text)
     if not clock and days_suffice:
         return seconds_of(_day(text, order))
@@ -80,7 +82,7 @@ def parse_dates(
     moments = []
     for index, text in enumerate(texts):
         try:
-            moment = _seconds(" ".join(text[:80].split()), order, days_suffice)
+            moment = _seconds(" ".join(text.strip("\"' ")[:80].split()), order, days_suffice)
         except (ValueError, OverflowError):
             raise error(
                 index, f"{excerpt(text)} is not a date with a time of day. Write it as 2026-04-27T10:38:42.298."

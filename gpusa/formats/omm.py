@@ -1,19 +1,19 @@
 """CCSDS orbit mean-elements messages as CSV, JSON, XML or KVN. Each is first brought into the form of a table."""
 
-import json
 import math
 import re
-from typing import Any
-from xml.sax import SAXParseException
-from xml.sax.handler import ContentHandler
 
-from defusedxml import DefusedXmlException, sax
+import numpy as np
 
+from gpusa.arrays import Array
 from gpusa.errors import listed
 from gpusa.formats.dates import parse_dates
+from gpusa.formats.markup import json_values, kvn_pair, xml_elements
 from gpusa.formats.tables import Table, find_table, heading
 from gpusa.formats.text import Document, excerpt
+from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, period_seconds
 from gpusa.orbits.elements import ElementSet
+from gpusa.settings import Scene
 
 _RANGES = {  # in ElementSet's order
     "MEAN_MOTION": (0.01, 20),
@@ -31,56 +31,28 @@ _ASSUMED = {
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "TLE"),
     "EPHEMERIS_TYPE": ("0", "2", "3", "0.0", "0,0"),
 }
-_REQUIRED = dict.fromkeys(("EPOCH", *_RANGES), ())
-_OPTIONAL = dict.fromkeys(("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", "DECAY_DATE", "DECAYED", *_ASSUMED), ())
+_REQUIRED = dict.fromkeys(("EPOCH", *list(_RANGES)[1:-1]), ())
+_SIZES = ("MEAN_MOTION", "SEMI_MAJOR_AXIS")  # either will do
+_OPTIONAL = dict.fromkeys(
+    ("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", "DECAY_DATE", "DECAYED", "BSTAR", *_SIZES, *_ASSUMED), ()
+)
 _KEYS = {heading(key): key for key in (*_REQUIRED, *_OPTIONAL)}
 Record = tuple[int, dict[str, str]]  # the line where it starts, and its values by heading
 
 
-class _XmlRecords(ContentHandler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.records: list[Record] = []
-        self._text: list[str] = []
-
-    def setDocumentLocator(self, locator: Any) -> None:
-        self._place = locator
-
-    def startElement(self, name: str, attrs: Any) -> None:
-        self._text = []
-        if name.rpartition(":")[2].lower() == "segment":
-            self.records.append((self._place.getLineNumber(), {}))
-
-    def characters(self, content: str) -> None:
-        self._text.append(content)
-
-    def endElement(self, name: str) -> None:
-        if self.records:
-            self.records[-1][1].setdefault(heading(name.rpartition(":")[2]), "".join(self._text).strip())
-
-
 def _xml_records(document: Document) -> list[Record]:
-    handler = _XmlRecords()
-    try:
-        # The text is decoded already, so a declared encoding no longer applies.
-        sax.parseString(re.sub(r"<\?xml\s[^>]*>", "", document.text, count=1).encode(), handler, forbid_dtd=True)
-    except SAXParseException as error:
-        raise document.error(error.getLineNumber(), f"damaged or cut-off XML: {error.getMessage()}.") from None
-    except DefusedXmlException:
-        raise document.error(None, "XML with a DOCTYPE or entities is not read. Remove the DOCTYPE.") from None
-    return handler.records
+    records: list[Record] = []
+    values: dict[str, str] = {}
+    for line, name, text in xml_elements(document):
+        values.setdefault(heading(name), text)
+        if name == "SEGMENT":
+            records.append((line, values))
+            values = {}
+    return records
 
 
 def _json_records(document: Document) -> list[Record]:
-    text, decoder, records = document.text, json.JSONDecoder(parse_float=str, parse_int=str), []
-    gap, place = re.compile(r"\s*"), 0
-    try:
-        while (place := gap.match(text, place).end()) < len(text):  # type: ignore[union-attr]
-            value, place = decoder.raw_decode(text, place)  # one array, or one object a line
-            records += value if isinstance(value, list) else [value]
-    except (json.JSONDecodeError, RecursionError) as error:
-        reason = getattr(error, "msg", "nested too deeply")
-        raise document.error(getattr(error, "lineno", None), f"damaged or cut-off JSON: {reason}.") from None
+    text, records = document.text, json_values(document)
     if not all(isinstance(record, dict) for record in records):
         raise document.error(None, "expected a JSON list of OMM objects.")
     lines, line, last = [], 1, 0
@@ -91,12 +63,6 @@ def _json_records(document: Document) -> list[Record]:
         (line, {heading(key): "" if value is None else str(value).strip() for key, value in record.items()})
         for line, record in zip(lines, records, strict=False)
     ]
-
-
-def kvn_pair(line: str) -> tuple[str, str] | None:
-    """The key in capitals and the value of a CCSDS `KEY = value` line."""
-    key, equals, value = line.partition("=")
-    return (key.strip().upper(), value.strip()) if equals and re.fullmatch(r"\w+", key.strip()) else None
 
 
 def _kvn_records(document: Document) -> list[Record]:
@@ -118,13 +84,14 @@ def _as_table(document: Document, records: list[Record]) -> Table:
     if not records:
         raise document.error(None, "there is no OMM record in this file.")
     for index, (line, record) in enumerate(records, 1):
-        if missing := [key for key in _REQUIRED if not record.get(heading(key))]:
+        missing = [key for key in _REQUIRED if not record.get(heading(key))]
+        if missing := missing + ["MEAN_MOTION"] * (not any(record.get(heading(key)) for key in _SIZES)):
             raise document.error(line, f"OMM record {index} has no {listed(missing)}. It is cut off, or not for SGP4.")
     rows = [(line, [record.get(key, "") for key in _KEYS]) for line, record in records]
     return Table(document, ",", {key: place for place, key in enumerate(_KEYS.values())}, rows, [])
 
 
-def find_omm(document: Document) -> Table | None:
+def _find_table(document: Document) -> Table | None:
     first = document.text.lstrip()[0]
     if first == "<":
         return _as_table(document, _xml_records(document))
@@ -133,6 +100,7 @@ def find_omm(document: Document) -> Table | None:
     if any((kvn_pair(line) or ("",))[0] in ("CCSDS_OMM_VERS", "MEAN_MOTION") for _, line in document.lines[:100]):
         return _as_table(document, _kvn_records(document))
     table = find_table(document, {"EPOCH": (), "MEAN_MOTION": ()}, _REQUIRED | _OPTIONAL)
+    table = table or find_table(document, {**_REQUIRED, "SEMI_MAJOR_AXIS": ()}, _OPTIONAL)
     if table and (missing := [key for key in _REQUIRED if key not in table.places]):
         raise document.error(None, f"this OMM table has no column {listed(missing)}.")
     if table and len(table.rows[-1][1]) < len(table.rows[0][1]) and not document.text.endswith("\n"):
@@ -152,7 +120,34 @@ def _decays(table: Table, dates: list[str], flags: list[str], date_order: str | 
     return decays
 
 
-def read_omm(table: Table, date_order: str | None) -> list[ElementSet]:
+def _sizes_and_drag(table: Table) -> tuple[list[float], list[float]]:
+    """Revolutions a day, and B*."""
+
+    def given(column: str, low: float, high: float) -> Array:
+        values = table.numbers(column, blank=math.inf) if column in table.places else np.full(len(table.rows), math.inf)
+        for row in np.flatnonzero(np.isfinite(values) & ((values < low) | (values > high)))[:1]:
+            raise table.error(row, f"{column} must be between {low:g} and {high:g}, not {values[row]:g}.")
+        return values
+
+    motion, drag = given("MEAN_MOTION", *_RANGES["MEAN_MOTION"]), given("BSTAR", *_RANGES["BSTAR"])
+    if np.isinf(motion).any():
+        motion = np.where(
+            np.isinf(motion), DAY / period_seconds(given("SEMI_MAJOR_AXIS", EARTH_RADIUS_KM, 1e6)), motion
+        )
+    for row in np.flatnonzero(motion == 0)[:1]:
+        raise table.error(row, "MEAN_MOTION is empty. Fill it in; or the file is cut off, and needs saving again.")
+    if np.isinf(drag[-1]) and np.isfinite(drag).sum() == len(drag) - 1 > 0:
+        raise table.error(-1, "only this last record has no BSTAR. The file is cut off; download it again.")
+    if lacking := np.count_nonzero(np.isinf(drag)):
+        table.document.note(f"{lacking:,} of {len(drag):,} records have no BSTAR, so they are propagated without drag.")
+    return motion.tolist(), np.where(np.isinf(drag), 0, drag).tolist()
+
+
+def read_omm(document: Document, scene: Scene) -> list[ElementSet] | None:
+    table, date_order = _find_table(document), scene.date_order
+    if table is None:
+        return None
+
     def optional(column: str) -> list[str]:
         return table.texts(column) if column in table.places else [""] * len(table.rows)
 
@@ -161,7 +156,9 @@ def read_omm(table: Table, date_order: str | None) -> list[ElementSet]:
             if value and value.upper() not in allowed:
                 raise table.error(row, f"{column} is {excerpt(value)}, but SGP4 needs {allowed[0]}. Use an ephemeris.")
     epochs = parse_dates(table.texts("EPOCH"), date_order, table.error)
-    values = zip(*(table.numbers(column, *span).tolist() for column, span in _RANGES.items()), strict=True)
+    motion, drag = _sizes_and_drag(table)
+    shape = (table.numbers(column, *span).tolist() for column, span in _RANGES.items() if column in _REQUIRED)
+    values = zip(motion, *shape, drag, strict=True)
     numbers = table.numbers("NORAD_CAT_ID", blank=0).tolist() if "NORAD_CAT_ID" in table.places else [0] * len(epochs)
     decays = _decays(table, optional("DECAY_DATE"), optional("DECAYED"), date_order)
     sets = []

@@ -9,7 +9,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.formats.roster import Roster
-from gpusa.formats.slice_files import END_COLUMNS, LENGTH_COLUMN, SLICE_COLUMN, lengths_km, rows_by_slice
+from gpusa.formats.slice_files import END_COLUMNS, LENGTH_COLUMN, SLICE_COLUMN, rows_by_slice
 from gpusa.formats.tables import Columns, Table, bare_table, find_table, plain_label, read_table
 from gpusa.formats.text import Document, excerpt
 from gpusa.options import suggestion
@@ -92,7 +92,7 @@ def read_coverage(document: Document, sites: Sites, roster: Roster, unit: str | 
     """For each slice; or, from a table without slices, one for all."""
     table = read_table(document, _COVERAGE, SLICE_COLUMN)
     site, satellite = SiteFinder(sites.ids, sites.names).column(table, "site"), roster.columns(table, "satellite")[:, 0]
-    km = lengths_km(table, "km", unit, 0)
+    km = table.lengths_km("km", unit, 0)
     if km.max() > _LONGEST_KM:
         raise table.error(
             int(km.argmax()), f"{km.max():,.0f} km looks like metres. Head the column distance_m, or give km."

@@ -21,7 +21,20 @@ PLACE_COLUMNS: Columns = {
     "latitude": ("lat", "lat_deg", "latitude_deg", "latitude_degree", "latitude_degrees"),
     "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg", "longitude_degree", "longitude_degrees"),
 }
-_DELIMITERS = ("\t", ";", "|", ",", " ")
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[ _/](km|m|deg|degrees?|rad|radians|s|sec)$", re.IGNORECASE)
+_KM_IN = {
+    "km": 1.0,
+    "kilometers": 1.0,
+    "kilometres": 1.0,
+    "m": 1e-3,
+    "meters": 1e-3,
+    "metres": 1e-3,
+    "nm": 1.852,
+    "mi": 1.609344,
+    "ft": 0.0003048,
+}
+_CAPITAL_OMEGA = {"Ω": "raan", "Omega": "raan"}  # the small one is the argument of perigee
+DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEADER_WITHIN = 30  # rows
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = {  # thousands separators, by decimal mark
@@ -59,7 +72,12 @@ def is_number(text: str) -> bool:
 
 
 def heading(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    return _CAPITAL_OMEGA.get(text.strip()) or re.sub(r"[\W_]", "", text.casefold())
+
+
+def _without_unit(text: str) -> str:
+    """As from 'a (km)', 'x [m]' and 'raan_deg'."""
+    return heading(_UNIT.sub("", text) or text)
 
 
 def _cell(text: str) -> str:
@@ -68,7 +86,7 @@ def _cell(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
-def _rows(document: Document, delimiter: str) -> Iterator[Row]:
+def rows_of(document: Document, delimiter: str) -> Iterator[Row]:
     text = document.text.replace("\t", " ") if delimiter == " " else document.text
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -128,6 +146,26 @@ class Table:
                 raise self.error(row, f"{column} must be {span}, not {excerpt(text)}.")
         return values
 
+    def unit(self, column: str) -> str:
+        """As the heading states it; empty where it does not."""
+        found = _UNIT.search(self.header[self.places[column]]) if self.header else None
+        return (found[1] or found[2] or "").strip().lower() if found else ""
+
+    def lengths_km(self, column: str, unit: str | None, low: float = -math.inf) -> Array:
+        """`unit` overrides the heading's."""
+        title = heading(self.header[self.places[column]]) if self.header else ""
+        unit = unit or self.unit(column) or ("m" if title.endswith("m") and not title.endswith("km") else "km")
+        if unit not in _KM_IN:
+            raise self.document.error(
+                None, f"{column} is in {excerpt(unit)}, which is not a known length. Give km or m."
+            )
+        return self.numbers(column, low) * _KM_IN[unit]
+
+    def degrees(self, column: str, low: float = -720, high: float = 720) -> Array:
+        if self.unit(column).startswith("rad"):
+            return np.degrees(self.numbers(column, math.radians(low) - 1e-6, math.radians(high) + 1e-6)).clip(low, high)
+        return self.numbers(column, low, high)
+
     def whole_numbers(self, column: str, high: int) -> Array:
         values = self.numbers(column, 0, high)
         for row in np.flatnonzero(values % 1)[:1]:
@@ -149,13 +187,14 @@ def plain_label(text: str) -> str:
     return str(int(number[1])) if number else text
 
 
-def _places(cells: list[str], columns: Columns) -> dict[str, list[int]]:
-    headings = [heading(cell) for cell in cells]
+def column_places(cells: list[str], columns: Columns) -> dict[str, list[int]]:
+    headings = [(heading(cell), _without_unit(cell)) for cell in cells]
     found = {}
     for column, other_names in columns.items():
         for name in map(heading, (column, *other_names)):
-            if name in headings:
-                found[column] = [place for place, each in enumerate(headings) if each == name]
+            exact, bare = ([place for place, each in enumerate(headings) if each[form] == name] for form in range(2))
+            if exact or bare:
+                found[column] = exact or bare
                 break
     return found
 
@@ -181,10 +220,10 @@ def _is_comment(cells: list[str]) -> bool:
 def find_table(document: Document, required: Columns, optional: Columns | None = None) -> Table | None:
     """The table under the first header that has every required column, in any order and letter case."""
     columns = {**required, **(optional or {})}
-    for delimiter in _DELIMITERS:
-        rows = _rows(document, delimiter)
+    for delimiter in DELIMITERS:
+        rows = rows_of(document, delimiter)
         for line, header in islice(rows, _HEADER_WITHIN):
-            places = _places(header, columns)
+            places = column_places(header, columns)
             if places.keys() >= required.keys():
                 if twice := [column for column, found in places.items() if len(found) > 1]:
                     raise document.error(line, f"more than one column is headed {listed(twice)}. Remove the others.")
@@ -198,12 +237,14 @@ def bare_table(document: Document) -> Table:
     """A table without a header. Its columns are named 'column 1' and so on; titles above it are passed over."""
 
     def fit(delimiter: str) -> int:
-        return sum(is_number(cell) for _, cells in islice(_rows(document, delimiter), _HEADER_WITHIN) for cell in cells)
+        return sum(
+            is_number(cell) for _, cells in islice(rows_of(document, delimiter), _HEADER_WITHIN) for cell in cells
+        )
 
     # Commas split decimal commas into more numbers than there are, so any other separator that fits wins.
-    delimiter = next((each for each in _DELIMITERS[:3] if each in document.lines[-1][1] and fit(each)), None)
+    delimiter = next((each for each in DELIMITERS[:3] if each in document.lines[-1][1] and fit(each)), None)
     delimiter = delimiter or max(", ", key=fit)
-    rows = [row for row in _rows(document, delimiter) if not _is_comment(row[1])]
+    rows = [row for row in rows_of(document, delimiter) if not _is_comment(row[1])]
     title = next((index for index, (_, cells) in enumerate(rows) if _filled(cells) > 1), len(rows))
     if title == len(rows) or any(is_number("".join(cells)) for _, cells in rows[:title]):
         raise document.error(document.lines[0][0], "expected a table of two or more columns.")

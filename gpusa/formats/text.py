@@ -4,13 +4,14 @@ import codecs
 import hashlib
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gpusa.errors import InputError
-from gpusa.limits import MAX_FILE_BYTES, require_memory
+from gpusa.formats.archives import Blob, read_blobs
+from gpusa.limits import require_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,9 +21,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
+    **dict.fromkeys(
+        (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x1f\x9d", b"\x28\xb5\x2f\xfd"),
+        "compressed, and not with gzip or zip. Unpack it first",
+    ),
+    b"\x89HDF": "an HDF5 file. Save the array as .npy",
+    b"PAR1": "a Parquet table. Save it as CSV",
     b"%PDF": "a PDF document. Save the data as text",
     b"{\\rtf": "rich text. Save it as plain text",
 }
@@ -38,13 +43,20 @@ class Document:
     path: str
     text: str
     digest: str
-    notes: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)  # warnings; readers add theirs
     in_memory: bool = False  # made from a Python value; then line 1 is a header that the user never saw
 
     @cached_property
     def lines(self) -> list[tuple[int, str]]:
         """The lines that hold anything, trimmed, with their numbers."""
         return [(number, line) for number, raw in enumerate(self.text.split("\n"), 1) if (line := raw.strip())]
+
+    @property
+    def stem(self) -> str:
+        return Path(self.path.removesuffix(".gz")).stem
+
+    def note(self, message: str) -> None:
+        self.notes.append(f"{self.path}: {message}")
 
     def error(self, line: int | None, message: str) -> InputError:
         place = "" if line is None else f", entry {max(line - 2, 0)}" if self.in_memory else f", line {line}"
@@ -53,14 +65,6 @@ class Document:
 
 def excerpt(text: str) -> str:
     return repr(text if len(text) <= 50 else text[:47] + "...")
-
-
-def read_bytes(path: str, most: int) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            return file.read(most)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -93,18 +97,26 @@ def _decode(path: str, data: bytes, code_page: str | None) -> tuple[str, tuple[s
 
 
 def read_document(path: str, encoding: str | None = None) -> Document:
-    size = Path(path).stat().st_size if Path(path).is_file() else 0
-    if size <= MAX_FILE_BYTES:
-        require_memory(40 * size, f"Reading {path}", "Split the file.")
-        data = read_bytes(path, size or MAX_FILE_BYTES + 1)  # a pipe has no size
-    if size > MAX_FILE_BYTES or len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES // 2**20} MiB for a text file. Split it.")
+    notes: list[str] = []
+    blob, *others = read_blobs(path, notes)
+    if others:
+        raise InputError(
+            f"{path} holds {len(others) + 1} data files, and one is expected here. Unpack it, and give that."
+        )
+    document = document_of(blob, encoding)
+    document.notes.extend(notes)
+    return document
+
+
+def document_of(blob: Blob, encoding: str | None) -> Document:
+    path, data = blob
+    require_memory(40 * len(data), f"Reading {path}", "Split the file.")
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{path} is {kind}.")
     text, notes = _decode(path, data, encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    document = Document(path, text.translate(_PLAIN).rstrip("\0"), hashlib.sha256(data).hexdigest(), notes)
+    document = Document(path, text.translate(_PLAIN).rstrip("\0"), hashlib.sha256(data).hexdigest(), list(notes))
     if "\0" in document.text:
         raise document.error(None, "this is binary data, not text in any format that gpusa reads.")
     if not document.text.strip():

@@ -43,7 +43,7 @@ def _sites(table: Table, columns: dict[str, str], equal_weights: bool, warnings:
     ids = table.texts(columns["id"]) if "id" in columns else list(map(str, range(count)))
     names = table.texts(columns["name"]) if "name" in columns else ids
     title = weight and (f"column {excerpt(table.header[table.places[weight]])}" if table.header else weight)
-    places = table.numbers(columns["latitude"], -90, 90), table.numbers(columns["longitude"], -180, 360)
+    places = table.degrees(columns["latitude"], -90, 90), table.degrees(columns["longitude"], -180, 360)
     return Sites.at(*places, weights, ids, names, title)
 
 

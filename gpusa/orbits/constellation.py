@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.orbits.kepler import KeplerOrbits
 from gpusa.orbits.osculating import states_of
 from gpusa.orbits.visibility import lengths_km, visible_at, visible_throughout
 from gpusa.orbits.walker import Shell
@@ -51,6 +52,7 @@ class Fleet:
     groups: tuple[Group, ...]
     start: float
     scene: Scene
+    allowed: tuple[Slice, ...] | None = None  # for each slice, the only pairs that may count as visible
 
     def positions(self, elapsed: Array) -> Array:
         return np.concatenate([group.positions(self.start, elapsed) for group in self.groups], axis=1)
@@ -69,7 +71,9 @@ class Fleet:
         ]
 
     def two_body(self) -> Array:
-        return np.concatenate([np.full(len(group.names), isinstance(group, Shell)) for group in self.groups])
+        return np.concatenate(
+            [np.full(len(group.names), isinstance(group, Shell | KeplerOrbits)) for group in self.groups]
+        )
 
     def slice(self, index: int) -> Slice:
         scene = self.scene
@@ -81,6 +85,8 @@ class Fleet:
             pairs = visible_throughout(self.positions, moment, scene.slice_seconds, *limits)
             moment += scene.slice_seconds / 2
             points = self.positions(np.array([moment]))[0]
+        if self.allowed:
+            pairs = pairs[place_among(pairs, self.allowed[index].pairs) >= 0]
         return Slice(pairs, lengths_km(points, pairs), points, self.start + moment)
 
     def track(self, index: int) -> Array:

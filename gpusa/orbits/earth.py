@@ -12,6 +12,7 @@ MU_KM3_S2 = 398600.4418
 LIGHT_KM_PER_MS = 299.792458
 DAY = 86400.0
 _ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
+PAPER_START = (datetime(2021, 1, 1, tzinfo=UTC) - _ORIGIN).total_seconds()  # for sources without dates
 _ORIGIN_JULIAN = 2451544.5
 
 

@@ -1,5 +1,8 @@
 """Two-body motion from Keplerian elements."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
 from gpusa.arrays import Array
@@ -32,3 +35,30 @@ def orbit_through(before: Array, middle: Array, after: Array) -> Orbits:
     lean = sum(points[at] * (radii[(at + 1) % 3] - radii[(at + 2) % 3]) for at in range(3))
     scale = np.sqrt(MU_KM3_S2 / np.sum(weighted * plane, axis=1, keepdims=True))
     return orbits_of(np.hstack([middle, scale * (np.cross(plane, middle) / radii[1] + lean)]))
+
+
+def mean_anomaly_deg(true_deg: Array, eccentricity: Array) -> Array:
+    true = np.radians(true_deg)
+    eccentric = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(true), eccentricity + np.cos(true))
+    return np.asarray(np.degrees(eccentric - eccentricity * np.sin(eccentric)))
+
+
+class KeplerOrbit(NamedTuple):
+    name: str
+    epoch: float | None  # None where the elements hold at the run's start
+    elements: tuple[float, ...]  # in the order of `Orbits`
+
+
+@dataclass(frozen=True)
+class KeplerOrbits:
+    """Satellites that move as a shell's do, on two-body orbits."""
+
+    orbits: tuple[KeplerOrbit, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.orbits]
+
+    def positions(self, start: float, elapsed: Array) -> Array:
+        ages = np.array([0.0 if each.epoch is None else start - each.epoch for each in self.orbits])
+        return two_body_positions(Orbits(*np.array([each.elements for each in self.orbits]).T), elapsed[:, None] + ages)

@@ -37,9 +37,9 @@ def about_network(network: SlicedNetwork) -> Iterator[str]:
     if view.points is not None and len(close := view.pairs[view.km < _ONE_PLACE_KM]):
         pairs = listed((f"{network.names[a]} and {network.names[b]}" for a, b in close), 3)
         yield f"Some satellites are in one place, so they are docked or given twice: {pairs}. Each counts on its own."
-    if scene.length_unit and isinstance(feed, Fleet):
+    if scene.length_unit and isinstance(feed, Fleet) and not {"Keplerian elements", "STK report"} & {*network.kinds}:
         yield "--length-unit has no effect: it is for tables and matrices, and orbit files state their own units."
-    if scene.paper and not isinstance(feed, Fleet) and view.points is None:
+    if scene.paper and view.points is None and "STK report" not in network.kinds:
         yield "--paper has no effect: the source already says which links are visible."
 
 

@@ -11,9 +11,9 @@ from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.formats import link_lists, memory
 from gpusa.formats.hardware_file import read_hardware
+from gpusa.formats.matrices import is_npy, map_npy
 from gpusa.formats.roster import Roster
 from gpusa.formats.site_files import read_coverage, read_site_pairs
-from gpusa.formats.slice_files import is_npy, map_npy
 from gpusa.formats.text import Document, parse_toml, read_document
 from gpusa.formats.traffic import demand_matrix, read_traffic
 from gpusa.options import InMemory
@@ -53,8 +53,9 @@ def read_plan(given: str | InMemory, name: str, roster: Roster, encoding: str | 
     if isinstance(given, InMemory):
         return memory.topologies(given.value, name, roster)
     document = read_document(given, encoding)
+    topologies = link_lists.read_topologies(document, roster)
     roster.warnings.extend(document.notes)
-    return link_lists.read_topologies(document, roster)
+    return topologies
 
 
 def _digest(*arrays: Array) -> str:
@@ -73,13 +74,15 @@ def _for_each_slice(coverage: list[Service] | Service, slices: int, warnings: li
 def read_inputs(network: SlicedNetwork, terms: Terms, start_links: str | InMemory | None = None) -> Inputs:
     roster, digests, n = Roster(network.names), {"sources": network.digest}, network.satellites
 
+    documents: list[Document] = []
+
     def document(name: str, given: str | InMemory, as_table: Callable[[Any, str, Roster], Document]) -> Document:
         found = (
             as_table(given.value, name, roster)
             if isinstance(given, InMemory)
             else read_document(given, network.scene.encoding)
         )
-        roster.warnings.extend(found.notes)
+        documents.append(found)
         digests[name] = found.digest
         return found
 
@@ -144,6 +147,6 @@ def read_inputs(network: SlicedNetwork, terms: Terms, start_links: str | InMemor
         coverage=coverage,
         hardware=hardware(terms.hardware),
         starts=starts,
-        warnings=tuple(roster.warnings),
+        warnings=(*(note for each in documents for note in each.notes), *roster.warnings),
         digests=digests,
     )

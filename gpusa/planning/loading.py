@@ -15,26 +15,29 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InfeasibleError, InputError, listed
-from gpusa.formats.slice_files import LinkLists, Matrices
-from gpusa.formats.sources import Sliced, Source, read_sources
-from gpusa.limits import MAX_SATELLITES, MAX_SLICES
+from gpusa.formats.content import Pass, Sliced
+from gpusa.formats.passes import links_in_passes
+from gpusa.formats.sources import Source, read_sources
+from gpusa.limits import MAX_SATELLITES
 from gpusa.options import InMemory
-from gpusa.orbits.constellation import Fleet, Group, Snapshots
-from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, iso, seconds_of
+from gpusa.orbits.constellation import Fleet, Group
+from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, PAPER_START, iso, seconds_of
 from gpusa.orbits.elements import Catalogue, ElementSet
 from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris
 from gpusa.orbits.identity import element_objects, ephemeris_objects
+from gpusa.orbits.kepler import KeplerOrbit, KeplerOrbits
 from gpusa.orbits.osculating import orbits_of, states_of
 from gpusa.orbits.walker import Shell, named_shell
-from gpusa.planning.network import Feed, SlicedNetwork, cut_off, restricted, slice_of
+from gpusa.planning.network import SlicedNetwork, cut_off, restricted, slice_of
+from gpusa.planning.slicing import Timeline, from_passes, from_slices, slice_count
 from gpusa.settings import DEFAULT_SLICES, Scene
 from gpusa.wording import counted
 
-PAPER_START = seconds_of(datetime.fromisoformat("2021-01-01T00:00:00Z"))
+_MOST_NOTES = 12
 STALE_DAYS = 14
 _SAME_EPOCH_DAYS = 3
 _FAILURE_CHECK_SECONDS = 300
-Member = Shell | ElementSet | Ephemeris
+Member = Shell | ElementSet | Ephemeris | KeplerOrbit
 
 
 def _within(value: Any, span: tuple[float, float] | None) -> Any:
@@ -50,6 +53,8 @@ def _altitude_and_inclination(member: Member) -> tuple[float, float]:
         return member.altitude_km, member.inclination_deg
     if isinstance(member, ElementSet):
         return member.semi_major_km - EARTH_RADIUS_KM, member.inclination_deg
+    if isinstance(member, KeplerOrbit):
+        return member.elements[0] - EARTH_RADIUS_KM, member.elements[2]
     orbit = orbits_of(states_of(lambda elapsed: member.positions(member.first, elapsed)))
     return orbit.altitude_km[0], orbit.inclination_deg[0]
 
@@ -102,7 +107,7 @@ def _members(
 ) -> list[Member]:
     """Each object once, in the place where it first appears."""
     members = [member for source in sources if isinstance(source.content, list) for member in source.content]
-    kept: dict[int, Member] = {id(each): each for each in members if isinstance(each, Shell)}
+    kept: dict[int, Member] = {id(each): each for each in members if isinstance(each, Shell | KeplerOrbit)}
     kept |= _one_set_each([each for each in members if isinstance(each, ElementSet)], start, by_label, warnings)
     kept |= _joined([each for each in members if isinstance(each, Ephemeris)], by_label, warnings)
     return [kept[id(each)] for each in members if id(each) in kept and _is_selected(kept[id(each)], scene)]
@@ -120,29 +125,21 @@ def _default_start(members: list[Member]) -> float:
     """When all ephemerides have begun; or the newest epoch, outliers apart, down to the whole second."""
     if firsts := [member.first for member in members if isinstance(member, Ephemeris)]:
         return max(firsts)
-    if epochs := [member.epoch for member in members if isinstance(member, ElementSet)]:
+    if epochs := [
+        each.epoch for each in members if isinstance(each, ElementSet | KeplerOrbit) and each.epoch is not None
+    ]:
         typical = float(np.median(epochs))
         return math.floor(max(epoch for epoch in [*epochs, typical] if epoch <= typical + _SAME_EPOCH_DAYS * DAY))
     return PAPER_START
 
 
-def _slice_count(scene: Scene, available: int | None, default: int, source: str = "") -> int:
-    if available is not None and (scene.slices or 1) > available:
-        way_out = f"Give --slices {available} or fewer." if available else "Change --start or --slice-seconds."
-        raise InputError(f"{source} has data for {available} slices, and positions are never extrapolated. {way_out}")
-    count = scene.slices or (default if available is None else min(default, available))
-    if count > MAX_SLICES:
-        raise InputError(f"{source} has {count:,} slices; the limit is {MAX_SLICES:,}. Give --slices.")
-    return count
-
-
 def _covered_slices(members: list[Member], scene: Scene, start: float) -> int:
     ends = [(member.covered_until(start), member.path) for member in members if isinstance(member, Ephemeris)]
     if not ends:
-        return _slice_count(scene, None, DEFAULT_SLICES)
+        return slice_count(scene, None, DEFAULT_SLICES)
     end, path = min(ends)
     available = math.floor((end - start + SLACK_SECONDS) / scene.slice_seconds)
-    return _slice_count(scene, available, DEFAULT_SLICES, f"From {iso(start)}, {path}")
+    return slice_count(scene, available, DEFAULT_SLICES, f"From {iso(start)}, {path}")
 
 
 def _without_failed(
@@ -172,20 +169,30 @@ def _without_failed(
 
 def _groups(members: list[Member]) -> tuple[Group, ...]:
     groups: list[Any] = []
-    for are_sets, run in groupby(members, lambda member: isinstance(member, ElementSet)):
+    for kind, run in groupby(members, type):
         alike: tuple[Any, ...] = tuple(run)
-        groups += [Catalogue(alike)] if are_sets else alike
+        groups += [Catalogue(alike)] if kind is ElementSet else [KeplerOrbits(alike)] if kind is KeplerOrbit else alike
     return tuple(groups)
 
 
-def _sliced_feed(source: Source, content: Sliced, scene: Scene, start: float) -> Feed:
-    if scene.altitude_km or scene.inclination_deg:
-        raise InputError(f"{source.label} holds no orbits, so --altitude-km and --inclination-deg do not apply.")
-    if not isinstance(content.data, Matrices | LinkLists):
-        return Snapshots(content.data, start, scene)
-    if scene.graze_km is not None:
-        raise InputError(f"{source.label} holds no positions, so --graze-km does not apply. Leave it out.")
-    return content.data
+def _from_orbits(
+    sources: list[Source], passes: list[Pass], scene: Scene, given: float | None, by_label: bool, warnings: list[str]
+) -> Timeline:
+    """With passes too, a link must be in one of them."""
+    members = _members(sources, scene, given, by_label, warnings)
+    start = _default_start(members) if given is None else given
+    slices = _covered_slices(members, scene, start)
+    end = start + slices * scene.slice_seconds
+    members = _without_failed(_without_decayed(members, end, warnings), scene, (start, end), warnings)
+    fleet = Fleet(_groups(members), start, scene)
+    names = [name for group in fleet.groups for name in group.names]
+    if passes:
+        if strangers := sorted({name for each in passes for name in each.ends} - set(names)):
+            warnings.append(
+                f"The access reports name {listed(strangers)}, which the other sources lack. Those links are left out."
+            )
+        fleet = replace(fleet, allowed=links_in_passes(passes, names, start, slices, scene).slices)
+    return Timeline(fleet, names, start, slices, scene)
 
 
 def _without_isolated(network: SlicedNetwork) -> SlicedNetwork:
@@ -215,28 +222,22 @@ def load_network(
     scene = replace(scene, drop_failed=True) if inspecting else scene
     if not names:
         raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file.")
-    sources = [source for name in names for source in read_sources(name, scene)]
-    warnings = [note for source in sources for note in source.notes]
+    warnings: list[str] = []
+    sources = [source for name in names for source in read_sources(name, scene, warnings)]
+    if len(warnings) > _MOST_NOTES:  # as from a folder of like files
+        warnings[_MOST_NOTES:] = [f"There are {len(warnings) - _MOST_NOTES:,} more notes on the files."]
     given = seconds_of(datetime.fromisoformat(scene.start)) if scene.start else None
-    epochs: list[float] = []
-    if sliced := [(source, source.content) for source in sources if isinstance(source.content, Sliced)]:
-        source, content = sliced[0]
-        if len(sources) > 1:
-            raise InputError(f"{source.label} comes cut into slices, and cannot be combined with other sources.")
-        start, all_names = PAPER_START if given is None else given, content.names
-        feed, slices = (
-            _sliced_feed(source, content, scene, start),
-            _slice_count(scene, content.count, 10**9, source.label),
-        )
+    items = [item for source in sources if isinstance(source.content, list) for item in source.content]
+    passes = [item for item in items if isinstance(item, Pass)]
+    if any(isinstance(source.content, Sliced) for source in sources):
+        timeline = from_slices(sources, scene, given, warnings)
+    elif len(passes) == len(items):
+        timeline = from_passes(passes, sources[0].label, scene, given)
     else:
-        members = _members(sources, scene, given, by_label, warnings)
-        start = _default_start(members) if given is None else given
-        slices = _covered_slices(members, scene, start)
-        end = start + slices * scene.slice_seconds
-        members = _without_failed(_without_decayed(members, end, warnings), scene, (start, end), warnings)
-        epochs = [member.epoch for member in members if isinstance(member, ElementSet)]
-        feed = fleet = Fleet(_groups(members), start, scene)
-        all_names = [name for group in fleet.groups for name in group.names]
+        timeline = _from_orbits(sources, passes, scene, given, by_label, warnings)
+    feed, all_names, start, slices, scene = timeline
+    catalogues = [group for group in feed.groups if isinstance(group, Catalogue)] if isinstance(feed, Fleet) else []
+    epochs = [each.epoch for group in catalogues for each in group.sets]
     kept = _named(all_names, scene)
     if not 2 - inspecting <= kept.sum() <= MAX_SATELLITES:
         raise InputError(

@@ -1,11 +1,11 @@
 """A network: named satellites, and what each slice lets them see."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.formats.content import Feed
 from gpusa.options import InMemory
 from gpusa.orbits.constellation import Fleet, Slice
 from gpusa.orbits.walker import Shell
@@ -13,12 +13,6 @@ from gpusa.search.topology import connected_parts
 from gpusa.settings import Scene
 
 _KEPT_BYTES = 2**28  # of slices; a run looks at each several times, and a sweep's cells all look at the same
-
-
-class Feed(Protocol):
-    def slice(self, index: int) -> Slice: ...
-
-    def track(self, index: int) -> Array | None: ...
 
 
 def restricted(view: Slice, kept: Array) -> Slice:
