@@ -5,8 +5,10 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from gpusa.backends.choice import availability, backend_module
 from gpusa.backends.workers import Workers
 from gpusa.cli import app
+from tests.emulation import stand_in
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -36,3 +38,33 @@ def cli(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def machine(monkeypatch):
+    """The cuda backend's own code, on an imitated GPU."""
+    pytest.importorskip("cupy")
+    module = backend_module("cuda")
+    monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
+    monkeypatch.setattr(stand_in, "default_queue", [])
+    monkeypatch.setattr(module, "cupy", stand_in.cupy)
+    monkeypatch.setattr(module, "cupyx", stand_in.cupyx)
+    yield stand_in.machine
+    stand_in.machine.close()
+
+
+@pytest.fixture(params=["emulated", "real"] if availability("cuda").devices else ["emulated"])
+def gpu(request):
+    """Also the real GPU, where there is one."""
+    if request.param == "emulated":
+        request.getfixturevalue("machine")
+
+
+@pytest.fixture(params=["host", "cuda"])
+def backends(request):
+    """Those that need no CuPy are compared even where it is absent."""
+    if request.param == "host":
+        return [("cpu", 1), ("cpu", 2), ("numpy", 2), ("jax", 2)]
+    if not availability("cuda").devices:
+        request.getfixturevalue("machine")
+    return [("cuda", 2)]

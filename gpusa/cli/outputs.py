@@ -14,18 +14,29 @@ from gpusa.wording import figure
 
 @command()
 def report(
-    folder: Folder,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The page. Default: DIR/report.html.")] = None,
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="The --out of a run, an evaluation or a sweep; or of several runs."),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page. Default: DIR/report.html, or comparison.html.")
+    ] = None,
     charts: Annotated[
-        str | None, typer.Option(metavar="png|svg|pdf", help="Also write each chart as a file, to DIR/charts.")
+        str | None,
+        typer.Option(metavar="png|svg|pdf", help="Also write the map and each chart as a file, to DIR/charts."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one HTML page that works offline, for a run or a sweep."""
+    """Write one HTML page that works offline, for a run, a sweep, or runs side by side."""
     kind = None if charts is None else checked("charts", one_of("png", "svg", "pdf"), charts)
-    from gpusa.report.writing import report_folder
+    from gpusa.report.writing import report_folder, report_side_by_side
 
-    paths, warnings = report_folder(folder, out, kind, overwrite)
+    several = len(folders) > 1
+    paths, warnings = (
+        report_side_by_side(folders, out, kind, overwrite)
+        if several
+        else report_folder(folders[0], out, kind, overwrite)
+    )
     warn(warnings)
     for path in paths:
         say(str(path))

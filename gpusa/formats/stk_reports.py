@@ -32,6 +32,7 @@ _PAIR = re.compile(
 _FRAME = re.compile(
     r"(?<![a-z])(J2000|ICRF|TEME|TrueOfDate|MeanOfDate|Inertial|ECI|Fixed|ECF|ECEF)(?![a-z])", re.IGNORECASE
 )
+_PRINTED_AT = re.compile(r"\d\d? \w{3} \d{4} \d\d:\d\d:\d\d")
 _OTHER_NAMES = {"ECF": "Fixed", "ECI": "J2000"}
 _GAP = 1.5  # steps between two rows, beyond which they belong to different passes
 

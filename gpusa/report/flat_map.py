@@ -7,7 +7,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gpusa.arrays import Array
-from gpusa.report.canvas import BLUE, ORANGE
+from gpusa.orbits.earth import degrees_of
+from gpusa.report.canvas import BLUE, ORANGE, RED
+from gpusa.report.viewer import coastlines
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track
 from gpusa.search.topology import among
@@ -18,8 +20,7 @@ _POINTS_PER_LINK = 9
 
 def _degrees(points: Array) -> Array:
     """(..., 2) longitude and latitude."""
-    x, y, z = np.moveaxis(points, -1, 0)
-    return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    return degrees_of(points)[..., ::-1]
 
 
 def _curves(points: Array, links: Array) -> Array:
@@ -45,6 +46,19 @@ def draw_slice(run: Run, index: int, axes: Any) -> None:
         places, lines = _degrees(points), [_curves(points, plan.links[chosen]) for chosen in (held, ~held)]
         axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
         axes.set(xlabel="longitude, degrees", ylabel="latitude, degrees")
+        coasts = [np.reshape(line, (-1, 2)) / 10 for line in coastlines()["lines"]]
+        axes.add_collection(LineCollection(coasts, colors="#555555", linewidths=0.5))
+        axes.text(179, -89, "Coastlines: Natural Earth", ha="right", va="bottom", fontsize=6, color="#555555")
+        if "places" in run.manifest:
+            sites = np.array(run.manifest["places"]["degrees"])
+            axes.plot(
+                *sites.T[::-1],
+                "^",
+                color=RED,
+                markersize=np.clip(40 / len(sites) ** 0.4, 1, 6),
+                markeredgewidth=0,
+                zorder=3,
+            )
     width = float(np.clip(12 / np.sqrt(len(plan.links) or 1), 0.1, 1.2))
     for curves, colour, label in zip(lines, (BLUE, ORANGE), ("held link", "new link"), strict=True):
         axes.add_collection(LineCollection(list(curves), colors=colour, linewidths=width, label=label))
@@ -55,8 +69,10 @@ def draw_slice(run: Run, index: int, axes: Any) -> None:
     axes.set_title(f"Slice {index}: {len(plan.links):,} links{new}; mean delay {delay}", loc="left", fontsize=11)
 
 
-def slice_map(run: Run, index: int) -> Figure:
+def slice_map(run: Run, index: int, label: str = "") -> Figure:
     chart = Figure(figsize=(8, 4.5), layout="constrained")
     chart.set_label(f"The links of slice {index}")
     draw_slice(run, index, chart.subplots())
+    if label:
+        chart.suptitle(label, fontweight="bold", parse_math=False)
     return chart

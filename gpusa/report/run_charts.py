@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from gpusa.arrays import Array
-from gpusa.planning.records import columns_of
+from gpusa.planning.records import columns_of, each_slice
 from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Charts, new_chart, with_legend
 from gpusa.runs.run import Run
+from gpusa.runs.schedule import terminal_stretches
 from gpusa.runs.wording import distinct_baselines
 
 _MOST_TRACES = 40
@@ -64,6 +65,64 @@ def _lengths(run: Run) -> Figure:
     return chart
 
 
+def spread_charts(lines: list[tuple[Run, int, str, str, str]]) -> Charts:
+    """Between sites, averaged over the slices. A line is a run, the place of a topology in its curves, and a style."""
+    means: list[tuple[Array, str, str, str]] = []
+    for run, place, label, colour, dashes in lines:
+        curves = [
+            plan.curves[place]
+            for plan in each_slice(run.slices)
+            if plan.curves is not None and place < len(plan.curves)
+        ]
+        if known := [each for each in curves if np.isfinite(each).all()]:
+            means.append((np.mean(known, axis=0), label, colour, dashes))
+    charts = {}
+    for row, (name, unit) in enumerate(
+        (("delay", "ms, one way"), ("stretch", "delay over the great circle's")) if means else ()
+    ):
+        chart, axes = new_chart(f"{name.title()} between sites", unit, "share of demand within")
+        for curve, label, colour, dashes in means:
+            axes.plot(curve[row, :-1], np.arange(100) / 100, dashes, color=colour, label=label, linewidth=1.4)
+        if row:  # neighbouring sites have stretches of tens
+            axes.set_xlim(1, max(curve[1, 95] for curve, *_ in means))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        charts[f"{name}_spread"] = with_legend(chart, 3)
+    return charts
+
+
+def _schedule(run: Run) -> Figure:
+    """Of the satellite that changes partners most."""
+    rows = terminal_stretches(run)
+    satellite, minutes = np.bincount(rows[:, 0]).argmax(), run.slice_seconds / 60
+    name = run.names[satellite][:24].replace("$", r"\$")
+    chart, axes = new_chart(f"The partners of {name}, by index", "minutes from the start", "terminal")
+    for place, (_, terminal, first, end, partner) in enumerate(rows[rows[:, 0] == satellite]):
+        axes.barh(
+            terminal,
+            (end - first) * minutes,
+            0.7,
+            first * minutes,
+            color=(BLUE, SKY)[place % 2],
+            edgecolor="white",
+            linewidth=0.5,
+        )
+        if end - first >= len(run.slices) / 40:
+            turned = 90 * (end - first < len(run.slices) / 12)
+            axes.text(
+                (first + end) * minutes / 2,
+                terminal,
+                partner,
+                ha="center",
+                va="center",
+                rotation=turned,
+                fontsize=8,
+                color=("white", "black")[place % 2],
+            )
+    axes.set(yticks=np.unique(rows[rows[:, 0] == satellite, 1]), xlim=(0, len(run.slices) * minutes))
+    axes.invert_yaxis()
+    return chart
+
+
 def run_charts(run: Run) -> Charts:
     figures = {name: np.array([row.get(name) for row in run.rows], float) for name in columns_of(run.rows)}
     ratios = [("ratio", "this plan", BLUE, "-"), *_baselines(run, "ratio"), ("bound_ratio", "lower bound", GREY, "--")]
@@ -81,5 +140,13 @@ def run_charts(run: Run) -> Charts:
         "lengths": _lengths(run),
         "changes": _per_slice(figures, "Links changed", "links", changes),
     }
+    places = {str(name): place for place, name in enumerate(run.manifest["baselines"], 1)}
+    others = [(run, places[name], title, *_BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
+    charts |= spread_charts([(run, 0, "this plan", BLUE, "-"), *others])
+    if "throughput_gbps" in figures:
+        lines = [("throughput_gbps", "this plan", BLUE, "-"), ("shortest_path_gbps", "with shortest paths", GREY, "--")]
+        charts["throughput"] = _per_slice(figures, "Throughput", "Gb/s", [*lines, *_baselines(run, "throughput_gbps")])
+    if run.slices[0].terminals is not None:
+        charts["schedule"] = _schedule(run)
     charts["changes"].axes[0].set_ylim(bottom=0)
     return charts

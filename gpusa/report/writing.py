@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gpusa.errors import InputError
 from gpusa.report.canvas import Charts, rendered
-from gpusa.report.page import run_page, sweep_page
+from gpusa.report.page import comparison_page, run_page, sweep_page
 from gpusa.runs.files import refuse_existing
 from gpusa.runs.outputs import Outputs
 from gpusa.runs.run import Run, open_finished
@@ -21,6 +21,7 @@ def _write(
     out: Path | None,
     chart_kind: str | None,
     overwrite: bool,
+    names: tuple[str, str] = ("report.html", "charts"),
 ) -> Written:
     if out is not None:
         refuse_existing(out, overwrite)
@@ -28,10 +29,10 @@ def _write(
         raise InputError("This plan has no run folder to put a report in. Give a path.")
     page, charts = make()
     home = folder or Path()
-    contents = {out or home / "report.html": page.encode(errors="replace")}
+    contents = {out or home / names[0]: page.encode(errors="replace")}
     if chart_kind:
         contents |= {
-            home / "charts" / f"{name}.{chart_kind}": rendered(chart, chart_kind) for name, chart in charts.items()
+            home / names[1] / f"{name}.{chart_kind}": rendered(chart, chart_kind) for name, chart in charts.items()
         }
     with Outputs(folder, replace=overwrite) as outputs:
         for path, content in contents.items():
@@ -53,3 +54,19 @@ def report_folder(folder: Path, out: Path | None, chart_kind: str | None, overwr
     run = open_finished(folder)
     paths, warnings = _write(lambda: run_page(run), folder, out, chart_kind, overwrite)
     return paths, [*run.notes, *warnings]
+
+
+def report_side_by_side(folders: list[Path], out: Path | None, chart_kind: str | None, overwrite: bool) -> Written:
+    """The page goes into the first folder."""
+    for folder in folders:
+        if SweepFolder(folder).started:
+            raise InputError(f"{folder} holds a sweep, and only runs can be set side by side. Report it on its own.")
+    names = [folder.absolute().name for folder in folders]
+    runs = {
+        name if names.count(name) == 1 else str(folder): open_finished(folder)
+        for name, folder in zip(names, folders, strict=True)
+    }
+    paths, warnings = _write(
+        lambda: comparison_page(runs), folders[0], out, chart_kind, overwrite, ("comparison.html", "comparison")
+    )
+    return paths, [*(note for run in runs.values() for note in run.notes), *warnings]

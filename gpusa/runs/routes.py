@@ -10,8 +10,9 @@ from gpusa.errors import InputError
 from gpusa.formats.roster import Roster
 from gpusa.formats.site_files import SiteFinder
 from gpusa.objectives import objective_named
-from gpusa.orbits.earth import LIGHT_KM_PER_MS, iso
+from gpusa.orbits.earth import LIGHT_KM_PER_MS, iso, link_delays_ms
 from gpusa.orbits.links import Links
+from gpusa.planning.records import SlicePlan
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import start_of
 from gpusa.search.flow_network import FlowNetwork
@@ -19,19 +20,25 @@ from gpusa.search.routing import grow_tree, new_tree
 from gpusa.search.topology import NONE
 
 
+def stored_costs(run: Run, plan: SlicePlan) -> Array:
+    """Of each link. gpusa 0.1 did not store them, and its objectives need only lengths."""
+    links = Links(
+        0, plan.km, plan.links, np.arange(len(run.names)), run.terms.processing_ms, lambda: None, lambda: None
+    )
+    return objective_named(run.terms.objective).link_costs(links) if plan.costs is None else plan.costs
+
+
 class Router:
     """For one slice. A node is a satellite's index, or the number of satellites plus a site's."""
 
     def __init__(self, run: Run, index: int) -> None:
         plan, n = run.slices[index], len(run.names)
-        links = Links(index, plan.km, plan.links, np.arange(n), run.terms.processing_ms, lambda: None, lambda: None)
-        # gpusa 0.1 stored neither costs nor ground links.
-        costs = objective_named(run.terms.objective).link_costs(links) if plan.costs is None else plan.costs
+        costs, delays_ms = stored_costs(run, plan), link_delays_ms(plan.km, run.terms.processing_ms)
         legs = np.zeros((0, 4)) if plan.legs is None else plan.legs
         network = self._network = FlowNetwork.of(n, plan.links, len(site_names(run)), legs[:, :2])
         self._km, self._delays_ms = (
             network.on_arcs(plan.km, legs[:, 2]),
-            network.on_arcs(links.delay_ms, legs[:, 2] / LIGHT_KM_PER_MS),
+            network.on_arcs(delays_ms, legs[:, 2] / LIGHT_KM_PER_MS),
         )
         self._lengths, self._tree = (
             network.lengths(network.on_arcs(costs, legs[:, 3]), self._km),

@@ -59,8 +59,10 @@ def new_tree(arcs: Arcs) -> Tree:
 @inlined
 def _push(tree: Tree, size: int, node: int, key: float) -> None:
     at = uint32(size + 1)
-    while at > 1 and tree.keys[at >> 1] > key:
-        tree.heap[at], tree.keys[at], at = tree.heap[at >> 1], tree.keys[at >> 1], uint32(at >> 1)
+    while at > 1 and tree.keys[uint32(at >> 1)] > key:
+        parent = uint32(at >> 1)
+        tree.heap[at], tree.keys[at] = tree.heap[parent], tree.keys[parent]
+        at = parent
     tree.heap[at], tree.keys[at] = node, key
 
 
@@ -71,7 +73,8 @@ def _drop_first(tree: Tree, size: int) -> None:
         child = uint32(2 * at + (tree.keys[uint32(2 * at + 1)] < tree.keys[uint32(2 * at)]))
         if tree.keys[child] >= key:
             break
-        tree.heap[at], tree.keys[at], at = tree.heap[child], tree.keys[child], child
+        tree.heap[at], tree.keys[at] = tree.heap[child], tree.keys[child]
+        at = child
     tree.heap[at], tree.keys[at] = node, key
 
 
@@ -107,7 +110,8 @@ def route(arcs: Arcs, lengths: Array, demand: Commodities, span: tuple[int, int]
         for node in range(len(tree.carried)):
             tree.carried[node] = 0.0
         for place in range(len(demand.targets)):
-            if share := demand.shares[source, place]:
+            share = demand.shares[source, place]
+            if share:
                 tree.carried[demand.targets[place]] = share
                 total += share * tree.distance[demand.targets[place]]
         for place in range(reached - 1, 0, -1):

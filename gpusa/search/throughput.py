@@ -72,8 +72,10 @@ def _balance(
             slope += lengths[arc] * change[arc]
             bend += sharpness * lengths[arc] * change[arc] ** 2 * scale[arc]
         share = min(max(-slope / max(bend, 1e-300), 0.0), 1.0)  # Newton's step, halved until it helps
-        while (after := _strain(load, change, share, scale, sharpness, terms)) > strain and share > 1e-9:
+        after = _strain(load, change, share, scale, sharpness, terms)
+        while after > strain and share > 1e-9:
             share /= 2
+            after = _strain(load, change, share, scale, sharpness, terms)
         strain = after
         for arc in range(len(load)):
             load[arc] += share * change[arc]

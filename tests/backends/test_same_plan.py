@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.backends.choice import availability, open_backend
+from gpusa.backends.choice import open_backend
 from gpusa.backends.workers import Workers
 from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, new_problem
@@ -24,16 +24,6 @@ def assert_same_as_numpy(backends, source=SHELL, **options):
         plan = gpusa.optimise(source, backend=backend, threads=threads, **options)
         assert all_links(plan) == all_links(reference), backend
         assert (plan.summary["backend"], plan.summary["steps"]) == (backend, reference.summary["steps"])
-
-
-@pytest.fixture(params=["host", "cuda"])
-def backends(request):
-    """Those that need no CuPy are compared even where it is absent."""
-    if request.param == "host":
-        return [("cpu", 1), ("cpu", 2), ("numpy", 2), ("jax", 2)]
-    if not availability("cuda").devices:
-        request.getfixturevalue("machine")
-    return [("cuda", 2)]
 
 
 @pytest.mark.parametrize("objective", ["delay", "hops"])

@@ -7,7 +7,7 @@ import pytest
 
 import gpusa
 from gpusa.formats.dates import parse_dates
-from gpusa.formats.hardware import read_topologies
+from gpusa.formats.link_lists import read_topologies
 from gpusa.formats.roster import Roster
 from gpusa.formats.text import read_document
 from gpusa.planning.inputs import read_inputs

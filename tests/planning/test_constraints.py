@@ -151,4 +151,4 @@ def test_the_grid_leaves_a_polar_seam_open_and_says_what_it_breaks(cli):
     links += [(11 * p + s, 11 * p + 11 + (s + shift) % 11) for p in range(5) for s in range(11)]
     assert (grid["links"], grid["links_over_budget"]) == (121, 3)
     assert grid["mean_hops"] == pytest.approx(nx.average_shortest_path_length(graph_of(66, links)))
-    assert "not visible" in cli("run walker:60:36/9/1@1500 --slices 1 --steps 0").stdout
+    assert "not usable" in cli("run walker:60:36/9/1@1500 --slices 1 --steps 0").stdout

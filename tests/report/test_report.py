@@ -81,4 +81,59 @@ def test_a_sweep(lists, charts, show, cli):
 def test_charts_as_files(kind, magic, cli):
     cli(f"run {samples.SHELL} --slices 2 --steps 100 --out run")
     cli(f"report run --charts {kind}")
-    assert [path.read_bytes().startswith(magic) for path in Path("run/charts").iterdir()] == [True] * 6
+    assert [path.read_bytes().startswith(magic) for path in Path("run/charts").iterdir()] == [True] * 7
+    assert Path(f"run/charts/map.{kind}").exists()
+
+
+def test_sites_routes_and_colours(show, cli):
+    import gpusa
+
+    Path("sites.csv").write_text(samples.SIDE_FILES["traffic"].replace("Oslo", HOSTILE))
+    terms = "--traffic sites.csv --attach visible --link-gbps 1 --terminal-sectors 0:90,90:90,180:90,270:90"
+    cli(f"run walker:60:30/5/1@3000 --slices 3 --steps 300 --min-elevation-deg 5 {terms} --out run")
+    page, plan, pictures = show("run"), gpusa.open_run("run"), set()
+    assert {"Delay between sites", "Stretch between sites", "Throughput"} < {
+        *page.locator("img").evaluate_all("all => all.map(each => each.alt)")
+    }
+    assert page.locator("img[alt^='The partners of']").count() == 1 and "Natural Earth" in page.inner_text(".globe")
+    page.locator("#slider").fill("2")
+    for projection in ("globe", "map"):
+        page.select_option("#projection", projection)
+        for colour in ("new", "length", "age", "load"):
+            page.select_option("#colour", colour)
+            pictures.add(picture(page))
+    assert len(pictures) == 8 and "% of demand" in page.inner_text("#legend")
+    box = page.locator("canvas").bounding_box()
+    for latitude, longitude in ((-12.05, -77.04), (18.52, 73.86)):
+        page.locator("canvas").click(
+            position={"x": box["width"] * (0.5 + longitude / 360), "y": box["height"] * (0.5 - latitude / 180)}
+        )
+    expected = plan.path("Lima", "Pune")[2]
+    assert f"Route: {expected['rtt_ms'] / 2:.2f} ms one way in {expected['hops']} hops" in page.inner_text("#picked")
+    assert "takes 55.8" in page.inner_text("#picked")  # 16,700 km
+    assert page.locator("body").evaluate("() => window.hacked") is None
+
+
+def test_the_pages_own_loads_are_those_of_uniform_traffic(show, cli):
+    import networkx as nx
+
+    import gpusa
+
+    np.save("km.npy", tiny_matrix(2, 9))
+    cli("run km.npy --steps 50 --out run")
+    page = show("run")
+    page.select_option("#colour", "load")
+    busiest = max(nx.edge_betweenness_centrality(gpusa.open_run("run").graph(0), weight="km").values())
+    assert f"{50 * busiest:.2g}% of uniform traffic" in page.inner_text("#legend").replace(".0%", "%")
+
+
+def test_runs_side_by_side(show, cli):
+    for name, options in (("free", ""), ("<b>$kept", "--static --objective hops")):
+        cli(f"run {samples.SHELL} --slices 3 --steps 100 {options} --out {name}")
+    page = show("free <b>$kept")
+    assert page.locator("th").all_inner_texts() == [
+        "",
+        "free",
+        "<b>$kept",
+    ] and "differ in objective" in page.inner_text("table")
+    assert page.locator(".charts img").count() == 4 and page.locator(".maps img").count() == 2

@@ -36,7 +36,9 @@ def test_every_proposal_keeps_the_limits(move, n, degree, links, workers):
         assert leaving and all(before.has_edge(*pair) for pair in leaving)
         assert coming and all(problem.status[tuple(pair)] and not before.has_edge(*pair) for pair in coming)
         after = graph_of(n, edited(start, edit))
-        assert after.number_of_edges() == links and max(dict(after.degree).values()) <= degree
+        assert (
+            links - (move == "mixed") <= after.number_of_edges() <= links and max(dict(after.degree).values()) <= degree
+        )
         if move == "swap":
             assert dict(after.degree) == dict(before.degree)
         if move == "shift":

@@ -52,10 +52,11 @@ def test_rows_equal_single_runs_and_the_summary_is_honest(cli):
 
 
 def test_geometry_and_ideal_costs_are_computed_once(cli, monkeypatch):
-    calls, ideal_paths = [], Mission.ideal_paths
-    monkeypatch.setattr(Mission, "ideal_paths", lambda *own: calls.append(0) or ideal_paths(*own))
+    calls, costs = [], Mission.mean_under
+    everything = {len(gpusa.load(samples.SHELL).visible(index)[0]) for index in range(3)}
+    monkeypatch.setattr(Mission, "mean_under", lambda *own: calls.append(len(own[2])) or costs(*own))
     cli(f"{LINE} --workers 1")
-    assert len(calls) == 3
+    assert sum(count > max(24, min(everything) - 1) for count in calls) == 3
 
 
 def test_a_file_gives_the_same_as_flags(cli):

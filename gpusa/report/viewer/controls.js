@@ -1,0 +1,151 @@
+// What the reader can change, and the words beside the picture.
+const element = (id) => document.getElementById(id);
+const [slider, play, choosers] = [element("slider"), element("play"), [element("satellite"), element("partner")]];
+let [placed, timer, drag, waiting] = [[], null, null, false];
+
+const COLOURINGS = {
+  length: { values: (frame) => frame.km.subarray(0, frame.links), spell: (km) => `${Math.round(km).toLocaleString("en")} km` },
+  age: { values: (frame) => frame.ages, spell: (slices) => (slices ? `up for ${slices} slice${slices > 1 ? "s" : ""}` : "new") },
+  load: { values: loadsOf, spell: (share) => `${(100 * share).toPrecision(2)}% of ${plan.loadsOf}` },
+};
+
+// The links by colour, and the legend's entries.
+function colouring(frame) {
+  const links = Array.from(frame.ages.keys());
+  const isNew = (link) => frame.slice > 0 && frame.ages[link] === 0;
+  const kind = COLOURINGS[element("colour").value];
+  if (!kind) {
+    const groups = [[HELD, links.filter((link) => !isNew(link))], [NEW, links.filter(isNew)]];
+    return { groups, legend: [[HELD, "held link"], [NEW, "new in this slice"]] };
+  }
+  const values = kind.values(frame);
+  const [least, most] = [Math.min, Math.max].map((pick) => values.filter(Number.isFinite).reduce((a, b) => pick(a, b), values[0] || 0));
+  const groups = RAMP.map((colour) => [colour, []]);
+  for (const link of links) groups[Math.floor((RAMP.length - 0.001) * ((values[link] - least) / (most - least) || 0))][1].push(link);
+  return { groups, legend: RAMP.map((colour, at) => [colour, at === 0 ? kind.spell(least) : at === RAMP.length - 1 ? kind.spell(most) : ""]) };
+}
+
+function showLegend(entries) {
+  const spans = [...entries, ...(plan.siteNames.length ? [[SITE, "ground site"]] : [])].map(([colour, text]) => {
+    const span = Object.assign(document.createElement("span"), { textContent: text });
+    span.style.borderColor = colour;
+    return span;
+  });
+  element("legend").replaceChildren(...spans);
+}
+
+// The links to mark for the chosen nodes, and what to say of them.
+function aboutChosen(frame, chosen) {
+  if (chosen.length < 2) {
+    const links = chosen.length ? linksAt(frame)[chosen[0]].filter((link) => link < frame.links || chosen[0] >= satellites) : [];
+    const partners = links.map((link) => nodeNames[otherEnd(frame, link, chosen[0])]);
+    return [links, chosen.length ? `linked to ${partners.join(", ") || "none"}` : ""];
+  }
+  const links = routeBetween(frame, ...chosen);
+  if (!links) return [[], "There is no route in this slice."];
+  const delay = links.reduce((sum, link) => sum + delayOf(frame, link), 0);
+  const direct = plan.earthKm ? directKm(frame, ...chosen) / LIGHT_KM_PER_MS : 0;
+  const beside = direct ? `; the straight line (dashed) takes ${direct.toFixed(2)} ms, a stretch of ${(delay / direct).toFixed(2)}` : "";
+  return [links, `Route: ${delay.toFixed(2)} ms one way in ${links.length} hop${links.length > 1 ? "s" : ""}${beside}.`];
+}
+
+function draw() {
+  const frame = frameAt(Number(slider.value));
+  const chosen = [...new Set(choosers.map((chooser) => Number(chooser.value)).filter((node) => node >= 0))];
+  const [{ groups, legend }, [marked, words]] = [colouring(frame), aboutChosen(frame, chosen)];
+  placed = paint(frame, groups, chosen, marked);
+  showLegend(legend);
+  const figures = frame.ratio === null ? "no figures" : `K ${frame.ratio.toFixed(4)}, ${frame.delay?.toFixed(2)} ms`;
+  const added = frame.slice ? frame.ages.filter((age) => age === 0).length : 0;
+  element("status").textContent = `Slice ${frame.slice}, ${frame.time}: ${figures}, ${frame.links} links, ${added} new`;
+  element("picked").textContent = words;
+}
+
+// A pointer reports more often than the screen changes.
+function drawSoon() {
+  if (!waiting) requestAnimationFrame(() => ((waiting = false), draw()));
+  waiting = true;
+}
+
+function turn(right, down) {
+  const most = (Math.PI / 2) * (view.flat ? Math.max(0, 1 - 1 / view.zoom) : 1);
+  view.longitude -= right;
+  view.latitude = Math.max(-most, Math.min(most, view.latitude + down));
+  drawSoon();
+}
+
+function nodeAt(event) {
+  const [x, y] = [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2].map((css) => css * devicePixelRatio);
+  const earth = (view.zoom * 0.47 * canvas.height * plan.earthKm) / plan.highestKm;
+  let [nearest, least] = [-1, 14 * devicePixelRatio];
+  nodeNames.forEach((_, node) => {
+    const [right, down, depth] = placed.subarray(3 * node, 3 * node + 3);
+    const gap = Math.hypot(right - x, down - y);
+    if (gap < least && (depth >= 0 || Math.hypot(right, down) > earth)) [nearest, least] = [node, gap];
+  });
+  return nearest;
+}
+
+canvas.onpointerdown = (event) => {
+  drag = { x: event.clientX, y: event.clientY, moved: 0 };
+  canvas.setPointerCapture(event.pointerId);
+};
+canvas.onpointermove = (event) => {
+  if (!drag) return;
+  const [right, down] = [event.clientX - drag.x, event.clientY - drag.y];
+  const radians = (view.flat ? 2 * Math.PI : 2.5) / canvas.clientWidth / view.zoom;
+  drag = { x: event.clientX, y: event.clientY, moved: drag.moved + Math.hypot(right, down) };
+  turn(right * radians, down * radians);
+};
+canvas.onpointerup = (event) => {
+  if (drag && drag.moved < 4) {
+    const node = nodeAt(event);
+    const second = node >= 0 && choosers[0].value >= 0 && choosers[1].value < 0;
+    [choosers[0].value, choosers[1].value] = second ? [choosers[0].value, node] : [node, -1];
+  }
+  drag = null;
+  draw();
+};
+canvas.addEventListener(
+  "wheel",
+  (event) => {
+    if (document.activeElement !== canvas) return; // until it is clicked, the page scrolls as usual
+    event.preventDefault();
+    view.zoom = Math.max(view.flat ? 1 : 0.6, Math.min(12, view.zoom * Math.exp(-event.deltaY / 600)));
+    turn(0, 0);
+  },
+  { passive: false },
+);
+canvas.onkeydown = (event) => {
+  const step = { ArrowLeft: [-0.1, 0], ArrowRight: [0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1] }[event.key];
+  if (!step) return;
+  event.preventDefault();
+  turn(...step);
+};
+play.onclick = () => {
+  const advance = () => {
+    slider.value = (Number(slider.value) + 1) % plan.frames.length;
+    drawSoon();
+  };
+  timer = timer ? clearInterval(timer) : setInterval(advance, 250);
+  play.textContent = timer ? "Pause" : "Play";
+};
+element("projection").onchange = (event) => {
+  const flat = event.target.value === "map";
+  Object.assign(view, { flat, longitude: flat ? 0 : 0.5, latitude: flat ? 0 : 0.45, zoom: 1 });
+  canvas.closest(".top").classList.toggle("flat", flat);
+  draw();
+};
+
+element("projection").hidden = !plan.earthKm;
+choosers.forEach((chooser, place) => {
+  const options = document.createDocumentFragment();
+  options.append(new Option(place ? "Route to…" : "From…", -1));
+  plan.siteNames.forEach((name, site) => options.append(new Option(name, satellites + site)));
+  plan.names.forEach((name, index) => options.append(new Option(`${index}: ${name}`, index)));
+  chooser.append(options);
+  chooser.onchange = draw;
+});
+slider.max = plan.frames.length - 1;
+slider.oninput = element("colour").onchange = window.onresize = draw;
+draw();
