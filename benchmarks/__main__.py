@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ["RAYON_NUM_THREADS"] = "1"  # the peers get one thread too
 
-from benchmarks import ablation, gpu, large, operations, quality, scaling, speed
+from benchmarks import ablation, cities, gpu, hypatia, large, operations, quality, scaling, speed, terminals
 from benchmarks.common import Table
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
@@ -36,6 +36,13 @@ BENCHMARKS = {
     "real-shell": large.real_shell,
     "catalogue": large.real_catalogue,
     "others": large.others,
+    "satnetwork": cities.satnetwork,
+    "throughput": cities.throughput,
+    "trade-off": cities.trade_off,
+    "hypatia": hypatia.measure,
+    "terminals": terminals.prices,
+    "sector-steps": terminals.step_cost,
+    "prove": quality.proofs,
     "cold": large.cold_start,
 }
 

@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 
 from gpusa.planning.mission import Mission
@@ -87,6 +88,13 @@ def data_file(name: str) -> str:
     if not path.exists():
         raise SystemExit(f"This benchmark needs {name}. Set GPUSA_DATA to the folder that holds it.")
     return str(path)
+
+
+def heaviest_cities(count: int) -> np.ndarray:
+    """Rows of latitude, longitude and population."""
+    return np.loadtxt(data_file("cities.txt"), delimiter=",", usecols=(2, 3, 4), encoding="utf-8", comments=None)[
+        :count
+    ]
 
 
 def command(line: str, released: bool = False, **environment: str) -> dict[str, Any]:

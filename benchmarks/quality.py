@@ -50,3 +50,19 @@ def order_degree() -> Table:
             run = command(f"run {folder}/all.npy --objective hops --max-links 2n --time-limit 60")
             rows.append([f"{n:,}", f"{run['mean_hops']:.5f}", known, f"{run['bound_ratio']:.4f}"])
     return Table(["n", "mean hops", "for comparison", "lower bound"], rows)
+
+
+def proofs() -> Table:
+    rows = []
+    for source in ("iridium", "globalstar"):
+        usual, proved = (command(f"run {source} --paper --slices 1 {more}") for more in ("", "--prove 30"))
+        rows.append(
+            [
+                source,
+                *(f"{each:.4f}" for each in (usual["bound_ratio"], proved["bound_ratio"], proved["mean_ratio"])),
+                f"{proved['gap_percent']:.1f}%",
+            ]
+        )
+    return Table(
+        ["slice 0, `--paper`, delay", "usual bound", "with `--prove 30`", "the plan's K", "at most above optimal"], rows
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import hot
 from gpusa.search.blocks import Sample, speaks_against, with_block
+from gpusa.search.chains import pending_test
 from gpusa.search.problem import DISCONNECTED, HIDDEN, Problem
 from gpusa.search.sites import only_blocks
 from gpusa.search.topology import no_edits
@@ -36,7 +37,7 @@ def _apply_rule(tally: Array, before: Array, after: Array, totals: Array) -> Non
         while sample.seen < blocks and totals[chain] != DISCONNECTED:
             block = (own.first_block + sample.seen) % blocks
             sample = with_block(sample, after[chain, block] - before[chain, block])
-            if speaks_against(sample, blocks, own.ceiling - own.total):
+            if speaks_against(sample, blocks, pending_test(own)):
                 totals[chain] = DISCONNECTED
 
 

@@ -70,6 +70,8 @@ def _sections(document: Document) -> Iterator[_Section]:
             continue
         cells = _cells(line, delimiter)
         in_statistics |= "statistics" in line.lower()
+        if _PRINTED_AT.fullmatch(line):
+            continue
         if (
             table
             and not in_statistics

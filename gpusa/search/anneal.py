@@ -89,6 +89,8 @@ def _heat(problem: Problem, tuning: Tuning, links: int, steps: float) -> tuple[f
     heat = (tuning.hops_heat if problem.unit_costs else tuning.heat) * min(1.0, ampleness) ** 0.5
     if problem.max_new < links / 8:  # a tight cap leaves few ways round a barrier
         heat *= tuning.capped_heat
+    elif problem.able is not None:  # and so do sectors
+        heat *= tuning.sector_heat
     return heat, tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature
 
 

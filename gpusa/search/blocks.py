@@ -44,6 +44,14 @@ NO_BLOCKS = Blocks(
 )
 
 
+class Test(NamedTuple):
+    """What an edit has to pass."""
+
+    first_block: int
+    allowance: int  # the most by which the total may rise
+    must_gain: bool  # in the first block, for whose sake the edit was proposed
+
+
 class Sample(NamedTuple):
     """What an edit does to the blocks seen so far."""
 
@@ -58,14 +66,16 @@ def with_block(sample: Sample, change: int) -> Sample:
 
 
 @inlined
-def speaks_against(sample: Sample, blocks: int, allowance: int) -> bool:
+def speaks_against(sample: Sample, blocks: int, test: Test) -> bool:
     """Whether the sample's change exceeds its share of the allowed rise, by more than a small margin.
 
     The margin is a 32nd of spread / √seen, which is about the standard error. Caution buys little: an edit that is
     wrongly rejected will be proposed again, and meet another sample. It is all whole numbers, so that
     every machine decides alike.
     """
-    excess = sample.change - allowance // blocks * sample.seen
+    if test.must_gain and sample.seen == 1:
+        return sample.change >= 0
+    excess = sample.change - test.allowance // blocks * sample.seen
     root = int64(math.sqrt(64.0 * sample.seen))  # a square root is rounded alike everywhere
     return _LEAST_SAMPLE <= sample.seen < blocks and excess > sample.spread // (4 * root)
 

@@ -1,15 +1,16 @@
 """A batch of annealing chains, and the two halves of a step: `propose` and `decide`. Every backend uses these."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
+from gpusa.search.blocks import Test
 from gpusa.search.dinic import Workspace
 from gpusa.search.limits import Usage, new_link_change, stays_survivable
-from gpusa.search.moves import BORROW, Moves, find_move, price_change
+from gpusa.search.moves import BORROW, SHORTCUT, Moves, draw_focus, find_move, price_change
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.streams import below, exponential, seek
 from gpusa.search.topology import (
@@ -86,7 +87,8 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
     if tally.state == RUNNING:
         seek(stream, tally.steps)
         usage = Usage(tally.links, tally.new_links)
-        tally.kind = find_move(problem, neighbours, usage, stage.moves, stream, edit, work)
+        focus = draw_focus(problem.ground, stream)
+        tally.kind = find_move(problem, neighbours, usage, stage.moves, focus, stream, edit, work)
         if tally.kind == NONE:
             tally.state = STUCK
     if tally.state != RUNNING:
@@ -94,8 +96,14 @@ def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Ar
         return False
     allowance = int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
     tally.ceiling = min(tally.total + allowance - price_change(problem, edit), DISCONNECTED - 1)
-    tally.first_block = below(stream, len(problem.blocks.sources))
+    tally.first_block = focus[0] if tally.kind == SHORTCUT else below(stream, len(problem.blocks.sources))
     return True
+
+
+@inlined
+def pending_test(tally: Any) -> Test:
+    """For one chain's tally, in a staged problem."""
+    return Test(tally.first_block, tally.ceiling - tally.total, tally.kind == SHORTCUT)
 
 
 @inlined

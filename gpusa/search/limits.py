@@ -8,7 +8,23 @@ from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import hot, inlined, inner
 from gpusa.search.dinic import Workspace, max_flow
 from gpusa.search.problem import HIDDEN, NEW, REQUIRED, UNLIMITED, Problem
-from gpusa.search.topology import EDIT_SIZE, IN, NONE, OUT, among, degree, link_at, link_change, linked, no_edits
+from gpusa.search.topology import (
+    EDIT_SIZE,
+    IN,
+    NONE,
+    OUT,
+    among,
+    degree,
+    link_at,
+    link_change,
+    linked,
+    no_edits,
+    partner_in,
+)
+
+_SETS_WITHOUT = tuple(
+    sum(1 << members for members in range(64) if not members >> terminal & 1) for terminal in range(6)
+)
 
 
 class Usage(NamedTuple):
@@ -33,14 +49,23 @@ def has_terminals_for(problem: Problem, satellite: int, links: int) -> bool:
     return links <= problem.terminals[uint32(satellite)]
 
 
+@inlined
+def _among_six(choices: int, links: int) -> bool:
+    """Bit s of `ways` says that the links so far can take exactly the set s of terminals."""
+    ways = 1
+    for link in range(links):
+        before, ways = ways, 0
+        for terminal in range(len(_SETS_WITHOUT)):
+            ways |= (before & _SETS_WITHOUT[terminal] & -(choices >> 8 * link + terminal & 1)) << (1 << terminal)
+    return ways != 0
+
+
 @hot
 def can_share_out(choices: int, links: int) -> bool:
     """Whether each link can have a terminal of its own. Byte i of `choices` has the terminals that can serve link i."""
-    taken, served = 0, 0
-    for link in range(links):  # mostly, first come first served will do
-        free = choices >> 8 * link & 255 & ~taken
-        taken, served = taken | free & -free, served + (free != 0)
-    for subset in range(1, 1 << links if served < links else 0):  # Hall's theorem
+    if choices >> 6 & 0x0303030303030303 == 0:  # the sets of six terminals fit in a word
+        return _among_six(choices, links)
+    for subset in range(1, 1 << links):  # Hall's theorem
         terminals, lacking = 0, 0
         for link in range(links):
             terminals, lacking = (
@@ -59,16 +84,15 @@ def can_point(able: Array | None, neighbours: Array, satellite: int, edit: Array
     """Whether the satellite's links after the edit can have distinct terminals. It must have enough in number."""
     if able is None:
         return True
-    choices, links = 0, 0
+    row, choices, links = able[uint32(satellite)], 0, 0
+    first_gone, second_gone = partner_in(edit, OUT[0], satellite), partner_in(edit, OUT[1], satellite)
     for slot in range(neighbours.shape[1]):
         other = neighbours[uint32(satellite), slot]
-        stays = other != satellite
-        for end in range(IN[0]):
-            stays &= (edit[end] != satellite) | (edit[end ^ 1] != other)
-        choices, links = choices | int64(able[uint32(satellite), uint32(other)]) * stays << 8 * links, links + stays
-    for end in range(IN[0], EDIT_SIZE):
-        if edit[end] == satellite:
-            choices, links = choices | int64(able[uint32(satellite), uint32(edit[end ^ 1])]) << 8 * links, links + 1
+        stays = (other != satellite) & (other != first_gone) & (other != second_gone)
+        choices, links = choices | int64(row[uint32(other)]) * stays << 8 * links, links + stays
+    for place in IN:
+        coming = partner_in(edit, place, satellite)
+        choices, links = choices | int64(row[uint32(coming)]) << 8 * links, links + (coming != satellite)
     return can_share_out(choices, links)
 
 

@@ -9,13 +9,15 @@ from gpusa.compiled.jit import inlined, inner
 from gpusa.search.dinic import UNREACHED, Workspace, max_flow
 from gpusa.search.limits import Usage, allows, can_link, checks_connectivity, has_free_terminal, has_terminals_for
 from gpusa.search.problem import BACKBONE, HELD, NEW, UNLIMITED, Problem
+from gpusa.search.sites import Ground
 from gpusa.search.streams import below
 from gpusa.search.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, degree, link_at, linked, write_edit
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW = range(12)
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW, SHORTCUT, TRADE = range(14)
 TINY = 16  # satellites
 _NEARBY = 12  # satellites
-_AIMING_TRIES = 3
+_SHORTCUT_SHARE = 400  # attempts for each of another kind; few succeed
+Focus = tuple[int, int, int]  # a block, and the two sites of one of its pairs
 _WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
 
 
@@ -28,6 +30,8 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
     """Each attempt draws its kind from this array, so kinds that cannot apply simply drop out of the mix."""
     if move != "mixed":
         kinds = [{"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}[move]]
+    elif problem.able is not None:  # few plain swaps suit the terminals
+        kinds = [TRADE] * 3 + [SWAP] * 2 + [SHIFT] * 8 + [RELAY] + [RELINK] * 2
     elif problem.terminals.sum() <= 2 * problem.max_links:  # hardly a terminal will be free
         kinds = [SWAP] * 9 + [SHIFT, RELAY, RELINK]
     elif problem.unit_costs:
@@ -38,12 +42,14 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
     if move == "mixed" and (problem.staged or problem.satellites <= TINY or np.ptp(problem.terminals)):
         kinds += [MERGE, SPLIT] if problem.satellites <= TINY or np.ptp(problem.terminals) else [SPLIT]
     crowded = len(problem.visible) > _WORTH_NUDGING * problem.satellites
-    if move == "mixed" and nudging and crowded and not problem.unit_costs:
-        kinds += [NUDGE] * 4 * kinds.count(SWAP)
+    if move == "mixed" and nudging and crowded and not (problem.unit_costs or problem.ground):
+        kinds += [NUDGE] * 4 * (kinds.count(SWAP) + kinds.count(TRADE))
     if move == "mixed" and (problem.max_new != UNLIMITED or problem.price.size) and problem.statuses & HELD:
         kinds += [RESTORE] * (len(kinds) // 4)
     if move == "mixed" and problem.statuses & BACKBONE:
         kinds += [RETURN] * (len(kinds) // 4)
+    if move == "mixed" and problem.ground:
+        kinds += [SHORTCUT] * _SHORTCUT_SHARE * len(kinds)
     return np.array(kinds + [BORROW] * (2 * len(kinds) * borrowing), np.int8)
 
 
@@ -99,30 +105,42 @@ def _neighbour_without(problem: Problem, neighbours: Array, a: int, status: int,
 
 
 @inlined
-def _visible_in_sector(problem: Problem, able: Array | None, link: tuple[int, int], stream: Array) -> int:
-    """A satellite that a sees; where terminals differ, mostly one that the terminal on the link could turn to."""
-    a, b = link
-    other = random_visible(problem, a, stream)
-    if able is not None:
-        for _ in range(_AIMING_TRIES):
-            if able[uint32(a), uint32(other)] & able[uint32(a), uint32(b)]:
-                break
-            other = random_visible(problem, a, stream)
-    return other
-
-
-@inlined
 def neighbour_in_the_way(able: Array | None, neighbours: Array, c: int, a: int, stream: Array) -> int:
     """A random neighbour of c; where terminals differ, if possible one whose terminal could serve a instead."""
     if able is None:
         return random_neighbour(neighbours, c, stream)
-    width = neighbours.shape[1]
-    slot = below(stream, width)
-    for _ in range(width):
-        if able[uint32(c), uint32(neighbours[uint32(c), slot])] & able[uint32(c), uint32(a)]:
-            break
-        slot = slot + 1 if slot + 1 < width else 0
-    return int64(neighbours[uint32(c), slot])
+    width, best = neighbours.shape[1], 0
+    turn = below(stream, width)
+    for slot in range(width):
+        other = int64(neighbours[uint32(c), slot])
+        fits = able[uint32(c), uint32(other)] & able[uint32(c), uint32(a)] != 0
+        best = max(best, (fits * width + slot + turn - width * (slot + turn >= width)) << 16 | other)
+    return best & 0xFFFF
+
+
+@inlined
+def _trade(
+    problem: Problem, able: Array | None, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array
+) -> bool:
+    """A swap in which each of the four terminals merely turns. So few swaps suit the terminals that a stretch of a's
+    visible satellites is searched for one.
+    """
+    if able is None:
+        return False
+    a, b = uint32(link[0]), uint32(link[1])
+    first, count = problem.first_visible[a], problem.first_visible[a + 1] - problem.first_visible[a]
+    place = below(stream, count)
+    for _ in range(min(count, _NEARBY) if a != b else 0):
+        place = place + 1 if place + 1 < count else 0
+        c, found = uint32(problem.visible[np.uint64(first + place)]), NONE
+        if (able[a, c] & able[a, b] != 0) & (c != b):
+            for slot in range(neighbours.shape[1]):
+                d = uint32(neighbours[c, slot])
+                fits = (able[c, d] & able[c, a] != 0) & (able[b, d] & able[b, a] != 0) & (able[d, b] & able[d, c] != 0)
+                found = max(found, (int64(d) + 1) * fits - 1)
+            if found != NONE and not (linked(neighbours, a, c) or linked(neighbours, b, found)):
+                return write_edit(edit, link, (int64(c), found), (link[0], int64(c)), (link[1], found))
+    return False
 
 
 @inlined
@@ -140,7 +158,7 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
         c = _random_nearby(problem, b, stream, _NEARBY)
         usable = (b != a) & can_link(problem, neighbours, a, c)
     else:
-        c = _visible_in_sector(problem, problem.able, link, stream)
+        c = random_visible(problem, a, stream)
         usable = (b != a) & (not linked(neighbours, a, c))
     if kind == SHIFT:
         return usable & has_free_terminal(problem, neighbours, c) and write_edit(edit, (a, b), NO_LINK, (a, c), NO_LINK)
@@ -154,7 +172,7 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
         return usable and write_edit(edit, (a, b), (c, d), (a, c), NO_LINK)
     e = b
     if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
-        e = _visible_in_sector(problem, problem.able, (d, c), stream)
+        e = random_visible(problem, d, stream)
         usable &= has_free_terminal(problem, neighbours, e) & (e != a)
     return usable & can_link(problem, neighbours, e, d) and write_edit(edit, (a, b), (c, d), (a, c), (e, d))
 
@@ -240,6 +258,46 @@ def _split(problem: Problem, neighbours: Array, link: tuple[int, int], stream: A
 
 
 @inlined
+def draw_focus(ground: Ground | None, stream: Array) -> Focus:
+    if ground is None:
+        return NONE, NONE, NONE
+    row = below(stream, len(ground.foci))
+    return int64(ground.foci[row, 0]), int64(ground.foci[row, 1]), int64(ground.foci[row, 2])
+
+
+@inlined
+def _near_site(ground: Ground, neighbours: Array, site: int, stream: Array) -> int:
+    """A satellite that covers the site, or is a link or two from one."""
+    first = ground.first_leg[site]
+    satellite = int64(ground.leg_satellite[first + below(stream, ground.first_leg[site + 1] - first)])
+    for _ in range(below(stream, 5) // 2):
+        satellite = random_neighbour(neighbours, satellite, stream)
+    return satellite
+
+
+@inlined
+def _shortcut(
+    problem: Problem, ground: Ground | None, neighbours: Array, focus: Focus, stream: Array, edit: Array
+) -> bool:
+    """A new link on a short way between two sites. Where few pairs count, most other edits would touch none of them."""
+    if ground is None:
+        return False
+    a, c = _near_site(ground, neighbours, focus[1], stream), _near_site(ground, neighbours, focus[2], stream)
+    if below(stream, 4) == 0:  # for sites that are far apart, only a first step
+        a, c = (a, random_visible(problem, a, stream)) if below(stream, 2) else (c, random_visible(problem, c, stream))
+    if not can_link(problem, neighbours, a, c):
+        return False
+    b, d = (
+        neighbour_in_the_way(problem.able, neighbours, a, c, stream),
+        neighbour_in_the_way(problem.able, neighbours, c, a, stream),
+    )
+    if b == a or d == c:  # a free terminal needs no link to give way
+        at_a, at_c = NO_LINK if b == a else (a, b), NO_LINK if d == c else (c, d)
+        return write_edit(edit, at_a, at_c, (a, c), NO_LINK)
+    return can_link(problem, neighbours, b, d) and write_edit(edit, (a, b), (c, d), (a, c), (b, d))
+
+
+@inlined
 def attempt_move(
     kind: int, problem: Problem, neighbours: Array, usage: Usage, stream: Array, edit: Array, work: Workspace | None
 ) -> bool:
@@ -252,6 +310,8 @@ def attempt_move(
             link = _random_link(neighbours, stream)
     if kind == TREE or kind == FLOW or kind == RELINK:
         return _join(kind, problem, neighbours, link, links, stream, edit, work)
+    if kind == TRADE:
+        return _trade(problem, problem.able, neighbours, link, stream, edit)
     if kind == SPLIT:
         return links < problem.max_links and _split(problem, neighbours, link, stream, edit)
     return _turn(kind, problem, neighbours, link, stream, edit)
@@ -285,6 +345,7 @@ def find_move(
     neighbours: Array,
     usage: Usage,
     moves: Moves,
+    focus: Focus,
     stream: Array,
     edit: Array,
     work: Workspace | None,
@@ -295,6 +356,8 @@ def find_move(
         kind = mix[uint32(below(stream, len(mix)))]
         if kind == BORROW:
             found = len(shared) > 0 and _borrow(neighbours, shared[below(stream, len(shared))], edit)
+        elif kind == SHORTCUT:
+            found = _shortcut(problem, problem.ground, neighbours, focus, stream, edit)
         else:
             found = attempt_move(kind, problem, neighbours, usage, stream, edit, work)
         if found and allows(problem, neighbours, usage, edit):

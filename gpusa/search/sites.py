@@ -14,6 +14,7 @@ from gpusa.search.topology import NONE
 
 HOP_BITS = 10  # where hops are counted along the shortest path, the low bits of a distance hold them
 _WEIGHT_SUM = 2**36
+_FOCI, _FOCUS_POWER = 2**15, 0.5
 _HOP_MARK = 1e-6  # km added to every link: too little to change a route, and enough to count its links by
 
 
@@ -52,6 +53,7 @@ class Ground(NamedTuple):
     pairs: Array  # (pairs, 2) int32: the target site and the source's lane, sorted within each block
     weights: Array  # (pairs, 2) int64: on the distance without its hop bits, and on those
     hop_bits: int
+    foci: Array  # (rows, 3) int32: block, source and target of pairs that moves aim at; heavy ones come more often
 
 
 def _runs(pairs: Array) -> Array:
@@ -137,6 +139,9 @@ def ground_blocks(
             )
         )
         lanes[: len(used)] = demand.pairs[runs[instant][used], 0] + instant * sites
+    blocks, (targets, lanes) = np.repeat(np.arange(len(pairs)), [len(each) for each in pairs]), np.concatenate(pairs).T
+    urge = np.cumsum(np.concatenate(weights).max(axis=1) ** _FOCUS_POWER)
+    chosen = np.searchsorted(urge, (np.arange(_FOCI) + 0.5) / _FOCI * urge[-1])
     ground = Ground(
         first_leg=np.cumsum([0, *(after - before for each in demands for before, after in pairwise(each.legs.first))]),
         leg_satellite=np.concatenate([each.legs.satellites for each in demands]).astype(np.int32),
@@ -145,6 +150,7 @@ def ground_blocks(
         pairs=np.concatenate(pairs).astype(np.int32),
         weights=np.rint(np.concatenate(weights)).astype(np.int64),
         hop_bits=0 if demands[0].direct is None else HOP_BITS,
+        foci=np.column_stack([blocks, sources[blocks, lanes], targets])[chosen].astype(np.int32),
     )
     return NO_BLOCKS._replace(sources=sources, instant=instants), ground
 

@@ -131,6 +131,13 @@ def link_at(edit: Array, place: int) -> Link:
 
 
 @inlined
+def partner_in(edit: Array, place: int, satellite: int) -> int:
+    """The satellite's partner on that link of the edit; the satellite itself if it is not on it."""
+    a, b = link_at(edit, place)
+    return satellite + (b - a) * (a == satellite) + (a - b) * (b == satellite)
+
+
+@inlined
 def write_edit(edit: Array, first_out: Link, second_out: Link, first_in: Link, second_in: Link) -> bool:
     edit[FIRST_OUT], edit[FIRST_OUT + 1] = first_out
     edit[SECOND_OUT], edit[SECOND_OUT + 1] = second_out

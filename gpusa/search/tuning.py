@@ -24,6 +24,7 @@ class Tuning:
     staged_final_temperature: float = 0.15
     tiny_heat: float = 2.0
     capped_heat: float = 3.0  # a factor, where few new links are allowed
+    sector_heat: float = 2.0  # likewise, where terminals are numbered
     pressure: float = 0.05
     round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number
     heat_per_doubling: float = 0.45

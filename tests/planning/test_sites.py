@@ -161,11 +161,11 @@ def test_an_option_that_lacks_its_companion(options, cli):
 
 def test_satnetworks_published_links(cli, data):
     folder = data / "satnetwork"
-    terms = f"--traffic {data}/cities.txt --coverage {folder}/city_coverage_0.txt --site-pairs {folder}/city_pairs_rand_5K.txt"
+    terms = f"--traffic {data}/cities.txt --coverage {folder}/city_coverage_0.txt"
+    terms += f" --site-pairs {folder}/city_pairs_rand_5K.txt"
     found = cli(
         f"evaluate {folder}/sat_positions_0.txt {folder}/best_motif_overall.txt {terms} "
-        "--graze-km 0 --max-links "
-        "2n --json",
+        "--graze-km 0 --max-links 2n --json",
         status=(0, 3),
     ).json
     assert found["stretch_hops"] == pytest.approx(6.3174, abs=5e-5) and "not taken as demand" in str(found["warnings"])

@@ -36,8 +36,8 @@ from gpusa.compiled.team import (
     team_min,
     team_sum,
 )
-from gpusa.search.blocks import Sample, speaks_against, with_block
-from gpusa.search.chains import Chains, Stage, decide, pass_steps, propose
+from gpusa.search.blocks import Sample, Test, speaks_against, with_block
+from gpusa.search.chains import Chains, Stage, decide, pass_steps, pending_test, propose
 from gpusa.search.dinic import Workspace
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import EDIT_SIZE, apply_edit, revert_edit, same_links, widen_into
@@ -95,14 +95,14 @@ def take_up(problem: Problem, neighbours: Array, member: Member) -> bool:
 
 
 @inner
-def _survives(problem: Problem, member: Member, first_block: int, allowance: int, changes: Array) -> bool:
+def _survives(problem: Problem, member: Member, test: Test, changes: Array) -> bool:
     """Try the edit on as many blocks as `changes` can hold, unless the rule rejects it sooner."""
     blocks, sample = len(member.table.rows), Sample(0, 0, 0)
     forget_blocks(member.table)
     for place in range(len(changes)):
-        change = try_block(member.table, problem, member.trial, member.edit, (first_block + place) % blocks, False)
+        change = try_block(member.table, problem, member.trial, member.edit, (test.first_block + place) % blocks, False)
         changes[place], sample = change, with_block(sample, change)
-        if change == DISCONNECTED or speaks_against(sample, blocks, allowance):
+        if change == DISCONNECTED or speaks_against(sample, blocks, test):
             return False
     return True
 
@@ -114,7 +114,7 @@ def _post(member: Member, place: int, change: int) -> None:
 
 
 @inner
-def _finish_together(problem: Problem, member: Member, first_block: int, allowance: int, scouted_here: bool) -> int:
+def _finish_together(problem: Problem, member: Member, test: Test, scouted_here: bool) -> int:
     """The change to the total, or DISCONNECTED if the rule rejects the edit. Every member finds the same."""
     team, blocks, opening = member.team, len(member.table.rows), len(member.opening)
     if scouted_here:
@@ -127,7 +127,7 @@ def _finish_together(problem: Problem, member: Member, first_block: int, allowan
         place = blocks if rejected else opening + next_ticket(team)
         working = place < blocks
         if working:
-            block = (first_block + place) % blocks
+            block = (test.first_block + place) % blocks
             _post(member, place, try_block(member.table, problem, member.trial, member.edit, block, False))
         else:
             team_sum(team, 0)  # after this, every block up to the one that settles the matter has been posted
@@ -136,7 +136,7 @@ def _finish_together(problem: Problem, member: Member, first_block: int, allowan
                 break
             change = member.results[sample.seen * _ENTRY + _CHANGE]
             sample = with_block(sample, change)
-            rejected = change == DISCONNECTED or speaks_against(sample, blocks, allowance)
+            rejected = change == DISCONNECTED or speaks_against(sample, blocks, test)
     return DISCONNECTED if rejected else sample.change
 
 
@@ -160,7 +160,7 @@ def _scout(problem: Problem, chains: Chains, chain: int, stage: Stage, last: int
         pass_steps(chains, chain, stage, step - tally.steps)
         found = step
         if _next_edit(problem, chains, chain, stage, member):
-            if not _survives(problem, member, tally.first_block, tally.ceiling - tally.total, member.opening):
+            if not _survives(problem, member, pending_test(tally), member.opening):
                 found = last
             _revert(member, problem, member.edit)
         pass_steps(chains, chain, stage, 1)
@@ -182,7 +182,7 @@ def run_chains(
             if tally.steps == last or not _next_edit(problem, chains, chain, stage, member):
                 break
             if member.team.size > 1:
-                change = _finish_together(problem, member, tally.first_block, tally.ceiling - tally.total, scouted_here)
+                change = _finish_together(problem, member, pending_test(tally), scouted_here)
             else:  # a lone member's opening is the whole
                 change = 0
                 for each in member.opening:

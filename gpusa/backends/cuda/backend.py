@@ -98,7 +98,7 @@ class DeviceProblem:
             self.demand = cupy.asarray(problem.weights if self.weighted else unused)
             self.sources = cupy.asarray(problem.blocks.sources if self.blocks else unused)
             ground = problem.ground
-            self.ground = ground and (*map(cupy.asarray, ground[:-1]), ground.hop_bits, problem.far)
+            self.ground = ground and (*map(cupy.asarray, ground[:-2]), ground.hop_bits, problem.far)
 
     def scoring(self, tensor: Any, edits: Any, totals: Any) -> list[Launch]:
         launch, n, count = self.gpu.launch, self.n, len(tensor)
