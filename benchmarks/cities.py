@@ -35,18 +35,19 @@ def throughput() -> Table:
     """Starlink with 100 cities, and 10 Gb/s on each link. The time is that of scoring one slice of the plan."""
     network = gpusa.load("starlink", slices=1)
     terms = {"traffic": heaviest_cities(100), "attach": "visible", "max_links": "2n"}
-    plans = {
-        f"gpusa, `{objective}`": gpusa.optimise(network, objective=objective, link_gbps=10, **terms)
-        for objective in ("delay", "hops")
+    variants = {
+        "gpusa": {},
+        "`--processing-ms 2`": {"processing_ms": 2},
+        "`--congestion-price 5`": {"congestion_price": 5},
+        "`--objective hops`": {"objective": "hops"},
     }
-    summaries = {name: plan.summary for name, plan in plans.items()}
-    summaries |= {BASELINE_TITLES[name]: each for name, each in summaries["gpusa, `delay`"]["baselines"].items()}
-    alone, began = (
-        gpusa.load(network.positions(0), start="2021-01-01T00:00:30"),
-        time.perf_counter(),
-    )  # it has no baselines
-    gpusa.evaluate(alone, plans["gpusa, `delay`"], link_gbps=10, **terms)
-    seconds = time.perf_counter() - began
+    plans = {name: gpusa.optimise(network, **terms, **options) for name, options in variants.items()}
+    alone = gpusa.load(network.positions(0), start="2021-01-01T00:00:30")  # it has no baselines, which saves their time
+    summaries = {"gpusa": gpusa.evaluate(network, plans.pop("gpusa"), link_gbps=10, **terms).summary}
+    began = time.perf_counter()
+    summaries |= {name: gpusa.evaluate(alone, plan, link_gbps=10, **terms).summary for name, plan in plans.items()}
+    seconds = (time.perf_counter() - began) / len(plans)
+    summaries |= {BASELINE_TITLES[name]: each for name, each in summaries["gpusa"]["baselines"].items()}
     rows = [
         [
             name,

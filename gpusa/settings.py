@@ -250,6 +250,12 @@ class Search(Options):
     look_ahead: int = option(
         6, whole(0, 100), "Link changes", "Slices to look ahead with --max-changes or --change-cost."
     )
+    congestion_price: float = option(
+        0.0,
+        real(0),
+        "Objective",
+        "Search again, with this added to links where they hold throughput back; in ms or hops.",
+    )
     static: bool = option(False, FLAG, "Most used", "One topology for the whole run.")
     method: str = option("anneal", one_of("anneal", "greedy"), "Search", "Annealing, or the paper's greedy baseline.")
     move: str = option("mixed", one_of("mixed", "swap", "tree", "flow", "shift"), "Search", "Kind of move.")
@@ -292,6 +298,10 @@ class Search(Options):
                     f"--cooling {self.cooling} reaches --final-temperature {self.final_temperature} in "
                     f"{math.ceil(implied):,} steps, not --steps {self.steps}. Give two of the three."
                 )
+        if self.congestion_price and self.static:
+            raise InputError(
+                "--congestion-price is for plans that change. With --static, give --processing-ms instead."
+            )
         if self.method == "greedy":
             for name in ("chains", "cooling", "initial_temperature", "final_temperature", "move"):
                 if getattr(self, name) not in (None, 1, "mixed", "swap"):

@@ -66,6 +66,7 @@ class EvaluateKeywords(LoadKeywords, total=False):
 class OptimiseKeywords(EvaluateKeywords, total=False):
     change_cost: float | None
     look_ahead: int | None
+    congestion_price: float | None
     static: bool | None
     method: Literal["anneal", "greedy"] | None
     move: Literal["mixed", "swap", "tree", "flow", "shift"] | None
@@ -136,6 +137,7 @@ class SweepKeywords(TypedDict, total=False):
     prove: float | None
     change_cost: float | Iterable[float | None] | None
     look_ahead: int | Iterable[int | None] | None
+    congestion_price: float | None
     static: bool | None
     method: Literal["anneal", "greedy"] | Iterable[Literal["anneal", "greedy"] | None] | None
     move: Literal["mixed", "swap", "tree", "flow", "shift"] | Iterable[Literal["mixed", "swap", "tree", "flow", "shift"] | None] | None

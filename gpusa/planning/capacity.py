@@ -13,6 +13,10 @@ from gpusa.planning.records import Figures
 from gpusa.search.demand import Demand
 from gpusa.search.flow_network import FlowNetwork
 from gpusa.search.routing import Commodities, new_tree, route
+from gpusa.search.throughput import approximate_throughput, throughput
+
+_ROUGH_GAP = 0.12
+_MOST_CONGESTION = 20
 
 
 class Capacity(NamedTuple):
@@ -35,16 +39,15 @@ def _commodities(mission: Mission, instance: Instance, network: FlowNetwork) -> 
     return Commodities(ends.astype(np.int32), ends.astype(np.int32), weights / weights.sum())
 
 
-def capacity_of(mission: Mission, instance: Instance, links: Array) -> Capacity | None:
-    """The figures need --link-gbps. Loads are also given for ground sites, whose pairs a page cannot work out."""
-    terms, service, sites = mission.terms, instance.service, mission.inputs.traffic
-    if not (terms.link_gbps or (isinstance(sites, Sites) and sites.pair_count <= MOST_PAIRS)):
-        return None
-    figures: Figures = dict.fromkeys(
-        ("throughput_gbps", "throughput_bound_gbps", "shortest_path_gbps") * bool(terms.link_gbps)
-    )
-    if not instance.counts:
-        return Capacity(figures, np.zeros(len(links)))
+class _Traffic(NamedTuple):
+    network: FlowNetwork
+    demand: Commodities
+    lengths: Array  # of the arcs, for shortest paths
+    capacity: Array
+
+
+def _traffic(mission: Mission, instance: Instance, links: Array) -> _Traffic:
+    terms, service = mission.terms, instance.service
     legs, leg_km, leg_costs = np.zeros((0, 2)), np.zeros(0), np.zeros(0)
     if service:
         legs, leg_km, leg_costs = (
@@ -53,24 +56,41 @@ def capacity_of(mission: Mission, instance: Instance, links: Array) -> Capacity 
             mission.legs(service).costs,
         )
     network = FlowNetwork.of(mission.n, links, len(service.served) if service else 0, legs)
-    demand, flow = _commodities(mission, instance, network), np.zeros(len(network.order))
-    lengths = network.lengths(
+    costs, km = (
         network.on_arcs(mission.costs(instance.view, links), leg_costs),
         network.on_arcs(instance.view.lengths(links), leg_km),
     )
-    travelled = route(network.arcs, lengths, demand, (0, len(demand.sources)), new_tree(network.arcs), flow)
-    if terms.link_gbps:
-        from gpusa.search.throughput import throughput  # SciPy's optimisers are slow to import
+    capacity = network.on_arcs(
+        np.full(len(links), terms.link_gbps or 1), np.full(len(legs), terms.ground_gbps or np.inf)
+    )
+    return _Traffic(network, _commodities(mission, instance, network), network.lengths(costs, km), capacity)
 
-        capacity = network.on_arcs(
-            np.full(len(links), terms.link_gbps), np.full(len(legs), terms.ground_gbps or np.inf)
-        )
-        fullest = float((flow / capacity).max(initial=0))
+
+def congestion(mission: Mission, instance: Instance, links: Array) -> Array:
+    """(n,) how much each satellite's links hold the throughput back: 1 at the 90th percentile, and
+    0 where not at all.
+    """
+    network, demand, _, capacity = _traffic(mission, instance, links)
+    prices = approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP).prices
+    if prices is None:
+        return np.zeros(mission.n)
+    summed = np.bincount(network.arcs.tails, prices * (network.arcs.heads < mission.n), mission.n)[: mission.n]
+    return np.asarray((summed / (np.quantile(summed, 0.9) or 1)).clip(0, _MOST_CONGESTION))
+
+
+def capacity_of(mission: Mission, instance: Instance, links: Array) -> Capacity | None:
+    """The figures need --link-gbps. Loads are also given for ground sites, whose pairs a page cannot work out."""
+    wanted, sites = bool(mission.terms.link_gbps), mission.inputs.traffic
+    if not (wanted or (isinstance(sites, Sites) and sites.pair_count <= MOST_PAIRS)):
+        return None
+    names = ("throughput_gbps", "throughput_bound_gbps", "shortest_path_gbps") * wanted
+    if not instance.counts:
+        return Capacity(dict.fromkeys(names), np.zeros(len(links)))
+    network, demand, lengths, capacity = _traffic(mission, instance, links)
+    flow, figures = np.zeros(len(lengths)), Figures()
+    travelled = route(network.arcs, lengths, demand, (0, len(demand.sources)), new_tree(network.arcs), flow)
+    if wanted:
+        fullest, found = float((flow / capacity).max(initial=0)), throughput(network.arcs, capacity, demand, mission.n)
         plain = 0.0 if math.isinf(travelled) else 1 / fullest if fullest else math.inf
-        feasible, bound = throughput(network.arcs, capacity, demand, mission.n)
-        figures = {
-            "throughput_gbps": max(feasible, plain),
-            "throughput_bound_gbps": max(bound, plain),
-            "shortest_path_gbps": plain,
-        }
+        figures.update(zip(names, (max(found.feasible, plain), max(found.bound, plain), plain), strict=True))
     return Capacity(figures, network.busier_way(flow, len(links)))

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gpusa.orbits.constellation import Slice
 from gpusa.planning import effort, refusals
 from gpusa.planning.acquisition import with_trees
 from gpusa.planning.baselines import Baseline, better_baseline, find_baselines
+from gpusa.planning.capacity import congestion
 from gpusa.planning.figures import slices_of_history
 from gpusa.planning.lasting import Lasting, StaticSearch, find_lasting
 from gpusa.planning.lines import great_circles
@@ -23,10 +24,10 @@ from gpusa.planning.pacing import Pacing
 from gpusa.planning.recorder import Recorder
 from gpusa.planning.records import AS_PLANNED, BASELINE_KEPT, LASTING_ONLY, Figures, SlicePlan, Slices, each_slice
 from gpusa.planning.repeats import Repeats
+from gpusa.planning.revisions import Passes, Revision, congestion_pricing
 from gpusa.planning.tasks import Answer, Approach, Engine, Task
 from gpusa.planning.violations import keeps_limits
 from gpusa.search.anneal import Effort
-from gpusa.search.solver import joined_traces
 from gpusa.search.topology import among
 from gpusa.search.tuning import Tuning
 from gpusa.settings import Search
@@ -186,7 +187,14 @@ class Planner:
         try:
             if view is not instance.view and refusals.visibility_fault(mission, view.pairs):
                 raise InfeasibleError
-            task, answer = self._answer(task, self._approach(index, previous, patterns), index, history, coming)
+            passes = Passes(
+                self.engine,
+                task,
+                self._approach(index, previous, patterns),
+                lambda: self._effort(index),
+                self.pacing.search_share,
+            )
+            task, answer = passes.run(self._revisions(instance, [each.links for each in history], coming))
         except InfeasibleError:
             raise refusals.none_found(mission, f"In slice {index}", later=previous is not None) from None
         self.budget.seconds_spent += answer.seconds
@@ -196,25 +204,13 @@ class Planner:
             answer = answer._replace(terminals=terminals)
         return answer._replace(seconds=answer.seconds + self._backbone_seconds)
 
-    def _answer(
-        self, task: Task, approach: Approach, index: int, history: list[Answer], coming: list[Slice]
-    ) -> tuple[Task, Answer]:
-        """Also returns the task as it was in the end."""
-        mission, report = self.mission, self.pacing.search_share
-        if not mission.terms.plan_setup:
-            return task, self.engine.answer(task, approach, lambda: self._effort(index), report)
-        wish = self.engine.answer(
-            task, approach, lambda: self._effort(index).between(0, 0.5, 0), lambda share: report(share / 2)
-        )
-        bound = with_trees(task, wish.links, [each.links for each in history], coming, slices_of_history(mission))
-        if bound is None:
-            raise InfeasibleError
-        approach = replace(approach, key=(*approach.key, 1), previous=wish.links, patterns=[], restarts=False)
-        rest = self.budget.effort(index)
-        answer = self.engine.answer(
-            bound, approach, lambda: rest.between(0.5, 1, wish.seconds), lambda share: report((1 + share) / 2)
-        )
-        return bound, Answer(answer.links, joined_traces([wish.trace, answer.trace]), wish.seconds + answer.seconds)
+    def _revisions(self, instance: Instance, history: list[Array], coming: list[Slice]) -> list[Revision]:
+        mission, revisions = self.mission, list[Revision]()
+        if self.search.congestion_price and instance.counts:
+            revisions += congestion_pricing(partial(congestion, mission, instance), self.search.congestion_price)
+        if mission.terms.plan_setup:
+            revisions.append(lambda task, wanted: with_trees(task, wanted, history, coming, slices_of_history(mission)))
+        return revisions
 
     def _effort(self, index: int) -> Effort:
         self.pacing.search_begins()
@@ -301,7 +297,11 @@ class Planner:
                 raise error from None
         rows = [plan.figures for plan in each_slice(done)]
         # Slices that an earlier version of gpusa finished have no `fallback`, and are kept as they are.
-        replaceable = self._own_starts and not self.mission.inputs.starts and "fallback" in rows[0]
+        replaceable = (
+            self._own_starts
+            and not (self.mission.inputs.starts or self.search.congestion_price)
+            and "fallback" in rows[0]
+        )
         if replaceable and (rival := better_baseline(baselines, rows, self.search.change_cost, self._lasts)):
             terminals = self._lasting.terminals_for(rival.links) if self.mission.hardware.numbered else None
             answers = [

@@ -9,8 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import coo_array, eye_array, hstack, kron
 
 from gpusa.arrays import Array
 from gpusa.compiled.jit import hot, inlined
@@ -18,7 +16,7 @@ from gpusa.search.routing import Arcs, Commodities, Tree, new_tree, route
 
 _MOST_EXACT = 2500  # sources times arcs
 _MOST_GROUPS = 128
-_GAP = {True: 0.015, False: 0.04}  # between the bounds, up to 128 nodes with links and beyond
+_GAP = {True: 0.015, False: 0.045}  # between the bounds, up to 128 nodes with links and beyond
 _MOST_WORK = 2e9  # arcs looked at; about a minute
 _MOST_ROUNDS = 3000
 _ROUNDS_PER_BOUND = 5
@@ -27,9 +25,13 @@ _ROUNDS_PER_BOUND = 5
 class Throughput(NamedTuple):
     feasible: float
     bound: float
+    prices: Array | None = None  # of the arcs, where they are known: high on those that hold the demand back
 
 
 def exact_throughput(arcs: Arcs, capacity: Array, demand: Commodities) -> float:
+    from scipy.optimize import linprog  # slow to import
+    from scipy.sparse import coo_array, eye_array, hstack, kron
+
     nodes, count, sources = len(arcs.first) - 1, len(capacity), len(demand.sources)
     places, limited = np.tile(np.arange(count), 2), np.flatnonzero(np.isfinite(capacity))
     arriving = coo_array(
@@ -98,12 +100,12 @@ def approximate_throughput(arcs: Arcs, capacity: Array, demand: Commodities, gap
         if count and count % _ROUNDS_PER_BOUND == 0:
             travelled = route(arcs, rows[1], demand, (0, sources), tree, np.zeros(len(capacity)))
             bound = min(bound, float(rows[1][inverse > 0] @ capacity[inverse > 0]) / (travelled or 1e-300))
-            rows[1] *= 0.5  # the bound comes from recent lengths, averaged
+            rows[1] *= 0.8  # the bound comes from recent lengths, averaged
         if bound <= feasible * (1 + gap):
             break
         # A blunt stand-in is quick to lower, and a sharp one is true.
-        _balance(arcs, demand, edges, flows, inverse / fullest, min(5.0 + count, 2.5 / gap), tree, rows)
-    return Throughput(feasible * (1 - 1e-12), bound)
+        _balance(arcs, demand, edges, flows, inverse / fullest, min(4 + 2.5 * math.sqrt(count), 3 / gap), tree, rows)
+    return Throughput(feasible * (1 - 1e-12), bound, rows[1])
 
 
 def throughput(arcs: Arcs, capacity: Array, demand: Commodities, satellites: int) -> Throughput:

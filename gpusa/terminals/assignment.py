@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from gpusa.arrays import Array
 from gpusa.options import MAX_SECTORS
@@ -50,6 +49,8 @@ def assign(links: Array, able: Array, *preferred: Array) -> Array:
     """(links, 2): a distinct terminal for each end, or NONE where none is left. It keeps to as many of the
     `preferred` masks as it can.
     """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     bits = 1 << np.arange(MAX_SECTORS)
     costs = _UNABLE * (able.reshape(-1, 1) & bits == 0) + sum(each.reshape(-1, 1) & bits == 0 for each in preferred)
     order, terminals = np.argsort(links.ravel(), kind="stable"), np.full(links.size, NONE, np.int16)

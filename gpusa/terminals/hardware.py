@@ -66,7 +66,7 @@ class Hardware:
 
     def title(self, limit: str) -> str:
         if limit in self.from_file:
-            return f"{limit} of --hardware"
+            return f"the hardware's {limit}"
         return "--terminal-sectors" if limit == "sector_deg" else flag_name(limit)
 
     def able(self, limit: str, pointing: Pointing, ends: Array) -> Array:

@@ -97,3 +97,15 @@ def test_between_sites(ground_gbps, count):
 def test_a_split_network_carries_nothing():
     summary = gpusa.evaluate(np.full((4, 4), LIGHT_KM_PER_MS * 2), [(0, 1), (2, 3)], link_gbps=1).summary
     assert summary["throughput_gbps"] == summary["throughput_bound_gbps"] == summary["shortest_path_gbps"] == 0
+
+
+def test_a_price_on_congestion_buys_throughput():
+    network, terms = (
+        gpusa.load("walker:53:120/12/5@1200", slices=1),
+        {"traffic": random_sites(30) ** (1, 1, 2), "attach": "visible"},
+    )
+    plain, priced = (
+        gpusa.optimise(network, steps=15_000, link_gbps=1, min_elevation_deg=10, congestion_price=each, **terms).summary
+        for each in (0, 5)
+    )
+    assert priced["throughput_gbps"] > 1.05 * plain["throughput_gbps"] and priced["steps"] == plain["steps"]

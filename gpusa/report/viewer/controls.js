@@ -6,7 +6,7 @@ let [placed, timer, drag, waiting] = [[], null, null, false];
 const COLOURINGS = {
   length: { values: (frame) => frame.km.subarray(0, frame.links), spell: (km) => `${Math.round(km).toLocaleString("en")} km` },
   age: { values: (frame) => frame.ages, spell: (slices) => (slices ? `up for ${slices} slice${slices > 1 ? "s" : ""}` : "new") },
-  load: { values: loadsOf, spell: (share) => `${(100 * share).toPrecision(2)}% of ${plan.loadsOf}` },
+  load: { values: loadsOf, skewed: true, spell: (share) => (share ? `${(100 * share).toPrecision(2)}% of ${plan.loadsOf}` : "0") },
 };
 
 // The links by colour, and the legend's entries.
@@ -20,9 +20,12 @@ function colouring(frame) {
   }
   const values = kind.values(frame);
   const [least, most] = [Math.min, Math.max].map((pick) => values.filter(Number.isFinite).reduce((a, b) => pick(a, b), values[0] || 0));
-  const groups = RAMP.map((colour) => [colour, []]);
-  for (const link of links) groups[Math.floor((RAMP.length - 0.001) * ((values[link] - least) / (most - least) || 0))][1].push(link);
-  return { groups, legend: RAMP.map((colour, at) => [colour, at === 0 ? kind.spell(least) : at === RAMP.length - 1 ? kind.spell(most) : ""]) };
+  const groups = RAMP.map((colour, at) => [colour, [], kind.skewed ? 0.7 + at / 2 : 1]);
+  for (const link of links) {
+    const share = (values[link] - least) / (most - least) || 0;
+    groups[Math.floor((RAMP.length - 0.001) * share ** (kind.skewed ? 0.5 : 1))][1].push(link);
+  }
+  return { groups, legend: RAMP.map((colour, at) => [colour, at === RAMP.length - 1 ? `${kind.spell(least)} to ${kind.spell(most)}` : ""]) };
 }
 
 function showLegend(entries) {

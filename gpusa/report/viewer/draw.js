@@ -83,7 +83,7 @@ function paintNodes(placed, from, to, side, colour, size) {
   }
 }
 
-// `groups` pairs a colour with its links; `chosen` holds nodes, and `marked` the links that stand out for them.
+// Each of the `groups` is a colour, its links and any boldness; `chosen` holds nodes, and `marked` the links that stand out for them.
 // Returns where the nodes are.
 function paint(frame, groups, chosen, marked) {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
@@ -94,14 +94,14 @@ function paint(frame, groups, chosen, marked) {
   for (const side of view.flat ? [1] : [-1, 1]) {
     if (side === 1 && plan.earthKm) paintEarth(); // between the two sides, so that it hides the far one
     pen.globalAlpha = (side === 1 ? 0.95 : 0.45) * (chosen.length ? 0.4 : 1);
-    for (const [colour, links] of groups) strokeLinks(frame, placed, links, side, colour, weight);
+    for (const [colour, links, bold = 1] of groups) strokeLinks(frame, placed, links, side, colour, weight * bold);
     paintNodes(placed, 0, satellites, side, "#ffffff", 2 * weight);
     if (side === 1) paintNodes(placed, satellites, nodeNames.length, side, SITE, plan.siteNames.length > 300 ? 1.2 : 2.5);
     pen.globalAlpha = 1;
     strokeLinks(frame, placed, marked, side, ROUTE, 2.5);
     if (chosen.length === 2 && plan.earthKm) {
       pen.setLineDash([3 * devicePixelRatio, 3 * devicePixelRatio]);
-      stroke(inPieces({ points: frame.points, ends: chosen }, 24, true), side, SITE, 1.5);
+      stroke(inPieces({ points: frame.points, ends: chosen }, 400, true), side, SITE, 1.5);
       pen.setLineDash([]);
     }
     for (const node of chosen) paintNodes(placed, node, node + 1, side, node < satellites ? ROUTE : SITE, 4.5);
