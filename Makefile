@@ -1,10 +1,18 @@
 PYTHON ?= python3
 SOURCE ?= iridium
 
-.PHONY: run test lint bench
+# That of the installed CuPy or else of the driver, so that the tests and `make cuda` install one and the same CuPy.
+CUDA ?= $(shell (ls -d .venv/lib/*/site-packages/cupy_cuda*; nvidia-smi) 2>/dev/null | grep -q 'cuda12x\|CUDA Version: 12' && echo 12 || echo 13)
+TEST_CUDA = $(shell test "$$(uname)" = Linux && echo ,test-cuda$(CUDA))
+
+.PHONY: run cuda test lint bench
 
 run: .venv/installed
 	.venv/bin/gpusa run $(SOURCE) $(ARGS)
+
+cuda: .venv/installed
+	.venv/bin/pip uninstall --quiet --yes cupy-cuda12x cupy-cuda13x
+	.venv/bin/pip install --quiet --editable ".[cuda$(CUDA)]"
 
 test: .venv/installed-dev
 	.venv/bin/pytest -n 2 --dist worksteal $(ARGS)
@@ -26,5 +34,5 @@ bench: .venv/installed-dev
 	touch $@
 
 .venv/installed-dev: pyproject.toml | .venv/bin/pip
-	.venv/bin/pip install --quiet --editable ".[dev]"
+	.venv/bin/pip install --quiet --editable ".[dev$(TEST_CUDA)]"
 	touch $@ .venv/installed

@@ -205,6 +205,7 @@ class Summary(Means):
     baselines: dict[str, BaselineSummary]
     warnings: list[str]
     sites: NotRequired[SitesRecord]
+    resident: NotRequired[bool]  # for cuda: whether whole steps ran on the device
     busiest_links: NotRequired[list[BusyLink]]
     valid: NotRequired[bool]
     invalid_slices: NotRequired[int]

@@ -1,3 +1,4 @@
+import gc
 import json
 from contextlib import closing
 from pathlib import Path
@@ -5,12 +6,13 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from gpusa.backends.choice import availability, backend_module
+from gpusa.backends.choice import availability
 from gpusa.backends.workers import Workers
 from gpusa.cli import app
-from tests.emulation import stand_in
+from tests.emulation import runtime
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+RUNTIME = runtime.install()
 
 
 @pytest.fixture(scope="session")
@@ -41,22 +43,35 @@ def cli(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def machine(monkeypatch):
-    """The cuda backend's own code, on an imitated GPU."""
-    pytest.importorskip("cupy")
-    module = backend_module("cuda")
-    monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
-    monkeypatch.setattr(stand_in, "default_queue", [])
-    monkeypatch.setattr(module, "cupy", stand_in.cupy)
-    monkeypatch.setattr(module, "cupyx", stand_in.cupyx)
-    yield stand_in.machine
-    stand_in.machine.close()
+def machine(monkeypatch, tmp_path):
+    """Real CuPy and the cuda backend's own code, on imitated GPUs."""
+    if RUNTIME is None:
+        pytest.skip("this needs CuPy and g++, and a machine without a GPU")
+    import cupy
+
+    from gpusa.backends.cuda import gpu
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    RUNTIME.start(widest := runtime.Machine())
+    widest.gpus = 4
+    cupy.get_default_memory_pool().used_bytes()  # CuPy counts the devices once, at a pool's first use
+    RUNTIME.start(imitated := runtime.Machine())
+    yield imitated
+    gpu._gpus.cache_clear()
+    gc.collect()
+    imitated.busy, imitated.gpus = set(), 4
+    for device in sorted(imitated.contexts):
+        cupy.cuda.Device(device).use()
+        cupy.get_default_memory_pool().free_all_blocks()
+    cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
+    imitated.close()
+    RUNTIME.start(None)
 
 
-@pytest.fixture(params=["emulated", "real"] if availability("cuda").devices else ["emulated"])
+@pytest.fixture
 def gpu(request):
-    """Also the real GPU, where there is one."""
-    if request.param == "emulated":
+    """The real GPU where there is one, and otherwise an imitated one."""
+    if not availability("cuda").devices:
         request.getfixturevalue("machine")
 
 
@@ -65,6 +80,5 @@ def backends(request):
     """Those that need no CuPy are compared even where it is absent."""
     if request.param == "host":
         return [("cpu", 1), ("cpu", 2), ("numpy", 2), ("jax", 2)]
-    if not availability("cuda").devices:
-        request.getfixturevalue("machine")
+    request.getfixturevalue("gpu")
     return [("cuda", 2)]

@@ -15,11 +15,12 @@ from gpusa.backends.staged_batch import Span, StagedBatch, at_instant
 from gpusa.backends.workers import Workers, spans
 from gpusa.search.chains import Chains, Stage, decide_then_propose
 from gpusa.search.dinic import new_workspace
-from gpusa.search.moves import searches_graph
+from gpusa.search.exchange import follow_parents
+from gpusa.search.moves import Moves, searches_graph
 from gpusa.search.problem import Problem
 
-_CHAINS_PER_THREAD = 1024  # fewer simple moves than this take less time than waking a thread
-_GRAPH_SEARCHES_PER_THREAD = 64
+_CHAINS_PER_THREAD = 128  # fewer simple moves than this take less time than waking a thread
+_GRAPH_SEARCHES_PER_THREAD = 16
 _EDITS_AT_ONCE = 1024
 
 
@@ -85,7 +86,7 @@ class BatchedScorer:
             totals.append(batch.totals((0, count)).copy())
         return np.concatenate(totals)[: len(edits)]
 
-    def load(self, chains: Chains) -> None:
+    def load(self, chains: Chains, moves: Moves) -> None:
         self._chains = chains
         self._batch = self._new_batch(chains.neighbours, chains.tally)
         self._sidecar = Sidecar(self._problem, chains, self._workers)
@@ -104,4 +105,8 @@ class BatchedScorer:
                     batch.commit(span, sidecar.accepted[rows])
 
     def follow(self, parents: Array) -> None:
+        follow_parents(self._chains.neighbours, parents)
         self._batch.follow(parents)
+
+    def unload(self) -> None:
+        """Nothing to do: the sidecar makes every edit on the host too."""

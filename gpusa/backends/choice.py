@@ -1,21 +1,26 @@
 """Which backends are there, and which one to use."""
 
+import ctypes
 import importlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import metadata
 from types import ModuleType
 
 from gpusa.backends.cpu.scorer import CpuBackend
 from gpusa.backends.numpy_backend import NumpyBackend
+from gpusa.backends.samples import Workload
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError
 from gpusa.search.scoring import Backend
 from gpusa.settings import Compute
 
-GPU_FROM_CHAINS = 256  # an estimate: with fewer, launching a step should take longer than the CPU takes to do it
 _MODULES = {"cuda": "gpusa.backends.cuda.backend", "jax": "gpusa.backends.jax_backend"}
 _INSTALL = {
-    "cuda": 'In the gpusa checkout, run pip install ".[cuda13]", or ".[cuda12]" if nvidia-smi shows CUDA 12.',
-    "jax": 'In the gpusa checkout, run pip install ".[jax]".',
+    "cuda": 'In the gpusa checkout, run make cuda, or pip install ".[cuda13]" (".[cuda12]" for CUDA 12).',
+    "jax": 'In the gpusa checkout, run pip install ".[jax]", and for a GPU or TPU also JAX\'s own plugin.',
 }
 
 
@@ -30,15 +35,37 @@ def backend_module(name: str) -> ModuleType:
     return importlib.import_module(_MODULES[name])
 
 
+def _cupy_builds() -> list[str]:
+    found = []
+    for name in ("cupy", "cupy-cuda11x", "cupy-cuda12x", "cupy-cuda13x"):
+        with suppress(metadata.PackageNotFoundError):
+            found += [name] * bool(metadata.distribution(name))
+    return found
+
+
+def _root_cause(error: BaseException) -> str:
+    """CuPy wraps it in a banner of many lines."""
+    while error.__cause__:
+        error = error.__cause__
+    lines = [line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))]
+    return f"{type(error).__name__}: {lines[-1] if lines else ''}"
+
+
 def availability(name: str) -> Availability:
     if name not in _MODULES:
         return Availability(["CPU"])
+    if name == "cuda" and len(builds := _cupy_builds()) > 1:
+        return Availability(
+            [],
+            f"{' and '.join(builds)} are installed over each other",
+            f"Run pip uninstall {' '.join(builds)}. {_INSTALL[name]}",
+        )
     try:
         module = backend_module(name)
     except ModuleNotFoundError as error:
         return Availability([], f"{error.name} is not installed", _INSTALL[name])
     except Exception as error:  # a broken installation can fail in any way
-        return Availability([], f"its library does not load ({str(error).strip().splitlines()[0]})", _INSTALL[name])
+        return Availability([], f"its library does not load ({_root_cause(error)})", _INSTALL[name])
     try:
         devices, cause = module.devices(), "no device was found"
     except RuntimeError as error:
@@ -47,16 +74,27 @@ def availability(name: str) -> Availability:
     return Availability(devices) if devices else Availability([], cause, remedy)
 
 
-def choose(compute: Compute, chains: int | None) -> tuple[str, str]:
-    """The backend's name, and why."""
+def _has_driver() -> bool:
+    """Asked first, because importing CuPy takes half a second."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return "cupy" in sys.modules
+    return True
+
+
+def choose(compute: Compute, work: Callable[[], Workload], apart: bool = False) -> tuple[str, str]:
+    """The backend's name, and why. With `apart`, this process stays off the GPUs, where there are several."""
     name, reason = compute.backend, "as asked"
     if name == "auto" and compute.device is not None:
         name, reason = "cuda", "--device was given"
-    elif name == "auto" and (chains or 0) < GPU_FROM_CHAINS:
-        return "cpu", f"a GPU is used from --chains {GPU_FROM_CHAINS}, or with --backend cuda"
     elif name == "auto":
-        gpus = availability("cuda")
-        return ("cuda", f"{chains:,} chains suit {gpus.devices[0]}") if gpus.devices else ("cpu", f"cuda: {gpus.cause}")
+        gpus = availability("cuda") if _has_driver() else Availability([], "there is no NVIDIA driver")
+        if not gpus.devices:
+            return "cpu", f"cuda: {gpus.cause}"
+        from gpusa.backends.race import race
+
+        return race(work(), gpus.devices[0], compute.threads, apart and len(gpus.devices) > 1)
     found = availability(name)
     if not found.devices:
         raise InputError(f"The {name} backend is not available: {found.cause}. {found.remedy} Or use --backend cpu.")

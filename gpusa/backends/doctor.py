@@ -5,67 +5,60 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from gpusa.backends.choice import availability, backend_module, open_backend
 from gpusa.backends.cuda.variants import SIDE, TILES
+from gpusa.backends.samples import Workload, anneal_sample, pace, sample_problem
 from gpusa.backends.workers import Workers
-from gpusa.compiled.clock import now
 from gpusa.errors import GpusaError
 from gpusa.limits import usable_cores
 from gpusa.search.anneal import Effort
-from gpusa.search.demand import Demand
-from gpusa.search.problem import Limits, Problem, new_problem
 from gpusa.search.scoring import Backend
-from gpusa.search.solver import Solver
 from gpusa.settings import BACKENDS
 from gpusa.version import versions
 
-# Name, satellites and kind. The sizes reach every tile of the CUDA kernels, and every scorer of the cpu backend.
+# Name, satellites, kind and move. They reach every kernel that scores, the resident ones, and the cpu's scorers.
 CASES = (
-    *((f"delay, n = {SIDE * tile - 3}", SIDE * tile - 3, "delay") for tile in TILES),
-    *((f"{kind}, n = {n}", n, kind) for kind in ("hops", "traffic") for n in (66, 130)),
-    ("delay, n = 290", 290, "delay"),
+    *((f"delay, n = {SIDE * tile - 3}", SIDE * tile - 3, "delay", "flow") for tile in TILES),
+    *(
+        (f"{kind}, n = {n}", n, kind, "flow")
+        for kind, n in (("hops", 66), ("hops", 130), ("traffic", 66), ("traffic", 130), ("delay", 150))
+    ),
+    *((f"resident {kind}, n = {n}", n, kind, "mixed") for kind in ("delay", "hops", "traffic") for n in (66, 210)),
 )
 TIMING_SECONDS = 1.0
+SMALL, LARGE = 66, 1584
 
 
-def sample_problem(n: int, kind: str) -> Problem:
-    """Satellites on a ring, each seeing seven on either side. At 1.1 n links, many edits disconnect it."""
-    random = np.random.default_rng(n)
-    ring = np.array([(a, (a + step) % n) for a in range(n) for step in range(1, 8)])
-    pairs = np.unique(np.sort(ring, axis=1), axis=0)
-    costs = np.ones(len(pairs)) if kind == "hops" else random.uniform(1, 9, len(pairs))
-    demand = [Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool))] if kind == "traffic" else None
-    return new_problem(pairs, costs, Limits(np.full(n, 4), int(n * (1.8 if n == 66 else 1.1))), demands=demand)[0]
-
-
-def _anneal(backend: Backend, workers: Workers, problem: Problem, effort: Effort) -> Any:
-    return Solver(problem, backend, -1, workers.map).solve(effort, (0, 0), [])
-
-
-def _answers(backend: Backend, workers: Workers, n: int, kind: str) -> list[Any]:
-    outcome = _anneal(
-        backend, workers, sample_problem(n, kind), Effort(3, 40 if n < 70 else 6, initial_temperature=0.01)
-    )
+def _answers(backend: Backend, workers: Workers, n: int, kind: str, move: str) -> list[Any]:
+    """At 1.1 n links, many edits disconnect the network."""
+    effort = Effort(3, 40 if n < 70 else 6, initial_temperature=0.01, move=move)
+    outcome = anneal_sample(backend, workers, sample_problem(n, kind, 1.8 if n == SMALL else 1.1), effort)
     return [outcome.energy, outcome.links.tolist(), outcome.trace.tolist()]
 
 
-def _pace(backend: Backend, workers: Workers, kind: str) -> dict[str, Any]:
-    chains, problem = backend.chains_wanted(66) or 4 * workers.threads, sample_problem(66, kind)
-    _anneal(backend, workers, problem, Effort(chains, 1))
-    began = now()
-    outcome = _anneal(backend, workers, problem, Effort(chains, None, deadline=began + TIMING_SECONDS))
-    return {"chains": chains, "steps_per_second": outcome.steps / (now() - began)}
+def _paces(backend: Backend, workers: Workers, n: int) -> dict[str, Any]:
+    found = {kind: pace(backend, workers, Workload(n, kind, None), TIMING_SECONDS) for kind in ("delay", "hops")}
+    return {kind: {"chains": chains, "steps_per_second": rate} for kind, (chains, rate) in found.items()}
 
 
-def _examine_device(name: str, device: int, workers: Workers, expected: dict[str, Any]) -> dict[str, Any]:
+def _examine_device(name: str, device: int, workers: Workers, expected: dict[str, Any], large: bool) -> dict[str, Any]:
     try:
         backend = open_backend(name, workers, device)
-        wrong = [case for case, n, kind in CASES if _answers(backend, workers, n, kind) != expected[case]]
-        return {"wrong": wrong, "pace": {kind: _pace(backend, workers, kind) for kind in ("delay", "hops")}}
+        wrong = [case for case, n, kind, move in CASES if _answers(backend, workers, n, kind, move) != expected[case]]
+        return {"wrong": wrong, "pace": _paces(backend, workers, SMALL)} | (
+            {"large_pace": _paces(backend, workers, LARGE)} if large else {}
+        )
     except GpusaError as error:
         return {"error": str(error)}
+
+
+def _gains(gpu: dict[str, Any], cpu: dict[str, Any]) -> dict[str, float]:
+    return {
+        f"{kind}, n = {n:,}": own["steps_per_second"] / max(cpu[key][kind]["steps_per_second"], 1e-9)
+        for key, n in (("pace", SMALL), ("large_pace", LARGE))
+        for kind, own in gpu.get(key, {}).items()
+        if key in cpu
+    }
 
 
 def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
@@ -75,16 +68,19 @@ def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
     backends: dict[str, dict[str, Any]] = {}
     with closing(Workers(usable_cores())) as workers:
         reference = open_backend("numpy", workers)
-        expected = {case: _answers(reference, workers, n, kind) for case, n, kind in CASES}
+        expected = {case: _answers(reference, workers, n, kind, move) for case, n, kind, move in CASES}
+        has_gpu = bool(availability("cuda").devices)
         for done, name in enumerate(BACKENDS):
             on_progress(done / len(BACKENDS))
             found = availability(name)
             devices = [
-                {"name": device} | _examine_device(name, index, workers, expected)
+                {"name": device} | _examine_device(name, index, workers, expected, has_gpu and name in ("cpu", "cuda"))
                 for index, device in enumerate(found.devices)
             ]
             backends[name] = {"devices": devices, "cause": found.cause, "remedy": found.remedy}
             installed |= backend_module(name).versions() if name == "cuda" and devices else {}
+    for device in backends["cuda"]["devices"]:
+        device["over_cpu"] = _gains(device, backends["cpu"]["devices"][0])
     healthy = all(device.get("wrong") == [] for each in backends.values() for device in each["devices"])
     processor = {"name": get_host_cpu_name(), "machine": platform.machine(), "cores": usable_cores()}
     return {
@@ -117,6 +113,10 @@ def findings(found: dict[str, Any]) -> list[tuple[str, str]]:
             )
             paces = " and ".join(f"{each['steps_per_second']:,.0f} ({kind})" for kind, each in device["pace"].items())
             rows.append(("", f"steps per second at n = 66, with {device['pace']['delay']['chains']:,} chains: {paces}"))
+            rows += [
+                ("", f"{gain:.3g} times the CPU's steps for {case}")
+                for case, gain in device.get("over_cpu", {}).items()
+            ]
     return [
         *rows,
         ("Result", "every usable backend is exact" if found["healthy"] else "a backend FAILED; do not use it"),

@@ -135,6 +135,7 @@ def _gather(tensor: Any, parents: Any) -> Any:
 
 class JaxBackend:
     name = "jax"
+    resident: bool | None = None
 
     def __init__(self, workers: Workers, device: int) -> None:
         self._workers, self._device = workers, jax.devices()[device]
@@ -142,7 +143,7 @@ class JaxBackend:
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, lambda each: partial(JaxBatch, each, self._device), self._workers)
 
-    def chains_wanted(self, satellites: int) -> None:
+    def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
         return None
 
 

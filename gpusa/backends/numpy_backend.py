@@ -81,6 +81,7 @@ class NumpyBatch:
 
 class NumpyBackend:
     name = "numpy"
+    resident: bool | None = None
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
@@ -88,5 +89,5 @@ class NumpyBackend:
     def open(self, problem: Problem) -> BatchedScorer:
         return BatchedScorer(problem, lambda each: partial(NumpyBatch, each), self._workers)
 
-    def chains_wanted(self, satellites: int) -> None:
+    def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
         return None

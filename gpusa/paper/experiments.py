@@ -75,7 +75,7 @@ def run_experiments(
     jobs.sort(key=lambda job: list(METHODS).index(job[2]))  # the longest first, so that no core waits at the end
     tasks: list[Task] = [(case[0], Settings.parse(options)) for case, _, _, options in jobs]
     found: dict[Any, dict[int, Result]] = defaultdict(dict)
-    shares = worker_options(Compute(backend="cpu"), None, workers, len(jobs))
+    shares = worker_options("cpu", Compute(), workers, len(jobs))
     for done, (number, result) in enumerate(run_locally(inputs, tasks, shares), 1):
         found[jobs[number][:3]][jobs[number][3]["seed"]] = _checked(result)
         on_progress(done / len(jobs))

@@ -237,6 +237,8 @@ class Planner:
 
     def _record(self, instance: Instance, answer: Answer, history: list[Array], fallback: int) -> SlicePlan:
         more: Figures = {"fallback": fallback}
+        if self.engine.backend.resident is not None:
+            more["resident"] = int(self.engine.backend.resident)
         plan = self._recorder.record(instance, answer, history, more)
         if self.search.delta is not None:
             reached = (plan.figures["ratio"] or math.inf) <= self.search.delta * (1 + 1e-6)

@@ -140,6 +140,7 @@ def summarise_run(manifest: Manifest, slices: ReadOnlySlices, rows: Sequence[Fig
         ),
         **({"sites": manifest["sites"]} if "sites" in manifest else {}),
         **({"busiest_links": _busiest_links(slices)} if "throughput_gbps" in rows[0] else {}),
+        **({"resident": bool(rows[-1]["resident"])} if "resident" in rows[-1] else {}),
         **(manifest.get("verdict") or {}),
     }
     return cast(Summary, summary)

@@ -10,6 +10,11 @@ from gpusa.wording import counted, figure
 
 Rows = list[tuple[str, str]]
 BASELINE_TITLES = {"grid": "+Grid", "motif": "best motif", "static": "best static"}
+_CUDA_PATHS = {
+    None: "",
+    True: ", with whole steps on the device",
+    False: ", which only scored: the host made the moves",
+}
 _MANY_CHANGES = 0.1  # of the links, in a slice
 
 
@@ -165,9 +170,13 @@ def result_rows(summary: Summary) -> Rows:
         share = summary["mean_links_changed"] / summary["mean_links"]
         rows.append(("Changes", f"{share:.0%} of the links change each slice; see --max-changes and --static"))
     if "valid" not in summary:
+        path = _CUDA_PATHS[summary.get("resident")]
         return [
             *rows,
-            ("Search", f"{summary['steps']:,} steps in {summary['search_seconds']:.1f} s on {summary['backend']}"),
+            (
+                "Search",
+                f"{summary['steps']:,} steps in {summary['search_seconds']:.1f} s on {summary['backend']}{path}",
+            ),
         ]
     broken = f"broken in {summary['invalid_slices']} of {counted(summary['slices'], 'slice')}"
     rows.append(("Limits", "all kept" if summary["valid"] else broken))

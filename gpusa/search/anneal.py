@@ -182,7 +182,7 @@ def anneal(
     wide = effort.chains > 1
     moves = Moves(move_mix(effort.move, problem, tuning.nudging, wide and tuning.borrowing), no_edits(0))
     schedule, stream = _Schedule(problem, effort, target >= 0), new_streams(1, *key, 2)[0]
-    scorer.load(chains)
+    scorer.load(chains, moves)
     while (progress := schedule.progress()) < 1 and schedule.steps < give_up_after and going():
         if schedule.steps and wide:
             moves = moves._replace(shared=collect_finds(chains))
@@ -195,5 +195,6 @@ def anneal(
         tally["temperature"] = hottest * math.exp(drop * progress)
         scorer.advance(Stage(moves, math.exp(drop * pace), target), steps)
         schedule.steps += steps
+    scorer.unload()
     note()
     return np.array(trace)

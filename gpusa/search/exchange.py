@@ -12,13 +12,19 @@ from gpusa.arrays import Array
 from gpusa.compiled.jit import hot
 from gpusa.search.chains import FINDS, Chains
 from gpusa.search.streams import below
-from gpusa.search.topology import copy_topology
+from gpusa.search.topology import EDIT_SIZE
 
 
 def collect_finds(chains: Chains) -> Array:
-    finds = chains.finds[np.arange(FINDS) < chains.tally["found"][:, None]]
+    counts = np.minimum(chains.tally["found"], FINDS)
     chains.tally["found"] = 0
-    return np.asarray(finds)
+    places = np.repeat(FINDS * np.arange(len(counts)) - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    return chains.finds.reshape(-1, EDIT_SIZE).take(places, axis=0)
+
+
+def follow_parents(topologies: Array, parents: Array) -> None:
+    moved = np.flatnonzero(parents != np.arange(len(parents)))
+    topologies[moved] = topologies[parents[moved]]
 
 
 @hot
@@ -42,14 +48,14 @@ def _resample(chains: Chains, pressure: float, stream: Array, reach: Array, offs
                 parent += 1
             offspring[parent] -= 1
             parents[chain] = parent
-            copy_topology(chains.neighbours[chain], chains.neighbours[parent])
             own, theirs = tally[chain], tally[parent]
             own.total, own.price, own.links, own.new_links = theirs.total, theirs.price, theirs.links, theirs.new_links
             own.state = theirs.state
 
 
 def resample(chains: Chains, pressure: float, stream: Array) -> Array:
-    """Give each chain offspring in proportion to exp(-pressure × energy / temperature). Returns each one's parent.
+    """Give each chain offspring in proportion to exp(-pressure × energy / temperature). Returns each one's parent,
+    whose topology the scorer must then give it.
 
     A chain with any offspring keeps its own place, so parents are never overwritten.
     """

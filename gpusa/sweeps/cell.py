@@ -1,7 +1,10 @@
 """One cell of a sweep: what all cells share, and the work that a worker does."""
 
+import threading
 import time
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from gpusa.errors import GpusaError
 from gpusa.planning.baselines import find_baselines
@@ -56,3 +59,29 @@ def run_cell(inputs: Inputs, settings: Settings) -> Result:
         "ratios": [row["ratio"] for row in rows],
         "warnings": warnings_from(rows),
     }
+
+
+def run_together(cells: list[tuple[Inputs, Settings]]) -> list[Result]:
+    """On one GPU. Each has a thread, and their chains share launches, each with its own δ and cooling."""
+    from gpusa.backends.cuda.gpu import open_gpu
+
+    try:
+        launcher = open_gpu(cells[0][1].compute.device or 0).launcher
+    except GpusaError as error:
+        return [failure(str(error), error.exit_status)] * len(cells)
+    results = [failure("Its thread ended without a result.")] * len(cells)
+
+    def run(place: int) -> None:
+        try:
+            results[place] = run_cell(*cells[place])
+        finally:
+            launcher.leave()
+
+    threads = [threading.Thread(target=run, args=(place,), daemon=True) for place in range(len(cells))]
+    launcher.expect(len(cells))
+    with threadpool_limits(1):  # each cell sets and restores this too, and they would leave it as the last one found it
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    return results

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpusa.backends.choice import choose
+from gpusa.backends.samples import Workload
 from gpusa.errors import GpusaError, InputError
 from gpusa.planning import doubts
 from gpusa.planning.inputs import Inputs
@@ -13,13 +16,13 @@ from gpusa.planning.survey import survey
 from gpusa.records import SweepManifest
 from gpusa.runs.files import owning
 from gpusa.runs.manifest import recorded
-from gpusa.runs.setup import Source, open_mission, with_scene_of
+from gpusa.runs.setup import Source, open_mission, with_scene_of, workload
 from gpusa.settings import Settings
 from gpusa.sweeps.analysis import analyse
 from gpusa.sweeps.cell import precompute, shared_inputs
 from gpusa.sweeps.cluster import connect, run_on_cluster
 from gpusa.sweeps.grid import Grid
-from gpusa.sweeps.local import Task, run_locally, worker_options
+from gpusa.sweeps.local import MOST_CELLS_AT_ONCE, Task, run_locally, worker_options
 from gpusa.sweeps.store import SweepFolder, result_rows
 from gpusa.version import versions
 
@@ -65,6 +68,14 @@ def _manifest(inputs: Inputs, grid: Grid, cells: list[Settings]) -> SweepManifes
     }
 
 
+def _workload(inputs: Inputs, cells: list[Settings]) -> Workload:
+    with open_mission(inputs, cells[0].terms, 1) as mission:
+        work = workload(mission, cells[0].search)
+    if cells[0].search.time_limit:  # such cells take turns on a GPU, and each fills it
+        return work._replace(chains=cells[0].search.chains)
+    return work._replace(chains=(work.chains or 1) * min(len(cells), MOST_CELLS_AT_ONCE))
+
+
 def _local_workers(cell: Settings, placement: Placement) -> int | None:
     if not (cell.terms.link_cost or cell.terms.link_rule):
         return placement.workers
@@ -90,17 +101,20 @@ def run_sweep(
     compute, workers = settings[0].compute, _local_workers(settings[0], placement)
     with ExitStack() as stack:
         client = stack.enter_context(connect(placement.scheduler)) if placement.scheduler else None
-        widest = max(chains or 0 for chains in grid.axes["chains"]) or None
+        backend = reason = ""
         if client is None:
-            worker_options(compute, widest, workers, 1)  # refuses a backend that is not there
+            backend, reason = choose(compute, partial(_workload, inputs[cells[0]["start"]], settings), apart=True)
         stack.enter_context(owning(out))
         folder.begin(manifest, overwrite)
         results = [folder.result(cell) or {} for cell in cells]
         missing = [number for number, result in enumerate(results) if not result or "error" in result]
         tasks: list[Task] = [(cells[number]["start"], settings[number]) for number in missing]
         if client is None:
-            shares = worker_options(compute, widest, workers, len(tasks))
-            where, finishing = f"workers here: {len(shares)}", run_locally(inputs, tasks, shares)
+            shares = worker_options(backend, compute, workers, len(tasks))
+            where, finishing = (
+                f"workers here: {len(shares)}, on {backend} ({reason})",
+                run_locally(inputs, tasks, shares),
+            )
         else:
             where = f"workers at {placement.scheduler} now: {len(client.nthreads())}"
             finishing = run_on_cluster(client, inputs, tasks)

@@ -1,4 +1,4 @@
-"""Cells on this machine: a process per core, or per GPU. A process that dies costs only the cell it was on."""
+"""Cells on this machine: a process per core, or per GPU. A process that dies costs only the cells it was on."""
 
 import multiprocessing
 import os
@@ -12,29 +12,41 @@ from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import Any
 
-from gpusa.backends.choice import availability, choose
+from gpusa.backends.choice import availability
 from gpusa.limits import usable_cores
 from gpusa.planning.inputs import Inputs
 from gpusa.settings import Compute, Settings
-from gpusa.sweeps.cell import Result, failure, run_cell
+from gpusa.sweeps.cell import Result, failure, run_cell, run_together
 
 Task = tuple[Hashable, Settings]  # the first says which inputs
+Lot = list[tuple[int, Task]]  # numbered tasks that a worker does at once
+MOST_CELLS_AT_ONCE = 256
 
 
-def worker_options(compute: Compute, chains: int | None, workers: int | None, cells: int) -> list[dict[str, Any]]:
-    """Each worker's threads and device. Together they use `--threads`, or all cores, and no more."""
-    cores, name = min(compute.threads or usable_cores(), usable_cores()), choose(compute, chains)[0]
+def worker_options(backend: str, compute: Compute, workers: int | None, cells: int) -> list[dict[str, Any]]:
+    """Each worker's backend, threads and device. Together they use `--threads`, or all cores, and no more."""
+    cores, on_devices = min(compute.threads or usable_cores(), usable_cores()), backend in ("cuda", "jax")
     devices: list[int | None] = [compute.device]
-    if compute.device is None and name in ("cuda", "jax"):
-        devices = list(range(len(availability(name).devices)))
-    count = max(1, min(cells, workers or (len(devices) if name in ("cuda", "jax") else cores)))
-    return [{"threads": max(1, cores // count), "device": devices[place % len(devices)]} for place in range(count)]
+    if compute.device is None and on_devices:
+        devices = list(range(len(availability(backend).devices)))
+    count = max(1, min(cells, workers or (len(devices) if on_devices else cores)))
+    return [
+        {"backend": backend, "threads": max(1, cores // count), "device": devices[place % len(devices)]}
+        for place in range(count)
+    ]
 
 
-def _on_worker(settings: Settings, worker: dict[str, Any]) -> Settings:
-    # Under `auto`, a narrow cell stays on the CPU even though its worker has a GPU.
-    on_device = choose(settings.compute, settings.search.chains)[0] in ("cuda", "jax")
-    return settings.changed(**worker | ({} if on_device else {"device": None}))
+def _lots(tasks: list[Task], shares: list[dict[str, Any]]) -> deque[Lot]:
+    """A GPU takes many cells at once. Not those that go by the clock, which waiting for each other would cheat."""
+    together = shares[0]["backend"] == "cuda" and not any(settings.search.time_limit for _, settings in tasks)
+    size, numbered = min(MOST_CELLS_AT_ONCE, -(-len(tasks) // len(shares))) if together else 1, list(enumerate(tasks))
+    return deque(numbered[first : first + size] for first in range(0, len(tasks), size or 1))
+
+
+def _run_lot(inputs: Mapping[Any, Inputs], lot: Lot, share: dict[str, Any]) -> list[Result]:
+    if len(lot) == 1:
+        return [run_cell(inputs[key], settings.changed(**share)) for _, (key, settings) in lot]
+    return run_together([(inputs[key], settings.changed(**share | {"threads": 1})) for _, (key, settings) in lot])
 
 
 @contextmanager
@@ -62,8 +74,9 @@ def _serve(pipe: Connection) -> None:
     inputs: dict[Hashable, Inputs] = {}
     try:
         while True:
-            key, settings, new = pipe.recv()
-            pipe.send(run_cell(inputs.setdefault(key, new), settings))
+            lot, share, new = pipe.recv()
+            inputs |= new
+            pipe.send(_run_lot(inputs, lot, share))
     except (EOFError, OSError):
         return
 
@@ -71,20 +84,20 @@ def _serve(pipe: Connection) -> None:
 class _Worker:
     def __init__(self, options: dict[str, Any]) -> None:
         context = multiprocessing.get_context("spawn")  # a fork cannot use CUDA
-        self.options, self.task, self._has = options, 0, set[Hashable]()
+        self.options, self.lot, self._has = options, Lot(), set[Hashable]()
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
         with _as_a_worker_should_find_things():
             self.process.start()
         theirs.close()
 
-    def give(self, number: int, task: Task, inputs: Mapping[Any, Inputs]) -> None:
-        (key, settings), self.task = task, number
+    def give(self, lot: Lot, inputs: Mapping[Any, Inputs]) -> None:
+        self.lot, new = lot, {key: inputs[key] for _, (key, _) in lot if key not in self._has}
         try:
-            self.pipe.send((key, _on_worker(settings, self.options), None if key in self._has else inputs[key]))
+            self.pipe.send((lot, self.options, new))
         except OSError:  # it has died, which waiting for its answer will show
             return
-        self._has.add(key)
+        self._has.update(new)
 
     def stop(self) -> None:
         self.process.kill()
@@ -96,29 +109,32 @@ def run_locally(
     inputs: Mapping[Any, Inputs], tasks: list[Task], shares: list[dict[str, Any]]
 ) -> Generator[tuple[int, Result], None, None]:
     """Each task's number and result, as they finish. `shares` has one entry per worker."""
+    waiting = _lots(tasks, shares)
     if len(shares) == 1:
-        for number, (key, settings) in enumerate(tasks):
-            yield number, run_cell(inputs[key], _on_worker(settings, shares[0]))
+        for lot in waiting:
+            yield from zip((number for number, _ in lot), _run_lot(inputs, lot, shares[0]), strict=True)
         return
-    waiting, busy = deque(enumerate(tasks)), [_Worker(share) for share in shares[: len(tasks)]]
+    busy = [_Worker(share) for share in shares[: len(waiting)]]
     try:
         for worker in busy:
-            worker.give(*waiting.popleft(), inputs)
+            worker.give(waiting.popleft(), inputs)
         while busy:
             ready = wait([worker.pipe for worker in busy])
             place = next(place for place, worker in enumerate(busy) if worker.pipe in ready)
-            worker, number = busy[place], busy[place].task
+            worker, numbers = busy[place], [number for number, _ in busy[place].lot]
             try:
-                result = worker.pipe.recv()
+                results = worker.pipe.recv()
             except (EOFError, OSError):
                 worker.stop()
-                result = failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
+                results = [
+                    failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
+                ] * len(numbers)
                 busy[place] = worker = _Worker(worker.options)
             if waiting:
-                worker.give(*waiting.popleft(), inputs)
+                worker.give(waiting.popleft(), inputs)
             else:
                 busy.pop(place).stop()
-            yield number, result
+            yield from zip(numbers, results, strict=True)
     finally:
         for worker in busy:
             worker.stop()

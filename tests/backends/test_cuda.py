@@ -1,61 +1,32 @@
 """The cuda backend's host code."""
 
-import inspect
+import re
 import sys
 from pathlib import Path
 
 import pytest
 
 import gpusa
-from gpusa.backends import batched, doctor
+from gpusa.backends import batched, choice, doctor, race
 from gpusa.backends.choice import availability, open_backend
+from gpusa.backends.cuda.variants import HOPS_STATIC_SHARED
+from gpusa.backends.samples import sample_problem
 from tests.backends.test_same_plan import SHELL
 from tests.backends.test_scores import check
-from tests.emulation import stand_in
 from tests.helpers import all_links, random_problem, solve
-
-
-def test_the_imitated_calls_exist_in_cupy():
-    cupy, cupyx = pytest.importorskip("cupy"), pytest.importorskip("cupyx")
-
-    def compare(imitation, real):
-        for name in [name for name in vars(imitation) if not name.startswith("_") or name in ("__enter__", "__call__")]:
-            own, theirs = getattr(imitation, name), getattr(real, name)
-            if inspect.isfunction(own):
-                try:
-                    described = str(inspect.signature(theirs))
-                except ValueError:  # compiled functions state their signature in their documentation
-                    described = theirs.__doc__
-                if not inspect.ismethoddescriptor(theirs) or name in ("get", "set"):
-                    assert all(each in described for each in inspect.signature(own).parameters if each != "self"), name
-            elif hasattr(own, "__dict__"):
-                compare(own, theirs)
-
-    for imitation, real in [
-        (stand_in.cupy, cupy),
-        (stand_in.cupyx, cupyx),
-        (stand_in.ndarray, cupy.ndarray),
-        (stand_in.RawKernel, cupy.RawKernel),
-        (stand_in.cupy.get_default_memory_pool(), cupy.cuda.MemoryPool),
-    ]:
-        compare(imitation, real)
-    assert hasattr(cupy.RawKernel, "max_dynamic_shared_size_bytes") and "shared_mem" in cupy.RawKernel.__call__.__doc__
-    assert "name_expressions" in cupy.RawModule.__doc__ and "non_blocking" in cupy.cuda.Stream.__doc__
-    for attribute in stand_in.Device(0).attributes:
-        assert hasattr(cupy.cuda.runtime, f"cudaDevAttr{attribute}")
 
 
 def test_only_edits_flags_and_totals_cross_the_bus(machine, workers):
     moved = []
     for steps in (10, 30):
         machine.bytes_moved = 0
-        solve(random_problem(20), open_backend("cuda", workers), workers, chains=4, steps=steps)
+        solve(random_problem(20), open_backend("cuda", workers), workers, chains=4, steps=steps, move="tree")
         moved.append(machine.bytes_moved)
     assert 40 <= (moved[1] - moved[0]) / (4 * 20) <= 32 + 1 + 8
 
 
 def test_hops_fall_back_to_floyd_warshall_where_shared_memory_is_short(machine, workers):
-    machine.shared_optin = stand_in.STATIC_SHARED + 16 * 40
+    machine.shared_optin = HOPS_STATIC_SHARED + 16 * 40
     for n, kernel in ((40, "hop_shares"), (41, "tiled_totals<3>")):
         check(open_backend("cuda", workers), workers, n, "hops", edits=3)
         assert kernel in [name for name, _ in machine.launched[-2:]]
@@ -74,22 +45,81 @@ def test_no_memory_at_all_is_a_clear_error(machine, cli):
     assert "out of memory" in cli(f"run {SHELL} --slices 1 --backend cuda", status=1).stderr
 
 
-def test_the_device_sets_the_default_width_and_can_be_chosen(machine, cli):
-    assert cli(f"run {SHELL} --slices 1 --steps 2 --backend cuda --device 1 --json").json["chains"] == 16
-    assert machine.devices_used == {1}
-    assert "devices 0 to 1" in cli(f"run {SHELL} --device 2", status=2).stderr
+@pytest.mark.parametrize("options", ["", "--move flow", "--objective hops --chains 3"])
+def test_only_the_chosen_device_is_touched(machine, options, cli):
+    machine.gpus, machine.busy = 3, {0, 1}
+    assert len(availability("cuda").devices) == 3 and machine.contexts == set()
+    cli(f"run {SHELL} --slices 1 --steps 40 --device 2 {options}")
+    assert machine.contexts == {2} and machine.launched
+    assert "devices 0 to 2" in cli(f"run {SHELL} --device 3", status=2).stderr
+    assert "Another process has it" in cli(f"run {SHELL} --device 1", status=1).stderr
 
 
-def test_auto_says_what_it_chose_and_why(machine, cli):
-    line = f"run {SHELL} --slices 1 --steps 1 --objective hops"
-    assert "cuda (256 chains suit Emulated" in cli(f"{line} --chains 256").stderr
-    assert "cpu (a GPU is used from --chains 256" in cli(line).stderr
+def test_a_sweeps_parent_stays_off_the_devices(machine, cli):
+    """The imitated GPUs exist in this process alone, so the workers fail."""
+    cli(f"sweep {SHELL} --slices 1 --steps 1 --seeds 2 --backend cuda --out cuda", status=2)
+    assert "on cpu (cuda: " in cli(f"sweep {SHELL} --slices 1 --steps 1 --workers 1 --out auto").stderr
+    assert machine.contexts == set()
+
+
+def test_the_device_is_filled_only_where_that_costs_no_time(machine, cli):
+    def chains(options):
+        return cli(f"run {SHELL} --slices 1 {options} --json").json["chains"]
+
+    assert (
+        chains("--backend cuda --steps 2")
+        == chains("--backend cpu --steps 2")
+        < chains("--backend cuda --time-limit 0.01")
+    )
+
+
+@pytest.mark.parametrize("gain", [0.5, 9])
+def test_auto_measures_remembers_and_says_why(machine, gain, cli, monkeypatch):
+    timed = []
+    monkeypatch.setattr(
+        race, "pace", lambda backend, _, work, seconds: timed.append(work) or (1, gain if backend.name == "cuda" else 1)
+    )
+    line, name = f"run {SHELL} --slices 1 --steps 40", "cuda" if gain > 1 else "cpu"
+    assert (
+        f"{name} (Emulated (sm_75, 1 GiB) takes {gain} times the CPU's steps on such work, as timed just now"
+        in cli(f"{line} --out auto").stderr
+    )
+    assert "as timed before" in cli(line).stderr and [work.satellites for work in timed] == [20, 20]
+    assert "just now" in cli(f"{line} --chains 64 --steps 1").stderr
+    assert all_links(gpusa.open_run("auto")) == all_links(gpusa.optimise(SHELL, slices=1, steps=40, backend="cpu"))
+
+
+def test_auto_really_times_and_survives_a_bad_gpu(machine, cli, monkeypatch):
+    monkeypatch.setattr(race, "TIMING_SECONDS", 0.05)
+    line = f"run {SHELL} --slices 1 --steps 1"
+    machine.capability = 37
+    assert "cpu (cuda: GPU 0, Emulated, is sm_37" in cli(line).stderr
+    machine.capability, machine.busy = 75, {0}
+    assert "Another process has it" in cli(line).stderr
+    machine.busy = set()
+    assert "cpu (Emulated" in cli(line).stderr and machine.launched  # an imitated GPU is slow
     machine.gpus = 0
-    assert "cpu (cuda: no device was found)" in cli(f"{line} --chains 256").stderr
+    assert "cpu (cuda: no device was found)" in cli(line).stderr
+
+
+def test_a_card_that_is_too_old_for_its_toolkit(machine, cli, monkeypatch):
+    monkeypatch.setattr("cupy.cuda.runtime.runtimeGetVersion", lambda: 13000)
+    machine.capability = 70
+    assert re.search("sm_70.*CUDA 13.*make cuda CUDA=12", cli(f"run {SHELL} --backend cuda", status=1).stderr)
+
+
+def test_a_broken_cupy_gets_its_cause_and_a_remedy(cli, monkeypatch):
+    def fail(name):
+        raise ImportError("\n=====\nFailed to import CuPy.\n=====") from OSError("libcudart.so.12: cannot open")
+
+    monkeypatch.setattr(choice, "backend_module", fail)
+    assert re.search("libcudart.so.12.*make cuda", cli(f"run {SHELL} --backend cuda", status=2).stderr)
+    monkeypatch.setattr(choice, "_cupy_builds", lambda: ["cupy-cuda12x", "cupy-cuda13x"])
+    assert "pip uninstall cupy-cuda12x cupy-cuda13x" in cli(f"run {SHELL} --backend cuda", status=2).stderr
 
 
 def test_a_run_resumes_on_the_cpu_after_the_device_fails(machine, cli):
-    machine.launches_until_failure = 300
+    machine.launches_until_failure = 8
     failed = cli(f"run {SHELL} --slices 6 --chains 2 --steps 40 --backend cuda --out run", status=1)
     assert "unspecified launch failure" in failed.stderr and "finished slices are saved" in failed.stderr
     assert "Resuming" in cli("run --resume --backend cpu --out run").stderr
@@ -124,18 +154,28 @@ def test_a_sidecar_workers_failure_is_an_error(monkeypatch):
 
 @pytest.mark.parametrize("broken", [False, True])
 def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli, monkeypatch):
-    monkeypatch.setattr(doctor, "CASES", [("delay", 13, "delay"), ("hops", 13, "hops")])
+    monkeypatch.setattr(
+        doctor,
+        "CASES",
+        [("delay", 13, "delay", "mixed"), ("hops", 13, "hops", "flow"), ("resident", 13, "hops", "mixed")],
+    )
     monkeypatch.setattr(doctor, "TIMING_SECONDS", 0.05)
+    monkeypatch.setattr(doctor, "LARGE", 90)
     machine.gpus = 1
     if broken:
-        machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "(i64)(hops + 1) * arrivals")
+        machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "(i64)(hops + 1) * arrivals").replace(
+            "total += missing", "total += missing - 1"
+        )
     found = cli("doctor --json", status=int(broken)).json
-    assert found["backends"]["cuda"]["devices"][0]["wrong"] == ["hops"] * broken
+    assert found["backends"]["cuda"]["devices"][0]["wrong"] == ["hops", "resident"] * broken
+    assert len(found["backends"]["cuda"]["devices"][0]["over_cpu"]) == 4
     assert found["backends"]["cpu"]["devices"][0]["pace"]["delay"]["steps_per_second"] > 0
     assert ("WRONG for hops" in str(doctor.findings(found))) == broken and "cuda_driver" in found["versions"]
 
 
 def test_doctors_cases_reach_every_kernel_variant(machine, workers):
     backend = open_backend("cuda", workers)
-    reached = {backend.open(doctor.sample_problem(n, kind))._makers[0].args[0].variant for _, n, kind in doctor.CASES}
+    reached = {
+        backend.open(sample_problem(n, kind)).scoring._makers[0].args[0].variant for _, n, kind, _ in doctor.CASES
+    }
     assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}

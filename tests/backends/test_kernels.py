@@ -4,45 +4,54 @@ import re
 
 import pytest
 
+import gpusa
+from benchmarks.nvrtc import compiled
 from gpusa.backends.choice import open_backend
 from gpusa.backends.cuda import variants
 from gpusa.errors import BackendError
+from tests.backends.test_resident import agrees, with_every_limit
 from tests.backends.test_scores import check
 from tests.emulation.executor import plain_kernels
-from tests.emulation.stand_in import STATIC_SHARED
 from tests.helpers import random_problem, solve
+from tests.planning.test_sites import random_sites
 
-CUPY_OPTIONS = ["-ftz=true", "--std=c++17", "--device-as-default-execution-space"]
 STATIC_SHARED_LIMIT = 48 * 1024  # on every architecture; more must be dynamic
 REGISTERS_PER_BLOCK = 64 * 1024
 
 
+def sanitised(machine, sanitiser):
+    """Without CuPy's pool, each array is an allocation of exactly its size."""
+    import cupy
+
+    machine.mode = sanitiser
+    cupy.cuda.set_allocator(None)
+
+
 @pytest.mark.parametrize("architecture", [75, 80, 86, 89, 90, 120])
 def test_nvrtc_compiles_every_variant_without_spills(architecture):
-    nvrtc = pytest.importorskip("cuda.bindings.nvrtc")
+    pytest.importorskip("cupy")
     source = variants.kernel_source()
-    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
-    for name in variants.TILED_KERNELS:
-        nvrtc.nvrtcAddNameExpression(program, name.encode())
-    options = [each.encode() for each in (*CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v")]
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
-    log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
-    nvrtc.nvrtcGetProgramLog(program, log)
-    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and b"warning" not in log, log.decode()
-    reports = log.decode().split("Compiling entry function")[1:]
+    log = compiled(source, architecture)[1]
+    assert "warning" not in log, log
+    reports = log.split("Compiling entry function")[1:]
     assert len(reports) == len(plain_kernels(source)) + len(variants.TILED_KERNELS)
     for report in reports:
         assert " 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in report, report
-        assert int(re.search(r"Used (\d+) registers", report)[1]) * variants.THREADS <= REGISTERS_PER_BLOCK
+        assert (
+            int(re.search(r"Used (\d+) registers", report)[1]) * (512 if "staged" in report else variants.THREADS)
+            <= REGISTERS_PER_BLOCK
+        )
         shared = int((re.search(r"(\d+) bytes smem", report) or [0, 0])[1])
         assert shared <= STATIC_SHARED_LIMIT
         if "'hop_shares'" in report:
-            assert shared == variants.HOPS_STATIC_SHARED == STATIC_SHARED
+            assert shared == variants.HOPS_STATIC_SHARED
+        elif "'resident_" in report and "staged" not in report:
+            assert shared <= variants.RESIDENT_STATIC_SHARED
 
 
 @pytest.mark.parametrize("sanitiser", ["thread", "address"])
 def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
-    machine.mode = sanitiser
+    sanitised(machine, sanitiser)
     backend = open_backend("cuda", workers)
     for n, kind in [
         *((16 * tile - 1, "delay") for tile in variants.TILES),
@@ -52,8 +61,37 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
         (129, "delay"),
     ]:
         check(backend, workers, n, kind, edits=3)
-    solve(random_problem(12, "hops"), backend, workers, chains=33, steps=33, initial_temperature=0.1)
-    assert {name for name, _ in machine.launched} == {*plain_kernels(variants.kernel_source()), *variants.TILED_KERNELS}
+    solve(random_problem(12, "hops"), backend, workers, chains=33, steps=33, initial_temperature=0.1, move="tree")
+    gpusa.optimise("galileo", slices=1, steps=1, chains=1, traffic=random_sites(4), attach="visible", backend="cuda")
+    every = {*plain_kernels(variants.kernel_source()), *variants.TILED_KERNELS}
+    assert {name for name, _ in machine.launched} == {name for name in every if "resident" not in name}
+
+
+@pytest.mark.parametrize("sanitiser", ["thread", "address"])
+@pytest.mark.parametrize("far", [False, True])
+def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far, workers):
+    sanitised(machine, sanitiser)
+    machine.shared_optin = variants.RESIDENT_STATIC_SHARED if far else machine.shared_optin
+    for seed, n, instants in ((4, 13, 1), (2, 13, 1), (1, 6, 1), (2, 19, 3 if far else 1), (6, 18, 2)):
+        own, held = with_every_limit(seed, n, instants)
+        assert agrees(own, workers, 2, 34, previous=held)
+    assert far or all(
+        agrees(random_problem(n, kind), workers, 1, 3) for n, kind in ((66, "delay"), (71, "delay"), (130, "hops"))
+    )
+    kernels = {f"resident_{name}{'_far' * far}" for name in ("hops", "delay")}
+    assert {name for name, _ in machine.launched} == {*kernels, "resident_staged", "follow_parents"}
+
+
+def test_a_removed_barrier_in_a_resident_kernel_is_caught(machine, workers):
+    machine.mode = "thread"
+    machine.rewrite = lambda source: re.sub(r"(proposals\[threadIdx.x\]\);\s+)__syncthreads\(\);", r"\1", source)
+    with pytest.raises(BackendError, match="ThreadSanitizer: data race"):
+        agrees(random_problem(20), workers)
+
+
+def test_no_kernel_uses_a_warp_operation():
+    """The emulation does not model them."""
+    assert not re.search(r"_sync\(|__syncwarp|__activemask|volatile", variants.kernel_source())
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,8 @@ def check(backend, workers, n, kind, degree=4, edits=8):
     links = solve(problem, open_backend("cpu", workers), workers).links
     neighbours, edits = topology_and_edits(problem, links, edits)
     expected = [scipy_total(problem, edited(links, edit)) for edit in edits]
-    assert backend.open(problem).edit_totals(neighbours, edits).tolist() == expected
+    scorer = backend.open(problem)
+    assert getattr(scorer, "scoring", scorer).edit_totals(neighbours, edits).tolist() == expected
     assert expected[0] < DISCONNECTED
     assert degree > 4 or expected[-1] == DISCONNECTED
 

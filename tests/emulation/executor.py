@@ -8,6 +8,7 @@ import shutil
 import struct
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,23 +21,30 @@ FLAGS = {
     "thread": ["-O1", "-g", "-DREAL_THREADS", "-fsanitize=thread"],
     "address": ["-O1", "-g", "-DREAL_THREADS", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
 }
-C_TYPES = {"int": np.int32, "i64": np.int64, "bool": np.bool_}
 
 
-def signatures(source):
-    """For each kernel, its parameters as (dtype, is a pointer, is const)."""
+@cache
+def parameter_types(source):
     found = re.findall(r"__global__ void (?:__launch_bounds__\([^)]*\)\s+)?(\w+)\(([^)]*)\)", source)
-    return {
-        name: [
-            (C_TYPES[kind], bool(star), bool(const))
-            for const, kind, star in re.findall(r"(const )?(\w+)(\*?) \w+", parameters)
-        ]
-        for name, parameters in found
-    }
+    return {name: re.findall(r"(\w+\*?) \w+(?:,|$)", parameters) for name, parameters in found}
 
 
 def plain_kernels(source):
-    return re.findall(r'extern "C" __global__ void (\w+)', source)
+    return re.findall(r'extern "C" __global__ void (?:__launch_bounds__\([^)]*\)\s+)?(\w+)', source)
+
+
+def built(program, name, flags):
+    BUILDS.mkdir(parents=True, exist_ok=True)
+    path = BUILDS / f"{name}-{hashlib.sha256((program + str(flags)).encode()).hexdigest()[:16]}"
+    with FileLock(f"{path}.lock"):
+        if not path.exists():
+            subprocess.run(
+                ["g++", "-std=c++20", *flags, "-x", "c++", "-", "-o", f"{path}.part"],
+                input=program.encode(),
+                check=True,
+            )
+            os.replace(f"{path}.part", path)
+    return path
 
 
 def _build(source, names, mode):
@@ -44,14 +52,7 @@ def _build(source, names, mode):
     shim, server = ((HERE / name).read_text() for name in ("shim.h", "server.h"))
     # In an anonymous namespace, AddressSanitizer also guards the static arrays of templates.
     program = f"{shim}\nnamespace {{\n{source}\n}}\n{server}\nint main() {{ return serve({{{table}}}); }}\n"
-    BUILDS.mkdir(parents=True, exist_ok=True)
-    path = BUILDS / f"{mode}-{hashlib.sha256((program + str(FLAGS[mode])).encode()).hexdigest()[:16]}"
-    with FileLock(f"{path}.lock"):
-        if not path.exists():
-            command = ["g++", "-std=c++20", "-pthread", *FLAGS[mode], "-x", "c++", "-", "-o", f"{path}.part"]
-            subprocess.run(command, input=program.encode(), check=True)
-            os.replace(f"{path}.part", path)
-    return path
+    return built(program, mode, ["-pthread", "-fno-strict-aliasing", "-ffp-contract=off", *FLAGS[mode]])
 
 
 class Executor:
@@ -68,18 +69,32 @@ class Executor:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, env=os.environ | options
         )
 
-    def launch(self, name, grid, threads, shared, arrays):
-        """Returns the arguments as the kernel left them."""
-        message = [struct.pack("7I", self.names.index(name), *grid, threads, shared, len(arrays))]
+    def launch(self, name, grid, threads, shared, arguments, pointers):
+        """Runs on the arrays of bytes in place. Each pointer is where it is kept and where it leads: array, offset."""
+        arrays = list({id(each): each for each in (*arguments, *(pointer[2] for pointer in pointers))}.values())
+        number = {id(each): place for place, each in enumerate(arrays)}
+        counts = (len(arguments), len(arrays), len(pointers))
+        message = [struct.pack("9I", self.names.index(name), *grid, threads, shared, *counts)]
         message += [struct.pack("I", array.nbytes) + array.tobytes() for array in arrays]
+        message += [
+            struct.pack("4I", number[id(home)], at, number[id(target)], offset) for home, at, target, offset in pointers
+        ]
         self._process.stdin.write(b"".join(message))
         self._process.stdin.flush()
-        replies = [self._process.stdout.read(array.nbytes) for array in arrays]
-        if len(replies[-1]) < arrays[-1].nbytes:
-            self._process.wait()
-            self._errors.seek(0)
-            raise RuntimeError(f"{name} died: {self._errors.read().decode()}")
-        return [np.frombuffer(r, a.dtype).reshape(a.shape) for r, a in zip(replies, arrays, strict=True)]
+        holders = {id(pointer[0]) for pointer in pointers}
+        for array in arrays:
+            if len(reply := self._process.stdout.read(array.nbytes)) < array.nbytes:
+                self._process.wait()
+                self._errors.seek(0)
+                raise RuntimeError(f"{name} died: {self._errors.read().decode()}")
+            kept = (
+                [(at, array[at : at + 8].copy()) for home, at, *_ in pointers if home is array]
+                if id(array) in holders
+                else []
+            )
+            array[:] = np.frombuffer(reply, np.uint8)
+            for at, address in kept:
+                array[at : at + 8] = address
 
     def close(self):
         self._process.communicate()

@@ -16,7 +16,12 @@
 #define __shared__ static
 #define DYNAMIC_SHARED(type, name) type* name = reinterpret_cast<type*>(dynamic_shared)
 #define __popcll __builtin_popcountll
+#define __popc __builtin_popcount
+using std::max;
 using std::min;
+
+// Relaxed, so that it orders nothing and hides no race.
+static void atomicAdd(unsigned* sum, unsigned value) { __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
 
 struct Index {
     unsigned x, y, z;

@@ -15,6 +15,8 @@ from gpusa.compiled.clock import now
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.team import new_team
 from gpusa.search.chains import Chains, Stage
+from gpusa.search.exchange import follow_parents
+from gpusa.search.moves import Moves
 from gpusa.search.problem import Problem
 from gpusa.search.scoring import Scorer
 from gpusa.search.topology import EDIT_SIZE
@@ -67,7 +69,7 @@ class CpuScorer:
         score = partial(score_edits, self._problem, neighbours, edits)
         return self._crews.totals(score, len(edits), self._team_size(1))
 
-    def load(self, chains: Chains) -> None:
+    def load(self, chains: Chains, moves: Moves) -> None:
         self._chains = chains
 
     def advance(self, stage: Stage, steps: int) -> None:
@@ -83,11 +85,15 @@ class CpuScorer:
             self._pace.note(size > 1, (now() - began) / steps)
 
     def follow(self, parents: Array) -> None:
+        follow_parents(self._chains.neighbours, parents)
+
+    def unload(self) -> None:
         """Nothing to do: this backend works on the host's own tensor."""
 
 
 class CpuBackend:
     name = "cpu"
+    resident: bool | None = None
 
     def __init__(self, workers: Workers) -> None:
         self._workers, self._pace = workers, Pace()
@@ -95,5 +101,5 @@ class CpuBackend:
     def open(self, problem: Problem) -> Scorer:
         return StagedScorer(problem, self._workers) if problem.staged else CpuScorer(problem, self._workers, self._pace)
 
-    def chains_wanted(self, satellites: int) -> None:
+    def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
         return None

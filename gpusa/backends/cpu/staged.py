@@ -39,6 +39,8 @@ from gpusa.compiled.team import (
 from gpusa.search.blocks import Sample, Test, speaks_against, with_block
 from gpusa.search.chains import Chains, Stage, decide, pass_steps, pending_test, propose
 from gpusa.search.dinic import Workspace
+from gpusa.search.exchange import follow_parents
+from gpusa.search.moves import Moves
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import EDIT_SIZE, apply_edit, revert_edit, same_links, widen_into
 
@@ -246,7 +248,7 @@ class StagedScorer:
             partial(score_edits, self._problem, neighbours, edits), len(edits), self._team_size(1)
         )
 
-    def load(self, chains: Chains) -> None:
+    def load(self, chains: Chains, moves: Moves) -> None:
         self._chains = chains
 
     def advance(self, stage: Stage, steps: int) -> None:
@@ -255,4 +257,7 @@ class StagedScorer:
         self._crews.advance(run, self._chains, shares, self._team_size(len(shares)), stage, steps)
 
     def follow(self, parents: Array) -> None:
+        follow_parents(self._chains.neighbours, parents)
+
+    def unload(self) -> None:
         """Nothing to do: this backend works on the host's own tensor."""

@@ -1,1 +1,1 @@
-"""The CUDA backend. Only `backend` imports CuPy."""
+"""The CUDA backend. `variants` needs no CuPy."""

@@ -1,8 +1,11 @@
 """The kernel sources, and which variant suits a problem on a device."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
+from gpusa.search.blocks import LANES
 from gpusa.search.problem import Problem
 
 # These three mirror the constants in kernels/.
@@ -13,9 +16,24 @@ BLOCK = 64
 TILES = range(1, 9)
 TILED_KERNELS = tuple(f"tiled_totals<{tile}>" for tile in TILES)
 HOPS_STATIC_SHARED = THREADS * 8
-_FILES = ("common.cu", "tensor.cu", "tiled.cu", "blocked.cu", "hops.cu")
+_FILES = (
+    "common.cu",
+    "tensor.cu",
+    "tiled.cu",
+    "blocked.cu",
+    "hops.cu",
+    "step.cu",
+    "small_scorers.cu",
+    "staged_scorer.cu",
+    "resident.cu",
+)
+RESIDENT_STATIC_SHARED = 2560  # at most, of the kernels whose workspace may be shared
+_WARP, _MOST_STAGED_THREADS = 32, 512
+_LEFT_TO_SYMMETRY = 4  # so few sources are not worth a warp
+_RESERVED_SHARED = 1024  # by the driver, for each block
 
 
+@cache
 def kernel_source() -> str:
     package = Path(__file__).resolve().parents[2]
     # A wheel has the kernels inside the package; a checkout has them beside it.
@@ -26,16 +44,62 @@ def kernel_source() -> str:
 @dataclass(frozen=True)
 class DeviceLimits:
     name: str
-    capability: str
+    capability: int  # 89 for sm_89
     multiprocessors: int
     threads_per_multiprocessor: int
+    blocks_per_multiprocessor: int
     shared_bytes: int  # per block, after opting in
     memory_bytes: int
 
-    def chains_to_fill(self, n: int) -> int:
-        """Two half-batches, each with a block in every place where one can be resident."""
-        blocks_per_chain = 1 if n <= SIDE * TILES[-1] else (-(-n // BLOCK)) ** 2
-        return 2 * -(-self.multiprocessors * (self.threads_per_multiprocessor // THREADS) // blocks_per_chain)
+
+class Layout(NamedTuple):
+    """How a resident kernel holds one chain."""
+
+    kernel: str
+    threads: int
+    shared_bytes: int  # of the workspace, if it is shared
+    workspace_bytes: int  # or if it is not
+    table_bytes: int  # of the distances
+
+    def chains_to_fill(self, size: int, limits: DeviceLimits) -> int:
+        """As many as can be resident at once, within half the memory. `size` is a topology's, in bytes."""
+        by_shared = limits.shared_bytes // (self.shared_bytes + RESIDENT_STATIC_SHARED + _RESERVED_SHARED)
+        each = min(
+            limits.blocks_per_multiprocessor, _MOST_STAGED_THREADS // self.threads, by_shared
+        )  # registers allow no more
+        return max(
+            1,
+            min(
+                max(each, 1) * limits.multiprocessors,
+                limits.memory_bytes // 2 // (self.workspace_bytes + self.table_bytes + 2 * size),
+            ),
+        )
+
+
+def _in_whole(count: int, unit: int) -> int:
+    return -(-count // unit) * unit
+
+
+def resident_layout(n: int, width: int, counts_hops: bool, blocks: int, limits: DeviceLimits) -> Layout:
+    """`blocks` is 0 unless the problem is staged."""
+    if blocks:
+        threads = min(_MOST_STAGED_THREADS, _in_whole(2 * blocks * LANES, _WARP))
+        return Layout("resident_staged", threads, 0, 8 * n * threads, 2 * blocks * n * LANES)
+    slots, side = 4 * n * _in_whole(width, 4), _in_whole(n, 4)
+    if counts_hops:
+        kernel, threads, workspace, table = (
+            "resident_hops",
+            min(THREADS, _in_whole(-(-n // 4), _WARP)),
+            slots + 32 * n,
+            0,
+        )
+    else:
+        kernel, threads = "resident_delay", _in_whole(max(1, -(-(n - _LEFT_TO_SYMMETRY) // 2)), _WARP)
+        rows = _in_whole(4 * n * min(threads, -(-n // 2)), 16)
+        workspace, table = 2 * slots + 8 * side + rows, 8 * n * side + rows
+    if workspace + RESIDENT_STATIC_SHARED <= limits.shared_bytes:
+        return Layout(kernel, threads, workspace, 0, table)
+    return Layout(f"{kernel}_far", threads, 0, workspace, table)
 
 
 def hops_shared_bytes(n: int) -> int:

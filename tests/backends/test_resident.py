@@ -1,0 +1,193 @@
+"""The device's copy of the step equals the host's."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpusa
+from gpusa.backends.choice import open_backend
+from gpusa.backends.cpu.scorer import CpuScorer
+from gpusa.backends.cuda.variants import RESIDENT_STATIC_SHARED, kernel_source
+from gpusa.backends.workers import Workers
+from gpusa.search import chains, moves, problem
+from gpusa.search.demand import Demand
+from gpusa.search.problem import Limits, new_problem
+from tests.backends.test_same_plan import SHELL
+from tests.helpers import all_links, random_problem, read_rows, solve
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def agrees(own, workers, chains=2, steps=70, seed=0, others=("cpu",), **effort):
+    backend = open_backend("cuda", workers)
+    found, *expected = (
+        solve(own, each, workers, chains, steps, seed, **effort)
+        for each in (backend, *(open_backend(name, workers) for name in others))
+    )
+    assert backend.resident or not found.steps
+    return all(
+        found.energy == each.energy
+        and np.array_equal(found.trace, each.trace)
+        and np.array_equal(found.links, each.links)
+        for each in expected
+    )
+
+
+def with_every_limit(seed, n=None, instants=1):
+    """Uneven terminals, held, required and backbone links, prices and a cap, so that every kind of move is drawn."""
+    random = np.random.default_rng(seed)
+    n = n or int(random.integers(5, 45))
+    plain = random_problem(n, seed=seed, degree=3, links=int(1.3 * n), density=0.9)
+    with closing(Workers(1)) as one:
+        held, backbone = (solve(plain, open_backend("cpu", one), one, seed=each).links for each in (0, 1))
+    pairs = np.argwhere(np.triu(plain.status))
+    costs = (
+        np.ones(len(pairs))
+        if seed % 4 == 0
+        else 10 ** random.uniform(-random.choice([0.2, 3]), 0, (instants, len(pairs)))
+    )
+    limits = Limits(
+        random.integers(3, 7, n),
+        int(random.uniform(1.3, 2) * n),
+        1,
+        held[:1],
+        held,
+        int(random.choice([3, n, problem.UNLIMITED])),
+        backbone,
+    )
+    demands = (
+        [Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool))] * len(np.atleast_2d(costs))
+        if seed % 5 == 1
+        else None
+    )
+    return new_problem(
+        pairs, costs, limits, prices=random.uniform(-0.002, 0.004, len(pairs)) if seed % 3 else None, demands=demands
+    )[0], held
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_resident_steps_under_every_limit(gpu, seed, workers):
+    own, held = with_every_limit(seed, instants=1 + 2 * (seed >= 30))
+    assert agrees(
+        own,
+        workers,
+        1 + seed % 3,
+        150,
+        seed,
+        ("cpu", "numpy"),
+        previous=held,
+        initial_temperature=[None, 0.01][seed % 2],
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "n"),
+    [
+        *(("delay", n) for n in (2, 3, 4, 5, 16, 17, 63, 64, 65, 68, 69, 132, 133, 196, 197, 200, 201)),
+        *(("hops", n) for n in (2, 3, 32, 33, 128, 129, 256, 257)),
+        *(("traffic", n) for n in (15, 128, 129)),
+    ],
+)
+def test_resident_steps_on_both_sides_of_every_size(gpu, kind, n, workers):
+    assert agrees(
+        random_problem(n, kind, degree=4 + n % 2),
+        workers,
+        2,
+        40 if n < 70 else 34,
+        others=("cpu", "numpy")[: 1 + (n < 130)],
+    )
+
+
+@pytest.mark.parametrize(("kind", "workspace"), [("hops", 48 * 40), ("delay", 40 * (32 + 8 + 80))])
+def test_resident_steps_where_shared_memory_is_short(machine, kind, workspace, workers):
+    machine.shared_optin = RESIDENT_STATIC_SHARED + workspace
+    for n, kernel in ((40, f"resident_{kind}"), (41, f"resident_{kind}_far")):
+        assert agrees(random_problem(n, kind), workers, 1) and machine.launched[-1][0] == kernel
+
+
+@pytest.mark.parametrize("objective", ["delay", "hops"])
+def test_resident_steps_in_a_long_cold_anneal(gpu, objective):
+    """Here the screen rejects most edits, and must reject no other."""
+    cuda, cpu = (
+        gpusa.optimise("iridium", slices=2, chains=2, steps=2500, objective=objective, backend=each)
+        for each in ("cuda", "cpu")
+    )
+    assert all_links(cuda) == all_links(cpu) and cuda.summary["resident"] and "resident" not in cpu.summary
+
+
+def test_resident_steps_in_a_large_network_with_few_changes(gpu):
+    cuda, cpu = (
+        gpusa.optimise("walker:53:330/22/1@1300", slices=2, chains=2, steps=300, max_changes=9, backend=each)
+        for each in ("cuda", "cpu")
+    )
+    assert all_links(cuda) == all_links(cpu) and cuda.summary["resident"]
+
+
+def test_resident_chains_that_run_out_of_moves(gpu, workers):
+    assert agrees(random_problem(8, links=13, density=1, degree=4), workers, 2, 50, move="shift")
+    assert agrees(random_problem(5, links=10, density=1), workers, 2, 50)
+
+
+def test_resident_runs_exit_early_and_resume(gpu, cli):
+    line = f"run {SHELL} --slices 4 --chains 5 --steps 400 --init random --delta 1.12"
+    expected = cli(f"{line} --backend cpu --out cpu --json").json
+    assert "with whole steps on the device" in cli(f"{line} --backend cuda --out cuda").stdout
+    for index in (2, 3):
+        Path(f"cuda/slices/0000{index}.npz").unlink()
+    assert cli("run --resume --backend cuda --out cuda --json").json["steps"] == expected["steps"] < 4 * 5 * 400
+    assert read_rows("cuda/links.csv") == read_rows("cpu/links.csv") and expected["reached_share"] > 0
+
+
+@pytest.mark.parametrize("options", ["--move flow", "--min-connectivity 2", "--terminal-sectors 0:99,120:99,240:99"])
+def test_what_is_not_resident_says_so(gpu, options, cli):
+    assert "the host made the moves" in cli(f"run {SHELL} --slices 1 --steps 5 --backend cuda {options}").stdout
+
+
+def test_a_sweeps_cells_share_resident_launches(machine):
+    options = {"slices": 2, "delta": [1.1, 1.2], "cooling": [0.98, 0.99], "init": "random", "seeds": 2, "workers": 1}
+    cuda, cpu = (gpusa.sweep(SHELL, backend=each, **options).rows for each in ("cuda", "cpu"))
+    assert [(row["mean_ratio"], row["steps"]) for row in cuda] == [(row["mean_ratio"], row["steps"]) for row in cpu]
+    jobs = [grid[1] for name, grid in machine.launched if name == "resident_delay"]
+    assert jobs[0] == 8 and np.mean(jobs) > 3 and len({row["steps"] for row in cuda}) > 4
+
+
+def all_agree(workers):
+    return all(
+        agrees(own, workers, 2, 150, seed, previous=held)
+        for seed in range(1, 9)
+        for own, held in [with_every_limit(seed)]
+    )
+
+
+def test_a_planted_change_to_the_resident_move_is_caught(machine, workers):
+    machine.rewrite = lambda source: source.replace("stream.below(2) ? SWAP : RELAY", "stream.below(2) ? RELAY : SWAP")
+    assert not all_agree(workers)
+
+
+def test_a_planted_change_to_the_hosts_move_is_caught_by_the_resident_one(gpu, workers, monkeypatch):
+    """Compiled code cannot be patched, so the host is given a relay wherever its mix says swap."""
+    advance = CpuScorer.advance
+
+    def altered(scorer, stage, steps):
+        mix = np.where(stage.moves.mix == moves.SWAP, moves.RELAY, stage.moves.mix).astype(np.int8)
+        advance(scorer, stage._replace(moves=stage.moves._replace(mix=mix)), steps)
+
+    assert all_agree(workers)
+    monkeypatch.setattr(CpuScorer, "advance", altered)
+    assert not all_agree(workers)
+
+
+def test_the_resident_constants_are_the_hosts():
+    source = kernel_source()
+    for names, home in (
+        ("SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW", moves),
+        ("RUNNING, REACHED, STUCK", chains),
+    ):
+        assert f"enum {{ {names} }}" in source and [getattr(home, name) for name in names.split(", ")] == list(
+            range(names.count(",") + 1)
+        )
+    fields = re.findall(r"(\w+)(?:\[3\])?[,;]", source.partition("struct Tally {")[2].partition("};")[0])
+    assert tuple(fields) == chains.CHAIN_STATE.names
