@@ -24,6 +24,7 @@ BENCHMARKS = {
     "chains": scaling.chains,
     "sweep": scaling.sweep,
     "host": gpu.host_cost,
+    "estimate": gpu.estimate,
     "gpu": gpu.on_device,
     "constraints": operations.constraints,
     "traffic": operations.traffic,

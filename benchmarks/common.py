@@ -26,6 +26,7 @@ from gpusa.settings import Compute, Search, Settings
 from gpusa.sweeps.cell import shared_inputs
 
 RELEASED = "6a63bef"  # gpusa 0.1
+_LIMIT_BROKEN = 3  # `evaluate` still gives its figures
 
 
 class Table(NamedTuple):
@@ -108,7 +109,7 @@ def command(line: str, released: bool = False, **environment: str) -> dict[str, 
         while process.poll() is None:
             peak = max(peak, _peak_bytes(process))
             time.sleep(0.05)
-        if process.returncode:
+        if process.returncode not in (0, _LIMIT_BROKEN if line.startswith("evaluate") else 0):
             raise SystemExit(f"gpusa {line} ended with status {process.returncode}")
         seconds, table = time.perf_counter() - began, Path(folder, "out", "slices.csv")
         rows = list(csv.DictReader(table.read_text("utf-8").splitlines())) if table.exists() else []

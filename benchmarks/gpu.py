@@ -1,98 +1,150 @@
-"""The GPU path: the host's cost per step, which any machine can measure, and the whole path, which needs a GPU."""
+"""The GPU path: the host's cost per step and an estimate of the device's, without a GPU; and the whole, with one."""
 
+import os
+import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from statistics import median
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.common import Table, first_problem, mission_for, search, seconds_per_call, spelled
-from gpusa.backends.batched import BatchedScorer, Span
+from benchmarks import instructions
+from benchmarks.common import Table, first_problem, mission_for, search, seconds_per_call
 from gpusa.backends.choice import availability, open_backend
-from gpusa.compiled.jit import hot
-from gpusa.compiled.lanes import EIGHT, add, aligned_zeros, load, minimum, spread, store
+from gpusa.backends.cuda.variants import DeviceLimits, kernel_source, resident_layout
 from gpusa.search.anneal import Effort, anneal
-from gpusa.search.problem import NO_PATH, Problem
-from gpusa.search.scoring import Scorer
+from gpusa.search.problem import Problem
 from gpusa.search.solver import Solver
+from gpusa.search.tuning import Tuning
+from tests.emulation import runtime
 
-_CHAINS, _STEPS, _TURNS = 4096, 128, 5
-_SIDE = 72  # 66, in whole vectors
-_ROW = (0,) * _SIDE
-
-
-@hot
-def _floyd_warshall(start: np.ndarray, distance: np.ndarray, repeats: int) -> None:
-    """Tuned for n = 66: explicit vectors, rows unrolled, and the pivot's row held in registers."""
-    for _ in range(repeats):
-        for offset in range(0, start.size, 8):
-            store(distance, offset, load(start, offset, EIGHT))
-        for pivot in range(66):
-            onward = load(distance, pivot * _SIDE, _ROW)
-            for row in range(66):
-                via = add(spread(distance[np.uint64(row), np.uint64(pivot)], _ROW), onward)
-                store(distance, row * _SIDE, minimum(via, load(distance, row * _SIDE, _ROW)))
+_CARD = DeviceLimits("RTX 4090", 89, 128, 1536, 24, 99 * 1024, 24 * 2**30)
+_CLOCK_HZ = 2.52e9
+_MOST_ISSUES = 2  # a clock and multiprocessor; it has four schedulers, but half as many lanes for integers
+# A warp waits for its own last result: 4 clocks for arithmetic, about 25 for shared memory, 200 or more for the rest.
+_CLOCKS_AN_INSTRUCTION = {"resident_hops": 6, "resident_delay": 6, "resident_staged": 30}
+_CORES = 16
+_imitation = cache(runtime.install)
 
 
-def _tuned_seconds(problem: Problem) -> float:
-    start, distance = aligned_zeros((2, 66, _SIDE), np.int32)
-    start[:, :66] = problem.cost
-    _floyd_warshall(start, distance, 1)
-    assert distance.max() < NO_PATH
-    return seconds_per_call(lambda: _floyd_warshall(start, distance, 100)) / 100
+@contextmanager
+def _imitated_gpu() -> Iterator[runtime.Machine]:
+    if _imitation() is None:
+        raise SystemExit("This benchmark needs CuPy and g++, and no GPU: hide it with CUDA_VISIBLE_DEVICES=.")
+    from gpusa.backends.cuda.gpu import _gpus
+
+    _imitation().start(machine := runtime.Machine())
+    machine.shared_optin = _CARD.shared_bytes
+    yield machine
+    machine.close()
+    _gpus.cache_clear()
 
 
-class _Recorder:
-    """Stands between the sidecar and a device. Records a real anneal's totals, then plays them back at no cost."""
+def _filling(problem: Problem) -> tuple[Any, int]:
+    """The layout, and the chains that fill the card."""
+    n, width = problem.satellites, problem.width
+    layout = resident_layout(n, width, problem.counts_hops, len(problem.blocks.sources), _CARD)
+    return layout, layout.chains_to_fill(4 * n * width, _CARD)
 
-    def __init__(self, scorer: Scorer) -> None:
-        self._scorer, self._tape, self._waiting, self._played = scorer, [], [], None
 
-    def on(self, neighbours: np.ndarray) -> "_Recorder":
-        self._neighbours = neighbours  # the host's own tensor
-        return self
+def _host_seconds(problem: Problem, solver: Solver, start: np.ndarray, effort: Effort) -> float:
+    """Per chain and step. The kernels do nothing here; each round, a quarter of the chains are given a find."""
+    chains, scorer = solver._chains(effort.chains, (0,), start), solver._scorer
+    advance, random, outside = scorer.advance, np.random.default_rng(0), []
 
-    def rewind(self) -> None:
-        self._played = iter(self._tape)
+    def advance_and_find(*arguments: Any) -> None:
+        advance(*arguments)
+        began = time.perf_counter()
+        chains.tally["found"] = random.random(effort.chains) < 0.25
+        chains.tally["total"] += (random.normal(size=effort.chains) * chains.tally["temperature"]).astype(np.int64)
+        outside.append(time.perf_counter() - began)
 
-    def submit(self, span: Span, accepted: np.ndarray, edits: np.ndarray) -> None:
-        if self._played is None:
-            own = zip(self._neighbours[slice(*span)], edits, strict=True)
-            self._tape.append(np.array([self._scorer.edit_totals(each, edit[None])[0] for each, edit in own]))
-            self._waiting.append(self._tape[-1])
-
-    def totals(self, span: Span) -> np.ndarray:
-        return self._waiting.pop(0) if self._played is None else next(self._played)
-
-    def commit(self, span: Span, accepted: np.ndarray) -> None:
-        pass
-
-    def follow(self, parents: np.ndarray) -> None:
-        pass
+    with patch.object(scorer, "advance", advance_and_find):
+        began = time.perf_counter()
+        anneal(problem, scorer, chains, effort, (0,), target=-1, on_progress=lambda share: None)
+    return (time.perf_counter() - began - sum(outside)) / (effort.chains * effort.steps)
 
 
 def host_cost() -> Table:
-    """Everything the host does in an anneal on one thread: proposing, deciding, exchanging, and Python."""
+    """All that the host does in a resident anneal at n = 66, with real CuPy: launching, copying and exchanging."""
     rows = []
-    with mission_for("iridium", paper=True, threads=1) as mission:
-        problem, workers = first_problem(mission), mission.workers
-        solver = Solver(problem, open_backend("cpu", workers), -1, workers.map)
-        start = solver.solve(Effort(1, 20_000), (0,), []).links
-        for move in ("swap", "mixed", "flow"):
-            recorder, turns = _Recorder(solver._scorer), []
-            effort = Effort(_CHAINS, _STEPS, initial_temperature=5e-4, move=move)
-            for _ in range(1 + _TURNS):
-                chains, scorer = (
-                    solver._chains(_CHAINS, (0,), start),
-                    BatchedScorer(problem, lambda _, own=recorder: own.on, workers),
-                )
-                began = time.perf_counter()
-                anneal(problem, scorer, chains, effort, (0,), target=-1, on_progress=lambda share: None)
-                turns.append(((time.perf_counter() - began) / (_CHAINS * _STEPS), _tuned_seconds(problem)))
-                recorder.rewind()
-            host, tuned = map(median, zip(*turns[1:], strict=True))
-            rows.append([move, spelled(host), spelled(tuned), f"1/{tuned / host:.1f}", f"{1e-6 / host:.1f} million"])
+    for objective in ("delay", "hops"):
+        with mission_for("iridium", paper=True, threads=1, objective=objective) as mission, _imitated_gpu() as machine:
+            machine.execute = lambda *launch: None
+            problem, workers = first_problem(mission), mission.workers
+            start = Solver(problem, open_backend("cpu", workers), -1, workers.map).solve(Effort(1, 20_000), (0,), [])
+            solver = Solver(problem, open_backend("cuda", workers), -1, workers.map)
+            for chains, steps in ((4, 15_000), (_filling(problem)[1], 15_000), (4096, 15_000)):
+                turns = [_host_seconds(problem, solver, start.links, Effort(chains, steps)) for _ in range(5)]
+                rows.append([objective, f"{chains:,}", f"{1e9 * median(turns):.1f} ns"])
+    return Table(["objective", "chains", "host, per chain and step"], rows)
+
+
+def _issued_per_step(source: str, objective: str, steps: int) -> tuple[dict[int, float], Problem]:
+    """By loop. Two chains anneal from a default plan, in rounds no longer than those of a filled card."""
+    options = {"paper": True, "slices": 1, "objective": objective}
+    with mission_for(source, **options) as mission, tempfile.TemporaryDirectory() as folder:
+        problem, workers, trips = first_problem(mission), mission.workers, Path(folder, "trips")
+        start = search(source, backend="cpu", **options)["last"].links
+        with patch.dict(os.environ, GPUSA_TRIPS=str(trips)), _imitated_gpu() as machine:
+            machine.rewrite = instructions.with_counters
+            solver = Solver(problem, open_backend("cuda", workers), -1, workers.map)
+            effort = Effort(2, steps, tuning=replace(Tuning(), round_steps=0))
+            taken = solver.solve(effort, (0,), [start]).steps
+        issued = instructions.issued(kernel_source(), _loop_sizes()[_filling(problem)[0].kernel], trips)
+    return {line: count / taken for line, count in issued.items()}, problem
+
+
+@cache
+def _loop_sizes() -> dict[str, dict[int, list[float]]]:
+    return instructions.loop_sizes(kernel_source(), _CARD.capability)
+
+
+def estimate() -> Table:
+    """docs/gpu.md gives the method."""
+    rows = []
+    for source, objective, steps in (
+        ("iridium", "delay", 15_000),
+        ("iridium", "hops", 15_000),
+        ("starlink", "delay", 2000),
+        ("starlink", "hops", 100),
+    ):
+        by_loop, problem = _issued_per_step(source, objective, steps)
+        (layout, chains), issued = _filling(problem), sum(by_loop.values())
+        warps = chains / _CARD.multiprocessors * layout.threads / 32
+        issues = min(_MOST_ISSUES, warps / _CLOCKS_AN_INSTRUCTION[layout.kernel])
+        device = _CARD.multiprocessors * _CLOCK_HZ * issues / issued
+        cores = _CORES / search(source, paper=True, slices=1, objective=objective, threads=1, backend="cpu")["step"]
+        rows.append(
+            [
+                f"{problem.satellites:,}",
+                objective,
+                f"{chains:,}",
+                f"{issued:,.0f}",
+                f"{issues:.2f}",
+                f"{device:,.0f}",
+                f"{cores:,.0f}",
+                f"{device / cores:.1f}×",
+            ]
+        )
     return Table(
-        ["move", "host, per chain and step", "tuned Floyd–Warshall", "ratio", "ceiling, steps/s a thread"], rows
+        [
+            "n",
+            "objective",
+            "chains",
+            "instructions a step",
+            "issued a clock",
+            "estimate, steps/s",
+            "16 cores, steps/s",
+            "ratio",
+        ],
+        rows,
     )
 
 

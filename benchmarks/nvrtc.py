@@ -16,4 +16,4 @@ def compiled(source: str, architecture: int, *options: str) -> tuple[bytes, str]
         nvrtc.compileProgram(program, (*_CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", *options))
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(program)) from None
-    return nvrtc.getCUBIN(program), nvrtc.getProgramLog(program)
+    return nvrtc.getCUBIN(program) + b"\0", nvrtc.getProgramLog(program)  # CuPy cuts off the last byte

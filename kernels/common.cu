@@ -17,6 +17,10 @@ constexpr int EDIT_SIZE = 8;  // two links out, then two links in
 constexpr int SIDE = 16;
 constexpr int THREADS = SIDE * SIDE;
 
+struct alignas(16) Four {
+    unsigned part[4];
+};
+
 struct Edit {
     int ends[EDIT_SIZE];
 
@@ -36,6 +40,7 @@ struct Edit {
 // Calls `visit` with each neighbour that `satellite` has once the edit is made. An empty slot gives the satellite.
 template <class Visit>
 __device__ void for_each_neighbour(const int* topology, int width, const Edit& edit, int satellite, Visit visit) {
+#pragma unroll 1
     for (int slot = 0; slot < width; ++slot) {
         const int other = topology[satellite * width + slot];
         if (!edit.drops(satellite, other)) visit(other);

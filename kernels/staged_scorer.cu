@@ -58,6 +58,7 @@ struct Overlay {
     }
 
     __device__ void start_afresh() {
+#pragma unroll 1
         for (count = 0; count < n; ++count) cells[listed[count] = count] = (count == source ? 0 : FAR) | TOUCHED | LISTED;
         head = waiting = 0;
         for_each_neighbour(neighbours, job.width, edit, source, [&](int other) { enqueue(other); });
@@ -75,6 +76,7 @@ struct Overlay {
             done = !waiting;
         }
         i64 change = 0;
+#pragma unroll 1
         for (int entry = 0; entry < count; ++entry) {
             const int here = listed[entry], distance = at(here);
             const i64 weight = job.demand ? job.demand[((i64)block * n + here) * LANES + threadIdx.x % LANES] : 1;
@@ -148,6 +150,7 @@ struct Staged {
             const int place = tasks[crew][0], block = tasks[crew][1];
             changes[threadIdx.x] = place == NONE ? 0 : Overlay(job, neighbours, workspace, proposals[place].edit, block).change(block, false, false);
             __syncthreads();
+#pragma unroll 1
             for (int lane = 1; lane < LANES && threadIdx.x % LANES == 0; ++lane)
                 changes[threadIdx.x] = combined(changes[threadIdx.x], changes[threadIdx.x + lane]);
         }

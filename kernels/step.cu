@@ -86,6 +86,11 @@ struct Proposer {
 
     __device__ int slots_holding(int a, int b) const {
         int count = 0;
+        if (width == 4) {
+            const Four row = ((const Four*)neighbours)[a];
+            for (int slot = 0; slot < 4; ++slot) count += (int)row.part[slot] == b;
+            return count;
+        }
 #pragma unroll 1
         for (int slot = 0; slot < width; ++slot) count += neighbours[a * width + slot] == b;
         return count;
@@ -106,6 +111,7 @@ struct Proposer {
 
     __device__ int former_neighbour(int a, int wanted) {
         int chosen = a, seen = 0;
+#pragma unroll 1
         for (i64 at = job.first_visible[a]; at < job.first_visible[a + 1]; ++at) {
             const int other = job.visible[at];
             if (status(a, other) & wanted && !linked(a, other) && stream.below(++seen) == 0) chosen = other;
@@ -115,6 +121,7 @@ struct Proposer {
 
     __device__ int neighbour_without(int a, int unwanted) {
         int chosen = a, seen = 0;
+#pragma unroll 1
         for (int slot = 0; slot < width; ++slot) {
             const int other = neighbours[a * width + slot];
             if (other != a && !(status(a, other) & unwanted) && stream.below(++seen) == 0) chosen = other;
@@ -185,9 +192,11 @@ struct Proposer {
     }
 
     __device__ int find_move() {
-        for (int left = 8000 + 64 * (int)min(job.first_visible[n], 1000000LL); left; --left) {
-            const int kind = job.mix[stream.below(job.mix_size)];
-            if (attempt(kind) && allows()) return kind;
+        // Most attempts fail, and the threads of a warp check the limits together once each has one that has not.
+        for (int left = 8000 + 64 * (int)min(job.first_visible[n], 1000000LL), kind; left;) {
+            bool found = false;
+            for (; left && !found; --left) found = attempt(kind = job.mix[stream.below(job.mix_size)]);
+            if (found && allows()) return kind;
         }
         return NONE;
     }

@@ -23,11 +23,12 @@ _FILES = (
     "blocked.cu",
     "hops.cu",
     "step.cu",
-    "small_scorers.cu",
+    "in_turn_scorer.cu",
+    "delay_scorer.cu",
     "staged_scorer.cu",
     "resident.cu",
 )
-RESIDENT_STATIC_SHARED = 2560  # at most, of the kernels whose workspace may be shared
+RESIDENT_STATIC_SHARED = 2048  # at most, of the kernels whose workspace may be shared
 _WARP, _MOST_STAGED_THREADS = 32, 512
 _LEFT_TO_SYMMETRY = 4  # so few sources are not worth a warp
 _RESERVED_SHARED = 1024  # by the driver, for each block
@@ -63,7 +64,9 @@ class Layout(NamedTuple):
 
     def chains_to_fill(self, size: int, limits: DeviceLimits) -> int:
         """As many as can be resident at once, within half the memory. `size` is a topology's, in bytes."""
-        by_shared = limits.shared_bytes // (self.shared_bytes + RESIDENT_STATIC_SHARED + _RESERVED_SHARED)
+        by_shared = (limits.shared_bytes + _RESERVED_SHARED) // (
+            self.shared_bytes + RESIDENT_STATIC_SHARED + _RESERVED_SHARED
+        )
         each = min(
             limits.blocks_per_multiprocessor, _MOST_STAGED_THREADS // self.threads, by_shared
         )  # registers allow no more
@@ -95,8 +98,8 @@ def resident_layout(n: int, width: int, counts_hops: bool, blocks: int, limits: 
         )
     else:
         kernel, threads = "resident_delay", _in_whole(max(1, -(-(n - _LEFT_TO_SYMMETRY) // 2)), _WARP)
-        rows = _in_whole(4 * n * min(threads, -(-n // 2)), 16)
-        workspace, table = 2 * slots + 8 * side + rows, 8 * n * side + rows
+        rows = 4 * side * min(threads, -(-n // 2))
+        workspace, table = 2 * slots + 8 * side + rows, 8 * side * side + rows
     if workspace + RESIDENT_STATIC_SHARED <= limits.shared_bytes:
         return Layout(kernel, threads, workspace, 0, table)
     return Layout(f"{kernel}_far", threads, 0, workspace, table)
