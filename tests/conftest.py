@@ -54,7 +54,8 @@ def machine(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     RUNTIME.start(widest := runtime.Machine())
     widest.gpus = 4
-    cupy.get_default_memory_pool().used_bytes()  # CuPy counts the devices once, at a pool's first use
+    cupy.get_default_memory_pool().used_bytes()  # CuPy counts the devices once, at the first use of a pool
+    cupy.cuda.get_current_stream()  # and of a stream
     RUNTIME.start(imitated := runtime.Machine())
     yield imitated
     gpu._gpus.cache_clear()

@@ -162,6 +162,8 @@ def _matrix_table(document: Document) -> tuple[Table, list[str] | None] | None:
         rows = [
             row for row in rows_of(document, delimiter) if sum(map(bool, row[1])) > 1 or all(map(_is_entry, row[1]))
         ]
+        if len(rows) < 2:
+            continue
         first, n = rows[0][1], len(rows[1][1])
         counted = any(
             first[-count:] == list(map(str, range(base, base + count))) for base in (0, 1) for count in (n, n - 1)

@@ -4,6 +4,7 @@ import re
 import runpy
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -105,9 +106,13 @@ def test_help_does_not_load_numba(command):
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
     line = [sys.executable, "-m", "gpusa", "run", samples.SHELL, "--slices", "2", "--steps", "50"]
-    subprocess.run(line, cwd=tmp_path, stdout=theirs, stderr=theirs, check=True, env=os.environ | {"TERM": "xterm"})
-    shown = os.read(ours, 10**5).decode(errors="replace")
-    assert "Annealing" in shown and "%" in shown
+    process = subprocess.Popen(line, cwd=tmp_path, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"})
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError), open(ours, "rb", buffering=0) as terminal:  # Linux ends a terminal with an error
+        while chunk := terminal.read(4096):
+            shown += chunk
+    assert process.wait() == 0 and b"Annealing" in shown and b"%" in shown
 
 
 def test_the_public_surface():

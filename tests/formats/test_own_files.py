@@ -312,7 +312,8 @@ def test_like_the_matrices(name, load):
 
 def test_access_alone_and_with_positions(load, tmp_path):
     pairs = gpusa.load(SHELL, paper=True).visible(1)[0]
-    assert load(access()).visible(1)[0].tolist() == pairs[pairs[:, 0] > 0].tolist()
+    reported = np.argwhere(np.triu(np.isfinite(distances()).any(axis=0), 1))  # positions then rule some of these out
+    assert load(access()).visible(1)[0].tolist() == reported[reported[:, 0] > 0].tolist()
     (tmp_path / "positions").write_text(LIKE_THE_SHELL["STK J2000"]())
     links, km = gpusa.load(tmp_path / "file", tmp_path / "positions", paper=True, slices=2).visible(1)
     assert links.tolist() == pairs[pairs[:, 0] > 0].tolist() and km == pytest.approx(
@@ -324,7 +325,7 @@ def test_access_alone_and_with_positions(load, tmp_path):
 def test_damage_gives_a_clear_error(name, load):
     whole, random = as_bytes(EVERY[name]()), np.random.default_rng(0)
     refusals = 0
-    for cut in random.integers(1, len(whole), 12):
+    for cut in random.integers(1, len(whole), 18):
         for damaged in (whole[:cut], whole[:cut] + b"?" + whole[cut + 1 :]):
             try:
                 load(damaged, slices=None).visible(0)

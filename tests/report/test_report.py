@@ -110,7 +110,7 @@ def test_sites_routes_and_colours(show, cli):
         )
     expected = plan.path("Lima", "Pune")[2]
     assert f"Route: {expected['rtt_ms'] / 2:.2f} ms one way in {expected['hops']} hops" in page.inner_text("#picked")
-    assert "takes 55.8" in page.inner_text("#picked")  # 16,700 km
+    assert "takes 56.16 ms" in page.inner_text("#picked")  # 151.23° of a great circle, or 16,835 km
     assert page.locator("body").evaluate("() => window.hacked") is None
 
 
@@ -124,7 +124,8 @@ def test_the_pages_own_loads_are_those_of_uniform_traffic(show, cli):
     page = show("run")
     page.select_option("#colour", "load")
     busiest = max(nx.edge_betweenness_centrality(gpusa.open_run("run").graph(0), weight="km").values())
-    assert f"{50 * busiest:.2g}% of uniform traffic" in page.inner_text("#legend").replace(".0%", "%")
+    shown = page.inner_text("#legend").rpartition(" to ")[2].removesuffix("% of uniform traffic")
+    assert float(shown) == pytest.approx(50 * busiest, abs=0.501)
 
 
 def test_runs_side_by_side(show, cli):

@@ -60,8 +60,9 @@ def test_metropolis_accepts_a_rise_with_the_boltzmann_probability(workers):
     solver = Solver(problem, open_backend("cpu", workers), -1, workers.map)
     chains = solver._chains(count, (0,), ring)
     chains.tally["temperature"] = rise
-    solver._scorer.load(chains)
-    solver._scorer.advance(Stage(Moves(move_mix("swap", problem, False, False), no_edits(0)), 0.5, -1), 1)
+    moves = Moves(move_mix("swap", problem, False, False), no_edits(0))
+    solver._scorer.load(chains, moves)
+    solver._scorer.advance(Stage(moves, 0.5, -1), 1)
     assert chains.tally["accepted"].mean() == pytest.approx(math.exp(-1), abs=0.015)
     assert (chains.tally["temperature"] == rise / 2).all()
 

@@ -28,7 +28,7 @@ def test_never_above_the_optimum_however_early_it_stops(seed, monkeypatch):
 
 
 def test_it_replaces_the_usual_bound():
-    usual, proved = (gpusa.optimise("walker:60:20/4/1@4000", slices=1, prove=each).summary for each in (None, 60))
+    usual, proved = (gpusa.optimise("walker:60:20/4/1@4000", slices=1, prove=each).summary for each in (None, 10))
     assert (
         usual["bound_ratio"] + 0.005 < proved["bound_ratio"] <= proved["mean_ratio"]
         and proved["gap_percent"] < usual["gap_percent"]

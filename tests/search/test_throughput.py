@@ -56,9 +56,8 @@ def assert_brackets(summary, truth):
 def test_between_satellites(source, weighted):
     network = gpusa.load(source, slices=1)
     n = network.satellites
-    demand = (
-        np.random.default_rng(n).random((n, n)) ** 3 * (np.arange(n) % 3 == 0)[:, None] if weighted else np.ones((n, n))
-    )
+    uneven = 0.01 + np.random.default_rng(n).random((n, n)) ** 3  # the oracle's solver drops far smaller shares
+    demand = uneven * (np.arange(n) % 3 == 0)[:, None] if weighted else np.ones((n, n))
     plan = gpusa.optimise(network, steps=500, link_gbps=10, traffic=demand if weighted else None)
     graph, demands = (
         plan.graph(0).to_directed(),

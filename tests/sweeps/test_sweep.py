@@ -53,10 +53,10 @@ def test_rows_equal_single_runs_and_the_summary_is_honest(cli):
 
 def test_geometry_and_ideal_costs_are_computed_once(cli, monkeypatch):
     calls, costs = [], Mission.mean_under
-    everything = {len(gpusa.load(samples.SHELL).visible(index)[0]) for index in range(3)}
+    everything = {len(gpusa.load(SHELL).visible(index)[0]) for index in range(3)}
     monkeypatch.setattr(Mission, "mean_under", lambda *own: calls.append(len(own[2])) or costs(*own))
     cli(f"{LINE} --workers 1")
-    assert sum(count > max(24, min(everything) - 1) for count in calls) == 3
+    assert sum(count in everything for count in calls) == 3
 
 
 def test_a_file_gives_the_same_as_flags(cli):
@@ -93,11 +93,12 @@ def test_one_failing_cell_does_not_lose_the_others(cli):
 
 def test_workers_share_the_cores_and_take_a_gpu_each(monkeypatch):
     monkeypatch.setattr(local, "usable_cores", lambda: 8)
-    assert local.worker_options(Compute(), None, None, 99) == [{"threads": 1, "device": None}] * 8
-    assert local.worker_options(Compute(threads=6), None, None, 2) == [{"threads": 3, "device": None}] * 2
-    monkeypatch.setattr(local, "choose", lambda *_: ("cuda", ""))
+    on_cpu = {"backend": "cpu", "device": None}
+    assert local.worker_options("cpu", Compute(), None, 99) == [on_cpu | {"threads": 1}] * 8
+    assert local.worker_options("cpu", Compute(threads=6), None, 2) == [on_cpu | {"threads": 3}] * 2
     monkeypatch.setattr(local, "availability", lambda _: type("Found", (), {"devices": ["A", "B"]}))
-    assert local.worker_options(Compute(), 4096, None, 99) == [{"threads": 4, "device": gpu} for gpu in (0, 1)]
+    on_gpus = [{"backend": "cuda", "threads": 4, "device": gpu} for gpu in (0, 1)]
+    assert local.worker_options("cuda", Compute(), None, 99) == on_gpus
 
 
 @pytest.fixture

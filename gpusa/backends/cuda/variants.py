@@ -64,19 +64,12 @@ class Layout(NamedTuple):
 
     def chains_to_fill(self, size: int, limits: DeviceLimits) -> int:
         """As many as can be resident at once, within half the memory. `size` is a topology's, in bytes."""
-        by_shared = (limits.shared_bytes + _RESERVED_SHARED) // (
-            self.shared_bytes + RESIDENT_STATIC_SHARED + _RESERVED_SHARED
-        )
-        each = min(
-            limits.blocks_per_multiprocessor, _MOST_STAGED_THREADS // self.threads, by_shared
-        )  # registers allow no more
-        return max(
-            1,
-            min(
-                max(each, 1) * limits.multiprocessors,
-                limits.memory_bytes // 2 // (self.workspace_bytes + self.table_bytes + 2 * size),
-            ),
-        )
+        shared_each = self.shared_bytes + RESIDENT_STATIC_SHARED + _RESERVED_SHARED
+        by_shared = (limits.shared_bytes + _RESERVED_SHARED) // shared_each
+        by_registers = _MOST_STAGED_THREADS // self.threads
+        at_once = max(1, min(limits.blocks_per_multiprocessor, by_registers, by_shared)) * limits.multiprocessors
+        by_memory = limits.memory_bytes // 2 // (self.workspace_bytes + self.table_bytes + 2 * size)
+        return max(1, min(at_once, by_memory))
 
 
 def _in_whole(count: int, unit: int) -> int:
@@ -90,12 +83,8 @@ def resident_layout(n: int, width: int, counts_hops: bool, blocks: int, limits: 
         return Layout("resident_staged", threads, 0, 8 * n * threads, 2 * blocks * n * LANES)
     slots, side = 4 * n * _in_whole(width, 4), _in_whole(n, 4)
     if counts_hops:
-        kernel, threads, workspace, table = (
-            "resident_hops",
-            min(THREADS, _in_whole(-(-n // 4), _WARP)),
-            slots + 32 * n,
-            0,
-        )
+        kernel, threads = "resident_hops", min(THREADS, _in_whole(-(-n // 4), _WARP))
+        workspace, table = slots + 32 * n, 0
     else:
         kernel, threads = "resident_delay", _in_whole(max(1, -(-(n - _LEFT_TO_SYMMETRY) // 2)), _WARP)
         rows = 4 * side * min(threads, -(-n // 2))
