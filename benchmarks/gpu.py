@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -30,6 +30,15 @@ _MOST_ISSUES = 2  # a clock and multiprocessor; it has four schedulers, but half
 # A warp waits for its own last result: 4 clocks for arithmetic, about 25 for shared memory, 200 or more for the rest.
 _CLOCKS_AN_INSTRUCTION = {"resident_hops": 6, "resident_delay": 6, "resident_staged": 30}
 _CORES = 16
+# Source, objective, and the chains and steps that are counted.
+_ESTIMATED = (
+    ("iridium", "delay", 4, 15_000),
+    ("iridium", "delay", 32, 2000),
+    ("iridium", "hops", 4, 15_000),
+    ("iridium", "hops", 32, 2000),
+    ("starlink", "delay", 1, 4000),
+    ("starlink", "hops", 1, 200),
+)
 _imitation = cache(runtime.install)
 
 
@@ -80,72 +89,51 @@ def host_cost() -> Table:
             problem, workers = first_problem(mission), mission.workers
             start = Solver(problem, open_backend("cpu", workers), -1, workers.map).solve(Effort(1, 20_000), (0,), [])
             solver = Solver(problem, open_backend("cuda", workers), -1, workers.map)
-            for chains, steps in ((4, 15_000), (_filling(problem)[1], 15_000), (4096, 15_000)):
+            filling = _filling(problem)[1]
+            for chains, steps in ((4, 15_000), (filling, 15_000), (filling, 60_000)):
                 turns = [_host_seconds(problem, solver, start.links, Effort(chains, steps)) for _ in range(5)]
-                rows.append([objective, f"{chains:,}", f"{1e9 * median(turns):.1f} ns"])
-    return Table(["objective", "chains", "host, per chain and step"], rows)
+                rows.append([objective, f"{chains:,}", f"{steps:,}", f"{1e9 * median(turns):.1f} ns"])
+    return Table(["objective", "chains", "steps each", "host, per chain and step"], rows)
 
 
-def _issued_per_step(source: str, objective: str, steps: int) -> tuple[dict[int, float], Problem]:
-    """By loop. Two chains anneal from a default plan, in rounds no longer than those of a filled card."""
+class _Counted(NamedTuple):
+    problem: Problem
+    by_loop: dict[int, float]  # instructions issued for each step
+    core_seconds: float  # for each of the very same steps
+
+
+def _count(source: str, objective: str, chains: int, steps: int) -> _Counted:
+    """The chains anneal from a default plan, in rounds no longer than those of a filled card."""
     options = {"paper": True, "slices": 1, "objective": objective}
-    with mission_for(source, **options) as mission, tempfile.TemporaryDirectory() as folder:
+    effort = Effort(chains, steps, tuning=replace(Tuning(), round_steps=0))
+    start = search(source, backend="cpu", **options)["last"].links
+    with mission_for(source, threads=1, **options) as mission, tempfile.TemporaryDirectory() as folder:
         problem, workers, trips = first_problem(mission), mission.workers, Path(folder, "trips")
-        start = search(source, backend="cpu", **options)["last"].links
+
+        def solve(backend: str) -> int:
+            return Solver(problem, open_backend(backend, workers), -1, workers.map).solve(effort, (0,), [start]).steps
+
+        taken, seconds = solve("cpu"), min(seconds_per_call(lambda: solve("cpu")) for _ in range(3))
         with patch.dict(os.environ, GPUSA_TRIPS=str(trips)), _imitated_gpu() as machine:
             machine.rewrite = instructions.with_counters
-            solver = Solver(problem, open_backend("cuda", workers), -1, workers.map)
-            effort = Effort(2, steps, tuning=replace(Tuning(), round_steps=0))
-            taken = solver.solve(effort, (0,), [start]).steps
-        issued = instructions.issued(kernel_source(), _loop_sizes()[_filling(problem)[0].kernel], trips)
-    return {line: count / taken for line, count in issued.items()}, problem
-
-
-@cache
-def _loop_sizes() -> dict[str, dict[int, list[float]]]:
-    return instructions.loop_sizes(kernel_source(), _CARD.capability)
+            solve("cuda")
+        issued = instructions.issued(kernel_source(), _filling(problem)[0].kernel, _CARD.capability, trips)
+    return _Counted(problem, {line: count / taken for line, count in issued.items()}, seconds / taken)
 
 
 def estimate() -> Table:
     """docs/gpu.md gives the method."""
     rows = []
-    for source, objective, steps in (
-        ("iridium", "delay", 15_000),
-        ("iridium", "hops", 15_000),
-        ("starlink", "delay", 2000),
-        ("starlink", "hops", 100),
-    ):
-        by_loop, problem = _issued_per_step(source, objective, steps)
+    for case in _ESTIMATED:
+        problem, by_loop, core_seconds = _count(*case)
         (layout, chains), issued = _filling(problem), sum(by_loop.values())
         warps = chains / _CARD.multiprocessors * layout.threads / 32
         issues = min(_MOST_ISSUES, warps / _CLOCKS_AN_INSTRUCTION[layout.kernel])
-        device = _CARD.multiprocessors * _CLOCK_HZ * issues / issued
-        cores = _CORES / search(source, paper=True, slices=1, objective=objective, threads=1, backend="cpu")["step"]
-        rows.append(
-            [
-                f"{problem.satellites:,}",
-                objective,
-                f"{chains:,}",
-                f"{issued:,.0f}",
-                f"{issues:.2f}",
-                f"{device:,.0f}",
-                f"{cores:,.0f}",
-                f"{device / cores:.1f}×",
-            ]
-        )
-    return Table(
-        [
-            "n",
-            "objective",
-            "chains",
-            "instructions a step",
-            "issued a clock",
-            "estimate, steps/s",
-            "16 cores, steps/s",
-            "ratio",
-        ],
-        rows,
-    )
+        device, cores = _CARD.multiprocessors * _CLOCK_HZ * issues / issued, _CORES / core_seconds
+        counts = [f"{each:,.0f}" for each in (problem.satellites, issued, device, cores)]
+        rows.append([case[1], f"{case[2]} × {case[3]:,}", *counts, f"{device / cores:.3g}×"])
+    header = ["objective", "anneal", "n", "instructions a step", "RTX 4090, steps/s", "16 cores, steps/s", "ratio"]
+    return Table(header, rows)
 
 
 def _broadcast_seconds(n: int, chains: int) -> float:

@@ -1,6 +1,7 @@
 """Counts the instructions that a resident kernel issues, without a GPU.
 
-The machine code says how many instructions each loop has. The emulation says how often a warp goes round it.
+The machine code says how many instructions each loop has. The emulation says how often a warp goes round it, and which
+functions are never entered.
 """
 
 import re
@@ -8,8 +9,10 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 from statistics import mean
+from typing import NamedTuple
 
 from benchmarks.nvrtc import compiled
 
@@ -42,6 +45,12 @@ struct Trips {
 } trips;
 #define __syncthreads() (trips.add_up(), __syncthreads())
 """
+_FUNCTION = r"^    __device__ (?:int|bool) \w+\([^{]*\{"
+
+
+class Trips(NamedTuple):
+    by_warps: int
+    by_threads: int
 
 
 def with_counters(source: str) -> str:
@@ -50,53 +59,72 @@ def with_counters(source: str) -> str:
     for number, line in enumerate(lines, 1):
         line = re.sub(r"\b(for \([^;]*;)([^;]*);", rf"\1 (\2) && trips.count({number});", line)
         line = re.sub(r"\bwhile \((.*?[^ ])\) (?=\+\+|\w)", rf"while ((\1) && trips.count({number})) ", line)
+        line = re.sub(_FUNCTION, rf"\g<0> trips.count({number});", line)
         lines[number - 1] = line.replace("() && trips", "trips")
     return _COUNTER + "\n".join(lines)
 
 
+@cache
 def _disassembled(source: str, architecture: int) -> str:
     found = [path for folder in sys.path for path in Path(folder).glob("nvidia/*/bin/nvdisasm")]
     with tempfile.NamedTemporaryFile() as cubin:
         cubin.write(compiled(source, architecture, "-lineinfo")[0])
         cubin.flush()
-        return subprocess.check_output([found[0] if found else "nvdisasm", "-c", "-g", cubin.name], text=True)
+        return subprocess.check_output([found[0] if found else "nvdisasm", "-c", "-gi", cubin.name], text=True)
 
 
-def loop_sizes(source: str, architecture: int) -> dict[str, dict[int, list[float]]]:
-    """By kernel and by the line of a loop: the instructions in each inlined copy, without those of inner loops."""
-    headers = {number for number, line in enumerate(source.splitlines(), 1) if re.search(r"\b(for|while) \(", line)}
-    sizes = {}
-    for kernel, code in re.findall(
-        r"^\.text\.(resident_\w+):(.*?)(?=^//-----|\Z)", _disassembled(source, architecture), re.S | re.M
-    ):
-        lines, labels, ends, line = [], {}, {}, 0
-        for text in code.splitlines():
-            if place := re.search(r'File "[^"]*kernels.cu", line (\d+)', text):
-                line = int(place[1])
-            elif text.startswith(".L_"):
-                labels[text.rstrip(":")] = len(lines)
-            elif re.match(r"\s*/\*[0-9a-f]{4,}\*/", text):
-                lines.append(line)
-                if (jump := re.search(r"BRA.*`\((\S+)\)", text)) and jump[1] in labels:
-                    ends[labels[jump[1]]] = len(lines)
-        sizes[kernel], claimed = defaultdict(list), {}
-        for begin, end in sorted(ends.items(), key=lambda span: span[1] - span[0]):
-            own = set(range(begin, end)) - claimed.keys()
-            # Where the compiler has moved the loop's test, the loop is the last one named before its jump back.
-            free = headers - {claimed[at] for at in range(begin, end) if at in claimed}
-            if header := next((lines[at] for at in sorted(own, reverse=True) if lines[at] in free), None):
-                unrolled = re.fullmatch(r"#pragma unroll (\d+)", source.splitlines()[header - 2])
-                sizes[kernel][header].append(len(own) / (int(unrolled[1]) if unrolled else 1))
-                claimed |= dict.fromkeys(own, header)
-    return sizes
+def _lines_never_run(source: str, counts: list[Trips]) -> set[int]:
+    """Those of the functions that no thread entered."""
+    found, skipping = set(), False
+    for number, line in enumerate(source.splitlines(), 1):
+        if "__device__" in line:
+            skipping = bool(re.match(_FUNCTION, line)) and not counts[number].by_threads
+        if skipping:
+            found.add(number)
+    return found
 
 
-def issued(source: str, sizes: dict[int, list[float]], trips: Path) -> dict[int, float]:
+def _instructions(code: str) -> tuple[list[list[int]], list[range]]:
+    """Each instruction's source line, followed by those that it was inlined at; and the loops, shortest first."""
+    origins: list[list[int]] = []
+    labels, ends, origin, described = {}, {}, [0], False
+    for text in code.splitlines():
+        if place := re.search(r'File "[^"]*kernels.cu", line (\d+)', text):
+            origin, described = [*origin * described, int(place[1])], True
+        elif text.startswith(".L_"):
+            labels[text.rstrip(":")] = len(origins)
+        elif re.match(r"\s*/\*[0-9a-f]{4,}\*/", text):
+            origins.append(origin)
+            described = False
+            if (jump := re.search(r"BRA.*`\((\S+)\)", text)) and jump[1] in labels:
+                ends[labels[jump[1]]] = len(origins)
+    return origins, sorted((range(*span) for span in ends.items()), key=len)
+
+
+def _loop_sizes(source: str, code: str, never_run: set[int]) -> dict[int, list[float]]:
+    """By the line of a loop: the instructions in each inlined copy, without those of inner loops."""
+    lines = source.splitlines()
+    headers = {number for number, line in enumerate(lines, 1) if re.search(r"\b(for|while) \(", line)}
+    (origins, loops), sizes, claimed = _instructions(code), defaultdict(list), {}
+    for loop in loops:
+        own = sorted(set(loop) - claimed.keys(), reverse=True)
+        # Where the compiler has moved the loop's test, the loop is the last one named before its jump back.
+        free = headers - {claimed[at] for at in loop if at in claimed}
+        if header := next((origins[at][0] for at in own if origins[at][0] in free), None):
+            unrolled = re.fullmatch(r"#pragma unroll (\d+)", lines[header - 2])
+            size = sum(never_run.isdisjoint(origins[at]) for at in own)
+            sizes[header] += [size / (int(unrolled[1]) if unrolled else 1)] * bool(size)
+            claimed |= dict.fromkeys(own, header)
+    return {line: copies for line, copies in sizes.items() if copies}
+
+
+def issued(source: str, kernel: str, architecture: int, trips: Path) -> dict[int, float]:
     """Instructions by loop. Threads that propose may each be in another copy of a loop."""
-    counts = [tuple(map(int, row.split())) for row in trips.read_text().splitlines()]
+    counts = [Trips(*map(int, row.split())) for row in trips.read_text().splitlines()]
+    code = _disassembled(source, architecture).partition(f"\n.text.{kernel}:")[2].partition("\n//-----")[0]
     first, last = (source[: source.index(mark)].count("\n") for mark in ("struct Proposer", "struct Proposal "))
     found = {}
-    for line, copies in sizes.items():
-        together, apart = counts[line]
-        found[line] = mean(copies) * (min(apart, together * len(copies)) if first < line < last else together)
+    for line, copies in _loop_sizes(source, code, _lines_never_run(source, counts)).items():
+        by_warps, by_threads = counts[line]
+        found[line] = mean(copies) * (min(by_threads, by_warps * len(copies)) if first < line < last else by_warps)
     return found

@@ -132,7 +132,8 @@ extern "C" __global__ void site_totals(int* matrices, const int* sources, const 
         int distance = far;
         for (i64 leg = first_leg[target]; leg < first_leg[target + 1]; ++leg)
             distance = min(distance, from_site(pairs[2 * pair + 1], leg_satellite[leg]) + leg_cost[leg]);
-        total += (distance >> hop_bits) * weights[2 * pair] + (distance & ((1 << hop_bits) - 1)) * weights[2 * pair + 1];
+        total += (distance >> hop_bits) * weights[2 * pair];
+        total += (distance & ((1 << hop_bits) - 1)) * weights[2 * pair + 1];
     }
     for (int cell = threadIdx.x; cell < LANES * n; cell += THREADS)
         if (from_site(cell / n, cell % n) == far) total = DISCONNECTED;

@@ -1,6 +1,6 @@
 // How a block scores delay in a small network. Every thread of the block makes every call.
 
-// Two 16-bit distances in a word. Under 0x7C00 they order as half-precision numbers do, whose minimum is one instruction.
+// Two 16-bit distances in a word. Under 0x7C00 they order like half-precision floats, whose minimum is one instruction.
 constexpr unsigned SCREEN_FAR = 0x3DFF, BOTH = 0x10001;
 
 __device__ inline unsigned least_of_each(unsigned a, unsigned b) {
@@ -61,7 +61,8 @@ struct Delay {
 
     // The distances from one end of each new link. Any path that has become shorter passes through one of the two.
     __device__ void find_pivots(const int* edit) {
-        const int a = max(edit[4], 0), b = max(edit[5], 0), c = edit[6] == NONE ? a : edit[6], d = edit[6] == NONE ? b : edit[7];
+        const int a = max(edit[4], 0), b = max(edit[5], 0);
+        const int c = edit[6] == NONE ? a : edit[6], d = edit[6] == NONE ? b : edit[7];
         const int to_b = job.cost[a * n + b], to_d = job.cost[c * n + d];
         const auto from_a = [&](int end) { return min(current[a * side + end], to_b + current[b * side + end]); };
         const int c_to_a = min(from_a(c), from_a(d) + to_d);
@@ -122,7 +123,7 @@ struct Delay {
             for (int satellite = has_sources ? stop - stride * n : stop; satellite != stop; satellite += stride)
                 sum += raise_row(satellite, far);
 #pragma unroll 1
-            for (int satellite = 2 * columns; satellite < n && has_sources; ++satellite)  // no source, so count both ways
+            for (int satellite = 2 * columns; satellite < n && has_sources; ++satellite)  // no source: count twice
                 sum += rows[satellite * columns + threadIdx.x] * BOTH >> 16;
             const i64 bound = (i64)adder.sum(sum) << job.shift;
             if (bound > ceiling) return true;
@@ -136,7 +137,8 @@ struct Delay {
     __device__ void pass_through(int pivot) {
         __syncthreads();
 #pragma unroll 1
-        for (int end = threadIdx.x; end < side; end += blockDim.x) pivots[end] = tried[max(end, pivot) * side + min(end, pivot)];
+        for (int end = threadIdx.x; end < side; end += blockDim.x)
+            pivots[end] = tried[max(end, pivot) * side + min(end, pivot)];
         __syncthreads();
 #pragma unroll 1
         for (int band = 0, quad = threadIdx.x;; quad += blockDim.x) {

@@ -38,11 +38,14 @@ struct Trial {
         const int first = edit[0] == here ? edit[1] : edit[1] == here ? edit[0] : here;
         const int second = edit[2] == here ? edit[3] : edit[3] == here ? edit[2] : here;
         int taken = end >= 6 && (edit[4] == here || edit[5] == here);  // by the other new link
+        int slot = here * 4 * fours;
 #pragma unroll 1
-        for (int slot = here * 4 * fours;; ++slot) {
+        for (; slot + 1 < (here + 1) * 4 * fours; ++slot) {
             const int other = held(slot);
-            if (end < 4 ? other == there : (other == here || other == first || other == second) && !taken--) return slot;
+            const bool is_free = other == here || other == first || other == second;
+            if (end < 4 ? other == there : is_free && !taken--) break;
         }
+        return slot;
     }
 };
 
@@ -106,7 +109,8 @@ struct Hops {
 #pragma unroll 1
             for (int satellite = threadIdx.x; satellite < n; satellite += blockDim.x) {
                 Four own;
-                for (int word = 0; word < 4; ++word) own.part[word] = (satellite - first) >> 5 == word ? 1u << (satellite & 31) : 0;
+                for (int word = 0; word < 4; ++word)
+                    own.part[word] = (satellite - first) >> 5 == word ? 1u << (satellite & 31) : 0;
                 before[satellite] = own;
             }
             __syncthreads();

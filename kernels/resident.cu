@@ -35,14 +35,29 @@ __device__ void anneal(const Job* jobs) {
             if (first == count && count < wanted) tally.state = STUCK;
         }
         __syncthreads();
-        for (int slot = threadIdx.x; slot < size && is_best; slot += blockDim.x) job.best[chain * size + slot] = neighbours[slot];
+        for (int slot = threadIdx.x; slot < size && is_best; slot += blockDim.x)
+            job.best[chain * size + slot] = neighbours[slot];
         left -= taken;
     }
     if (threadIdx.x == 0) job.tallies[chain] = tally;
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_hops(const Job* jobs) { anneal<InTurn<Hops>, true>(jobs); }
-extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_hops_far(const Job* jobs) { anneal<InTurn<Hops>, false>(jobs); }
-extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_delay(const Job* jobs) { anneal<InTurn<Delay>, true>(jobs); }
-extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_delay_far(const Job* jobs) { anneal<InTurn<Delay>, false>(jobs); }
-extern "C" __global__ void __launch_bounds__(MOST_STAGED_THREADS, 1) resident_staged(const Job* jobs) { anneal<Staged, false>(jobs); }
+extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_hops(const Job* jobs) {
+    anneal<InTurn<Hops>, true>(jobs);
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_hops_far(const Job* jobs) {
+    anneal<InTurn<Hops>, false>(jobs);
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_delay(const Job* jobs) {
+    anneal<InTurn<Delay>, true>(jobs);
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS, 1) resident_delay_far(const Job* jobs) {
+    anneal<InTurn<Delay>, false>(jobs);
+}
+
+extern "C" __global__ void __launch_bounds__(MOST_STAGED_THREADS, 1) resident_staged(const Job* jobs) {
+    anneal<Staged, false>(jobs);
+}

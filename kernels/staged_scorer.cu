@@ -17,14 +17,18 @@ struct Overlay {
     int head, waiting, count;
 
     __device__ Overlay(const Job& own, const int* topology, char* workspace, const int* ends, int block)
-        : job(own), neighbours(topology), edit(ends, 0), n(own.n), source(own.sources[block * LANES + threadIdx.x % LANES]),
-          instant(own.instant[block]), head(0), waiting(0), count(0) {
-        column = (unsigned short*)(job.tables + blockIdx.x * job.table_bytes) + (i64)block * n * LANES + threadIdx.x % LANES;
+        : job(own), neighbours(topology), edit(ends, 0), n(own.n),
+          source(own.sources[block * LANES + threadIdx.x % LANES]), instant(own.instant[block]),
+          head(0), waiting(0), count(0) {
+        column = (unsigned short*)(job.tables + blockIdx.x * job.table_bytes);
+        column += (i64)block * n * LANES + threadIdx.x % LANES;
         cells = (unsigned*)(workspace + (i64)threadIdx.x * n * 8);
         queue = (unsigned short*)(cells + n), listed = queue + n;
     }
 
-    __device__ int at(int satellite) const { return cells[satellite] & TOUCHED ? cells[satellite] & FAR : column[satellite * LANES]; }
+    __device__ int at(int satellite) const {
+        return cells[satellite] & TOUCHED ? cells[satellite] & FAR : column[satellite * LANES];
+    }
 
     __device__ int cost(int a, int b) const {
         const i64 pair = (i64)a * n + b;
@@ -59,7 +63,8 @@ struct Overlay {
 
     __device__ void start_afresh() {
 #pragma unroll 1
-        for (count = 0; count < n; ++count) cells[listed[count] = count] = (count == source ? 0 : FAR) | TOUCHED | LISTED;
+        for (count = 0; count < n; ++count)
+            cells[listed[count] = count] = (count == source ? 0 : FAR) | TOUCHED | LISTED;
         head = waiting = 0;
         for_each_neighbour(neighbours, job.width, edit, source, [&](int other) { enqueue(other); });
     }
@@ -70,7 +75,8 @@ struct Overlay {
 #pragma unroll
         for (int end = 0; end < EDIT_SIZE; ++end)
             if (edit.ends[end] != NONE) enqueue(edit.ends[end]);
-        for (bool done = false; !done; afresh = true) {  // over very short links a rise creeps, and starting again is quicker
+        // Over very short links a rise creeps, and starting again is quicker.
+        for (bool done = false; !done; afresh = true) {
             if (afresh) start_afresh();
             settle(afresh ? DISCONNECTED : 6 * n);
             done = !waiting;
@@ -132,7 +138,8 @@ struct Staged {
             if (threadIdx.x == 0) {
                 for (int done = 0; done < crews && begun && tasks[done][0] != NONE; ++done) {
                     Sample& sample = samples[tasks[done][0]];
-                    if (!sample.rejected) sample.add(changes[done * LANES], blocks, proposals[tasks[done][0]].ceiling - tally.total);
+                    const i64 allowance = proposals[tasks[done][0]].ceiling - tally.total;
+                    if (!sample.rejected) sample.add(changes[done * LANES], blocks, allowance);
                 }
                 int given = 0;
                 first_alive = count;
@@ -140,7 +147,8 @@ struct Staged {
                     const Sample& sample = samples[place];
                     if (sample.rejected) continue;
                     first_alive = min(first_alive, place);
-                    for (int seen = sample.seen; seen < min(blocks, max(2, 3 * sample.seen)) && given < crews; ++seen, ++given)
+                    const int wanted = min(blocks, max(2, 3 * sample.seen));
+                    for (int seen = sample.seen; seen < wanted && given < crews; ++seen, ++given)
                         tasks[given][0] = place, tasks[given][1] = (proposals[place].first_block + seen) % blocks;
                 }
                 for (; given < crews; ++given) tasks[given][0] = NONE;
@@ -148,7 +156,11 @@ struct Staged {
             __syncthreads();
             if (first_alive == count || samples[first_alive].seen == blocks) break;
             const int place = tasks[crew][0], block = tasks[crew][1];
-            changes[threadIdx.x] = place == NONE ? 0 : Overlay(job, neighbours, workspace, proposals[place].edit, block).change(block, false, false);
+            changes[threadIdx.x] = 0;
+            if (place != NONE) {
+                Overlay overlay(job, neighbours, workspace, proposals[place].edit, block);
+                changes[threadIdx.x] = overlay.change(block, false, false);
+            }
             __syncthreads();
 #pragma unroll 1
             for (int lane = 1; lane < LANES && threadIdx.x % LANES == 0; ++lane)

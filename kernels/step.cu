@@ -84,20 +84,26 @@ struct Proposer {
     __device__ bool can_link(int a, int b) const { return status(a, b) != HIDDEN && !linked(a, b); }
     __device__ int random_neighbour(int a) { return neighbours[a * width + stream.below(width)]; }
 
-    __device__ int slots_holding(int a, int b) const {
+    __device__ int slots_holding(int a, int b) const { return width == 4 ? in_four_slots(a, b) : in_any_slots(a, b); }
+
+    __device__ int in_four_slots(int a, int b) const {
+        const Four row = ((const Four*)neighbours)[a];
         int count = 0;
-        if (width == 4) {
-            const Four row = ((const Four*)neighbours)[a];
-            for (int slot = 0; slot < 4; ++slot) count += (int)row.part[slot] == b;
-            return count;
-        }
+        for (int slot = 0; slot < 4; ++slot) count += (int)row.part[slot] == b;
+        return count;
+    }
+
+    __device__ int in_any_slots(int a, int b) const {
+        int count = 0;
 #pragma unroll 1
         for (int slot = 0; slot < width; ++slot) count += neighbours[a * width + slot] == b;
         return count;
     }
 
     __device__ bool linked(int a, int b) const { return slots_holding(a, b); }
-    __device__ bool has_room(int a, int more = 1) const { return width - slots_holding(a, a) + more <= job.terminals[a]; }
+    __device__ bool has_room(int a, int more = 1) const {
+        return width - slots_holding(a, a) + more <= job.terminals[a];
+    }
 
     __device__ int random_visible(int a, int nearest = NO_PATH) {
         const i64 first = job.first_visible[a];
@@ -132,7 +138,8 @@ struct Proposer {
     __device__ bool turn(int kind, int a, int b) {
         const int restored = kind == RESTORE ? HELD : kind == RETURN ? BACKBONE : 0;
         if (restored && (b == a || status(a, b) & restored)) return false;
-        const int c = restored ? former_neighbour(a, restored) : random_visible(kind == NUDGE ? b : a, kind == NUDGE ? NEARBY : NO_PATH);
+        const int c = restored ? former_neighbour(a, restored)
+                               : random_visible(kind == NUDGE ? b : a, kind == NUDGE ? NEARBY : NO_PATH);
         bool usable = b != a && can_link(a, c);
         if (restored) kind = has_room(c) ? SHIFT : stream.below(2) ? SWAP : RELAY;
         if (kind == SHIFT) return usable && has_room(c) && write(a, b, NONE, NONE, a, c);
@@ -161,6 +168,7 @@ struct Proposer {
     __device__ bool borrow() {
         if (!job.shared_size) return false;
         const int* offered = job.shared + stream.below(job.shared_size) * EDIT_SIZE;
+#pragma unroll 1
         for (int at = 0; at < EDIT_SIZE; at += 2) {
             const int a = edit[at] = offered[at], b = edit[at + 1] = offered[at + 1];
             if (a != NONE && linked(a, b) != (at < 4)) return false;
@@ -183,9 +191,11 @@ struct Proposer {
 #pragma unroll 1
         for (int end = 4; end < EDIT_SIZE; ++end) {
             int gained = 0;
-            for (int other = 0; other < 4; ++other) gained += (edit[4 + other] == edit[end]) - (edit[other] == edit[end]);
+            for (int other = 0; other < 4; ++other)
+                gained += (edit[4 + other] == edit[end]) - (edit[other] == edit[end]);
             if (edit[end] == NONE) continue;
-            if (status(edit[end], edit[end ^ 1]) == HIDDEN || (gained > 0 && !has_room(edit[end], gained))) return false;
+            if (status(edit[end], edit[end ^ 1]) == HIDDEN) return false;
+            if (gained > 0 && !has_room(edit[end], gained)) return false;
         }
         return tally.links + link_change(edit) <= job.max_links &&
                (job.max_new == UNLIMITED || tally.new_links + new_link_change(job, edit) <= job.max_new);
@@ -209,7 +219,8 @@ struct Proposal {
 };
 
 // The step so many `ahead` of the chain's next, supposing that those before it are rejected.
-__device__ inline void propose(const Job& job, const Tally& tally, const int* neighbours, int ahead, Proposal& proposal) {
+__device__ inline void propose(const Job& job, const Tally& tally, const int* neighbours, int ahead,
+                               Proposal& proposal) {
     const Stream stream(job.seeds[blockIdx.x], tally.steps + ahead);
     Proposer proposer{job, tally, neighbours, (int)job.n, (int)job.width, stream, proposal.edit};
     proposal.kind = proposer.find_move();

@@ -55,7 +55,7 @@ def machine(monkeypatch, tmp_path):
     RUNTIME.start(widest := runtime.Machine())
     widest.gpus = 4
     cupy.get_default_memory_pool().used_bytes()  # CuPy counts the devices once, at the first use of a pool
-    cupy.cuda.get_current_stream()  # and of a stream
+    cupy.cuda.Stream.null.use()  # and of a stream
     RUNTIME.start(imitated := runtime.Machine())
     yield imitated
     gpu._gpus.cache_clear()

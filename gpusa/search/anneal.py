@@ -27,6 +27,8 @@ _LEAST_ROUND = 32  # steps per chain
 _LEAST_EXCHANGES = 8
 _MOST_EXCHANGES = 120  # more often, and one family takes over the batch too soon
 _MOST_ROUND_WORK = 5e8  # steps times `step_work`; a fraction of a second, so that Ctrl-C and time limits are prompt
+_MOST_IN_TURN = 256  # chains; a wider batch is meant for hardware that takes them side by side
+_LONGEST_ROUND_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,8 @@ class _Schedule:
 
     def __init__(self, problem: Problem, effort: Effort, has_target: bool) -> None:
         self._effort, self._began, self.steps = effort, now(), 0
-        longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / effort.chains))
+        longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / min(effort.chains, _MOST_IN_TURN)))
+        self._by_clock = effort.chains > 1 and effort.steps is None and not has_target
         if effort.chains > 1:
             # The others hear that a chain has reached the target only when the round ends.
             wanted = 0 if has_target else effort.tuning.round_steps // effort.chains**2
@@ -151,6 +154,9 @@ class _Schedule:
         steps = min(self._round, stop - self.steps, (effort.steps or math.inf) - self.steps)
         if effort.deadline is not None:
             pace = max(pace, self.progress() / self.steps) if self.steps else pace
+            if self._by_clock and pace:  # a fast device would otherwise exchange thousands of times
+                share = min(1 / _MOST_EXCHANGES, _LONGEST_ROUND_SECONDS / (effort.deadline - self._began))
+                steps = min(max(steps, share / pace), stop - self.steps)
             steps = min(steps, 1 + self.steps, math.ceil(min(1 / TRACE_POINTS, 1 - self.progress()) / (pace or 1)))
         return max(1, int(steps)), pace
 

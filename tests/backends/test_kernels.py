@@ -84,7 +84,7 @@ def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far
 
 def test_a_removed_barrier_in_a_resident_kernel_is_caught(machine, workers):
     machine.mode = "thread"
-    machine.rewrite = lambda source: re.sub(r"(proposals\[threadIdx.x\]\);\s+)__syncthreads\(\);", r"\1", source)
+    machine.rewrite = lambda source: re.sub(r"(tally.state = STUCK;\s+}\s+)__syncthreads\(\);", r"\1", source)
     with pytest.raises(BackendError, match="ThreadSanitizer: data race"):
         agrees(random_problem(20), workers)
 
