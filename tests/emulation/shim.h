@@ -38,11 +38,13 @@ static void for_each_block(const std::function<void()>& run) {
 
 #ifdef REAL_THREADS
 #include <pthread.h>
-static pthread_barrier_t block_barrier;
-static void __syncthreads() { pthread_barrier_wait(&block_barrier); }
+// Two take turns. With one, ThreadSanitizer would order a thread that wakes late after those at the next barrier.
+static pthread_barrier_t barriers[2];
+static thread_local int barrier_turn;
+static void __syncthreads() { pthread_barrier_wait(&barriers[barrier_turn ^= 1]); }
 
 static void run_grid(const std::function<void()>& kernel) {
-    pthread_barrier_init(&block_barrier, nullptr, blockDim.x);
+    for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, blockDim.x);
     std::vector<std::thread> threads;
     for (unsigned x = 0; x < blockDim.x; ++x)
         threads.emplace_back([&, x] {
@@ -53,7 +55,7 @@ static void run_grid(const std::function<void()>& kernel) {
             });
         });
     for (auto& thread : threads) thread.join();
-    pthread_barrier_destroy(&block_barrier);
+    for (auto& barrier : barriers) pthread_barrier_destroy(&barrier);
 }
 #else
 #include <setjmp.h>
