@@ -164,16 +164,19 @@ def _matrix_table(document: Document) -> tuple[Table, list[str] | None] | None:
         ]
         if len(rows) < 2:
             continue
+        if not any(cells[-1] for _, cells in rows) and len(rows) % len(rows[1][1]):  # each line ends in a separator
+            rows = [(line, cells[:-1]) for line, cells in rows]
         first, n = rows[0][1], len(rows[1][1])
         counted = any(
             first[-count:] == list(map(str, range(base, base + count))) for base in (0, 1) for count in (n, n - 1)
         )
-        names = None
+        names, labelled = None, False
         if not all(map(_is_entry, first)) or (counted and len(rows) % n != 0) or (counted and not first[0]):
             labelled = len(first) < n or not first[0] or not _is_entry(rows[1][1][0])
             names, rows = first[labelled - n :], [(line, cells[labelled:]) for line, cells in rows[1:]]
             n -= labelled
-        if len(rows) < 2 or (len(rows) % n and not _is_symmetric_text(rows)):
+        may_be_a_table = len(rows) % n or (names and not labelled)
+        if len(rows) < 2 or (may_be_a_table and not _is_symmetric_text(rows)):
             return None
         for line, cells in rows:
             if len(cells) != n or (len(rows) % n and line == rows[-1][0]):
@@ -187,7 +190,7 @@ def _matrix_table(document: Document) -> tuple[Table, list[str] | None] | None:
 
 def _is_symmetric_text(rows: list[tuple[int, list[str]]]) -> bool:
     corner = [cells[:3] for _, cells in rows[:3]]
-    return len(corner) == 3 and corner == [list(column) for column in zip(*corner, strict=False)]
+    return len(corner) > 1 and corner == [list(column) for column in zip(*corner, strict=False)]
 
 
 def read_matrix_text(document: Document, scene: Scene) -> Sliced | None:

@@ -57,7 +57,7 @@ def _sections(document: Document) -> Iterator[_Section]:
                     number, f"times in {system[1]} are not supported. Set the report's date format to UTCG."
                 )
             delimiter = next((each for each in "\t;," if each in line), None)
-            header, in_statistics = _cells(line, delimiter), False
+            header, in_statistics = _cells(line.rstrip(",; \t"), delimiter), False
             table = Table(
                 document,
                 delimiter or " ",

@@ -21,7 +21,7 @@ PLACE_COLUMNS: Columns = {
     "latitude": ("lat", "lat_deg", "latitude_deg", "latitude_degree", "latitude_degrees"),
     "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg", "longitude_degree", "longitude_degrees"),
 }
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[ _/](km|m|deg|degrees?|rad|radians|s|sec)$", re.IGNORECASE)
+_UNIT = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]\s*$|[ _/](km|m|deg|degrees?|rad|radians|s|sec)$", re.IGNORECASE)
 _KM_IN = {
     "km": 1.0,
     "kilometers": 1.0,
@@ -181,7 +181,7 @@ class Table:
 
 
 def plain_label(text: str) -> str:
-    if re.fullmatch(r"\d\.\d+[eE]\+?\d\d?", text, re.ASCII) and float(text).is_integer():  # as numpy.savetxt writes it
+    if re.fullmatch(r"\d(\.\d+[eE]\+?|[eE]\+)\d\d?", text, re.ASCII) and float(text).is_integer():  # as from savetxt
         return str(int(float(text)))
     number = re.fullmatch(r"(\d{1,12})([.,]0+)?", text, re.ASCII) if not _EITHER_WAY.fullmatch(text) else None
     return str(int(number[1])) if number else text
