@@ -15,6 +15,7 @@ from gpusa.search.scoring import Backend
 from gpusa.search.solver import Outcome, Solver
 
 _NEIGHBOURS = 14  # that a satellite sees among 66; more among more
+_COARSENESS = 20  # room for the long paths of a random start with few links
 
 
 class Workload(NamedTuple):
@@ -38,7 +39,8 @@ def sample_problem(n: int, kind: str, links_each: float = 1.8) -> Problem:
     demand = (
         [Demand.of(np.random.default_rng(n).random((n, n)) * ~np.eye(n, dtype=bool))] if kind == "traffic" else None
     )
-    return new_problem(pairs, costs, Limits(np.full(n, 4), int(n * links_each)), demands=demand)[0]
+    limits = Limits(np.full(n, 4), int(n * links_each))
+    return new_problem(pairs, costs, limits, demands=demand, coarseness=_COARSENESS)[0]
 
 
 def anneal_sample(backend: Backend, workers: Workers, problem: Problem, effort: Effort, *starts: Array) -> Outcome:

@@ -8,9 +8,9 @@ import pytest
 
 import gpusa
 from gpusa.backends import batched, choice, doctor, race
-from gpusa.backends.choice import availability, open_backend
+from gpusa.backends.choice import Availability, availability, open_backend
 from gpusa.backends.cuda.variants import HOPS_STATIC_SHARED
-from gpusa.backends.samples import sample_problem
+from gpusa.backends.samples import Workload, pace, sample_problem
 from tests.backends.test_same_plan import SHELL
 from tests.backends.test_scores import check
 from tests.helpers import all_links, random_problem, solve
@@ -179,3 +179,15 @@ def test_doctors_cases_reach_every_kernel_variant(machine, workers):
         backend.open(sample_problem(n, kind)).scoring._makers[0].args[0].variant for _, n, kind, _ in doctor.CASES
     }
     assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}
+
+
+def test_doctors_own_cases_pass_on_the_cpu(cli, monkeypatch):
+    monkeypatch.setattr(doctor, "TIMING_SECONDS", 0.05)
+    usable = doctor.availability
+    monkeypatch.setattr(doctor, "availability", lambda name: Availability([]) if name == "jax" else usable(name))
+    assert f"equals numpy in all {len(doctor.CASES)} checks" in cli("doctor").stdout
+
+
+@pytest.mark.parametrize(("n", "kind"), [(201, "delay"), (130, "traffic"), (2500, "delay")])
+def test_any_size_can_be_timed(n, kind, workers):
+    assert pace(open_backend("cpu", workers), workers, Workload(n, kind, None), 0.05)[0] >= 1
