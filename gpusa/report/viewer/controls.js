@@ -48,7 +48,7 @@ function aboutChosen(frame, chosen) {
   if (!links) return [[], "There is no route in this slice."];
   const delay = links.reduce((sum, link) => sum + delayOf(frame, link), 0);
   const direct = plan.earthKm ? directKm(frame, ...chosen) / LIGHT_KM_PER_MS : 0;
-  const beside = direct ? `; the straight line (dashed) takes ${direct.toFixed(2)} ms, a stretch of ${(delay / direct).toFixed(2)}` : "";
+  const beside = direct ? `; the straight line (pink) takes ${direct.toFixed(2)} ms, a stretch of ${(delay / direct).toFixed(2)}` : "";
   return [links, `Route: ${delay.toFixed(2)} ms one way in ${links.length} hop${links.length > 1 ? "s" : ""}${beside}.`];
 }
 

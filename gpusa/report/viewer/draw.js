@@ -100,9 +100,7 @@ function paint(frame, groups, chosen, marked) {
     pen.globalAlpha = 1;
     strokeLinks(frame, placed, marked, side, ROUTE, 2.5);
     if (chosen.length === 2 && plan.earthKm) {
-      pen.setLineDash([3 * devicePixelRatio, 3 * devicePixelRatio]);
       stroke(inPieces({ points: frame.points, ends: chosen }, 400, true), side, SITE, 1.5);
-      pen.setLineDash([]);
     }
     for (const node of chosen) paintNodes(placed, node, node + 1, side, node < satellites ? ROUTE : SITE, 4.5);
   }
