@@ -7,6 +7,7 @@ import pytest
 
 import gpusa
 from gpusa.backends.choice import open_backend
+from gpusa.backends.cpu.scorer import Pace
 from gpusa.backends.workers import Workers
 from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, new_problem
@@ -120,5 +121,14 @@ def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, instan
 @pytest.mark.parametrize("threads", [2, 3, 4])
 def test_a_long_staged_anneal_does_not_depend_on_the_threads(threads):
     options = {"slices": 2, "steps": 4000, "max_changes": 20, "backend": "cpu"}
+    one, more = (gpusa.optimise("walker:53:600/24/1@900", threads=each, **options) for each in (1, threads))
+    assert all_links(one) == all_links(more)
+
+
+@pytest.mark.parametrize("scouts", [True, False])
+@pytest.mark.parametrize("threads", [2, 3])
+def test_hops_do_not_depend_on_how_threads_share_a_chain(threads, scouts, monkeypatch):
+    monkeypatch.setattr(Pace, "scouts_next", lambda pace: scouts)
+    options = {"slices": 2, "chains": 1, "steps": 1500, "objective": "hops", "max_changes": 40, "backend": "cpu"}
     one, more = (gpusa.optimise("walker:53:600/24/1@900", threads=each, **options) for each in (1, threads))
     assert all_links(one) == all_links(more)

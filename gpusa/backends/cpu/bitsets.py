@@ -11,7 +11,7 @@ import numpy as np
 from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import EIGHT, FOUR, TWO, add, aligned_zeros, bit_counts, lane_sum, load, spread, store, union
-from gpusa.compiled.team import Team, team_sum
+from gpusa.compiled.team import Team, least_offered, team_sum
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import EDIT_SIZE, NONE
 
@@ -123,4 +123,18 @@ def hop_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, team:
         if total <= min(ceiling, _SPLIT - 1):
             total += _block_total(sets, neighbours, block, ceiling - total)
     total = team_sum(team, total)
+    return total if total < _SPLIT else DISCONNECTED
+
+
+@inlined
+def scouted_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, scouts: Team, step: int) -> int:
+    """Leaves the sets as they were, and gives up once another scout has offered an earlier step."""
+    flip_links(sets, edit)
+    total = 0
+    for block in range(len(sets.blocks)):
+        if least_offered(scouts, step) < step:
+            total = _SPLIT
+        if total <= min(ceiling, _SPLIT - 1):
+            total += _block_total(sets, neighbours, block, ceiling - total)
+    flip_links(sets, edit)
     return total if total < _SPLIT else DISCONNECTED

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from gpusa.arrays import Array
-from gpusa.backends.cpu.bitsets import BitSets, begin_bitsets, flip_links, hop_total
+from gpusa.backends.cpu.bitsets import BitSets, begin_bitsets, flip_links, hop_total, scouted_total
 from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, exact_total, keep_sweeps, swept_total
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.link_only import LinkOnlyCompiler
-from gpusa.compiled.team import Team, least_offered, team_min
+from gpusa.compiled.team import Team, least_offered, next_ticket, team_min
 from gpusa.search.chains import Chains, Stage, decide, pass_steps, propose
 from gpusa.search.dinic import Workspace
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.topology import apply_edit, revert_edit, same_links, widen_into
 
 _OPTIONS = {"_nrt": False, "forceinline": True, "pipeline_class": LinkOnlyCompiler}
+_UNSCORED = -1
 
 
 class Member(NamedTuple):
@@ -39,6 +40,10 @@ def _total(method: Any, trial: Array, edit: Array, ceiling: int, team: Team) -> 
 
 def _exact_total(method: Any, trial: Array, edit: Array, team: Team) -> Any:
     """The same without a ceiling."""
+
+
+def _adopt(method: Any, edit: Array) -> None:
+    """In place of `_total`, for an edit that a scout has scored. Only bit sets have scouts."""
 
 
 def _finish(method: Any, trial: Array, edit: Array, kept: bool) -> None:
@@ -69,6 +74,14 @@ def _choose_exact_total(method: Any, trial: Any, edit: Any, team: Any) -> Any:
     }[method.instance_class]
 
 
+@overload(_adopt, jit_options=_OPTIONS, strict=False)
+def _choose_adopt(method: Any, edit: Any) -> Any:
+    return {
+        BitSets: lambda method, edit: flip_links(method, edit),
+        Sweeps: lambda method, edit: None,
+    }[method.instance_class]
+
+
 @overload(_finish, jit_options=_OPTIONS, strict=False)
 def _choose_finish(method: Any, trial: Any, edit: Any, kept: Any) -> Any:
     return {
@@ -87,26 +100,33 @@ def _take_up(member: Member, neighbours: Array) -> None:
 @inlined
 def _scout(
     problem: Problem, chains: Chains, chain: int, stage: Stage, last: int, member: Member, scouts: Team | None
-) -> None:
-    """Skip to the next step that may be accepted. Most are not and change nothing, so the scouts try them in turns."""
+) -> int:
+    """Skip to the next step that may be accepted, and return its total.
+
+    Most steps are rejected and change nothing, so each scout tries the next one that is free.
+    """
     if scouts is None:
-        return
+        return _UNSCORED
     if scouts.size == 1:
-        return
+        return _UNSCORED
     tally, trial, edit = chains.tally[chain], member.trial, member.edit
-    first, temperature, state, found = tally.steps, tally.temperature, tally.state, last
-    pass_steps(chains, chain, stage, scouts.rank)
-    while tally.steps < least_offered(scouts, found):
+    first, temperature, state, found, total = tally.steps, tally.temperature, tally.state, last, _UNSCORED
+    while found == last:
+        step = first + next_ticket(scouts)
+        if step >= least_offered(scouts, last):
+            break
+        pass_steps(chains, chain, stage, step - tally.steps)
         promising = True
         if propose(problem, chains, chain, stage, edit, member.work):
             apply_edit(trial, edit)
-            promising = _total(member.method, trial, edit, tally.ceiling, member.team) <= tally.ceiling
+            total = scouted_total(member.method, trial, edit, tally.ceiling, scouts, step)
+            promising = total <= tally.ceiling
             revert_edit(trial, edit)
-            _finish(member.method, trial, edit, False)
-        found = tally.steps if promising else found
-        pass_steps(chains, chain, stage, scouts.size)
+        found = step if promising else found
     tally.steps, tally.temperature, tally.state = first, temperature, state
-    pass_steps(chains, chain, stage, team_min(scouts, found) - first)
+    earliest = team_min(scouts, found)
+    pass_steps(chains, chain, stage, earliest - first)
+    return team_min(scouts, total if found == earliest else DISCONNECTED)
 
 
 @hot
@@ -119,11 +139,14 @@ def run_chains(
         tally = chains.tally[chain]
         last = tally.steps + steps
         while tally.steps < last:
-            _scout(problem, chains, chain, stage, last, member, member.scouts)
+            total = _scout(problem, chains, chain, stage, last, member, member.scouts)
             if tally.steps == last or not propose(problem, chains, chain, stage, edit, member.work):
                 break
             apply_edit(trial, edit)
-            total = _total(member.method, trial, edit, tally.ceiling, member.team)
+            if total == _UNSCORED:
+                total = _total(member.method, trial, edit, tally.ceiling, member.team)
+            else:
+                _adopt(member.method, edit)
             kept = decide(problem, chains, chain, stage, edit, total, member.work)
             if not kept:
                 revert_edit(trial, edit)

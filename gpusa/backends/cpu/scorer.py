@@ -13,7 +13,7 @@ from gpusa.backends.cpu.sweeps import new_sweeps
 from gpusa.backends.workers import Workers, spans
 from gpusa.compiled.clock import now
 from gpusa.compiled.lanes import aligned_zeros
-from gpusa.compiled.team import new_team
+from gpusa.compiled.team import Team, new_team
 from gpusa.search.chains import Chains, Stage
 from gpusa.search.exchange import follow_parents
 from gpusa.search.moves import Moves
@@ -28,7 +28,10 @@ _WORTH_A_THREAD = 500_000  # steps times n squared: about the cost of waking one
 
 
 class Pace:
-    """Scouts meet every few microseconds, which a busy machine makes slower than going alone. So both are timed."""
+    """Times rounds with scouts and without, and mostly takes the faster.
+
+    Scouts lose on a busy machine, since they meet often, and where many steps are accepted.
+    """
 
     def __init__(self) -> None:
         self._seconds = {True: 0.0, False: 0.0}  # per step, with scouts and without
@@ -42,20 +45,23 @@ class Pace:
         self._seconds[scouts] = (seconds + (self._seconds[scouts] or seconds)) / 2
 
 
+def _teams_of(member: Member) -> list[Team]:
+    return [member.team, member.scouts or member.team]
+
+
 class CpuScorer:
     """For problems that are not staged: hops in bit sets, and anything else by sweeps."""
 
     def __init__(self, problem: Problem, workers: Workers, pace: Pace) -> None:
         self._problem, self._workers, self._pace = problem, workers, pace
-        self._scouting = problem.counts_hops and problem.satellites <= _SATELLITES_PER_MEMBER
-        self._crews = Crews(
-            problem, workers, self._new_team, lambda member: [member.team, member.scouts or member.team]
+        self._crews, self._scouts = (
+            Crews(problem, workers, partial(self._new_team, scouting), _teams_of) for scouting in (False, True)
         )
 
-    def _new_team(self, size: int) -> list[Member]:
+    def _new_team(self, scouting: bool, size: int) -> list[Member]:
         problem, members = self._problem, []
         for place in new_team(size):
-            team, scouts = (new_team(1)[0], place) if self._scouting else (place, new_team(1)[0])
+            team, scouts = (new_team(1)[0], place) if scouting else (place, new_team(1)[0])
             trial, edit = padded_trial(problem), aligned_zeros((EDIT_SIZE,), np.int32)
             method = new_bitsets(problem, team) if problem.counts_hops else new_sweeps(problem)
             members.append(Member(method, trial, edit, None, team, scouts if problem.counts_hops else None))
@@ -76,13 +82,12 @@ class CpuScorer:
         count = len(self._chains.tally)
         worthwhile = 1 + count * steps * self._problem.satellites**2 // _WORTH_A_THREAD
         shares = spans(0, count, min(self._workers.threads, worthwhile))
-        size, began = self._team_size(len(shares)), now()
-        scouts = min(self._workers.threads // count, worthwhile, _MOST_SCOUTS) if self._scouting else 0
-        if scouts > 1 and self._pace.scouts_next():
-            size = scouts
-        self._crews.advance(partial(run_chains, self._problem), self._chains, shares, size, stage, steps)
+        scouts = min(self._workers.threads // count, worthwhile, _MOST_SCOUTS) if self._problem.counts_hops else 0
+        scouting, began = scouts > 1 and self._pace.scouts_next(), now()
+        crews, size = (self._scouts, scouts) if scouting else (self._crews, self._team_size(len(shares)))
+        crews.advance(partial(run_chains, self._problem), self._chains, shares, size, stage, steps)
         if scouts > 1:
-            self._pace.note(size > 1, (now() - began) / steps)
+            self._pace.note(scouting, (now() - began) / steps)
 
     def follow(self, parents: Array) -> None:
         follow_parents(self._chains.neighbours, parents)
