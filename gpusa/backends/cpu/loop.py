@@ -110,6 +110,7 @@ def _scout(
     if scouts.size == 1:
         return _UNSCORED
     tally, trial, edit = chains.tally[chain], member.trial, member.edit
+    sets: Any = member.method  # only bit sets have scouts
     first, temperature, state, found, total = tally.steps, tally.temperature, tally.state, last, _UNSCORED
     while found == last:
         step = first + next_ticket(scouts)
@@ -119,7 +120,7 @@ def _scout(
         promising = True
         if propose(problem, chains, chain, stage, edit, member.work):
             apply_edit(trial, edit)
-            total = scouted_total(member.method, trial, edit, tally.ceiling, scouts, step)
+            total = scouted_total(sets, trial, edit, tally.ceiling, scouts, step)
             promising = total <= tally.ceiling
             revert_edit(trial, edit)
         found = step if promising else found
