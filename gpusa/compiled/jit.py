@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.registry import CPUDispatcher
 
-from gpusa.compiled.link_only import LinkOnlyCompiler, OncePerType
+from gpusa.compiled.link_only import LinkOnlyCompiler, NeverInlinedCompiler, OncePerType
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -60,3 +60,9 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `inner`, and merged into its callers, so that passing tuples of arrays costs nothing."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, pipeline_class=LinkOnlyCompiler)
+
+
+def apart(function: Function) -> Function:
+    """Like `inner`, and never merged into its callers: for a rare case that would swell every one of them."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": False}  # or it would be inherited
+    return _compile(function, **options, pipeline_class=NeverInlinedCompiler)

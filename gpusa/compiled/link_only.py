@@ -24,12 +24,26 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):
                     function.linkage = linkage  # no machine code is made for one that is available externally
 
 
+class _NeverInlinedLibrary(_LinkOnlyLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.add_function_attribute("noinline")
+        super()._optimize_final_module()
+
+
 class LinkOnlyCompiler(compiler.Compiler):
+    library_class = _LinkOnlyLibrary
+
     def compile_extra(self, function: Any) -> Any:
         if hasattr(codegen.JITCodeLibrary, "_optimize_final_module"):
-            library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+            library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library = library if hasattr(library, "_shared_module") else None
         return super().compile_extra(function)
+
+
+class NeverInlinedCompiler(LinkOnlyCompiler):
+    library_class = _NeverInlinedLibrary
 
 
 class OncePerType(CPUDispatcher):

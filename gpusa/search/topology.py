@@ -7,7 +7,7 @@ An absent link has NONE for both.
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
-from gpusa.compiled.jit import hot, inlined
+from gpusa.compiled.jit import apart, hot, inlined
 
 NONE = -1
 EDIT_SIZE = 8
@@ -16,6 +16,7 @@ OUT = (FIRST_OUT, SECOND_OUT)  # the links that go
 IN = (FIRST_IN, SECOND_IN)  # and those that come
 NO_LINK = (NONE, NONE)
 Link = tuple[int, int]
+_USUAL_WIDTH = 4
 
 
 def no_edits(count: int) -> Array:
@@ -89,28 +90,45 @@ def connected_parts(n: int, pairs: Array) -> Array:
 
 
 @inlined
+def _scan(neighbours: Array, satellite: int, wanted: int, width: int) -> tuple[int, int]:
+    """Free of branches, since the answer is unpredictable."""
+    count = last = 0
+    for slot in range(width):
+        holds = neighbours[uint32(satellite), slot] == wanted
+        count, last = count + holds, max(last, slot * holds)
+    return count, last
+
+
+@apart
+def _scan_any_width(neighbours: Array, satellite: int, wanted: int) -> tuple[int, int]:
+    return _scan(neighbours, satellite, wanted, neighbours.shape[1])
+
+
+@inlined
+def _slots_with(neighbours: Array, satellite: int, wanted: int) -> tuple[int, int]:
+    """How many of the satellite's slots hold `wanted`, and the last that does.
+
+    A step asks this dozens of times, so the usual width is compiled without a loop.
+    """
+    if neighbours.shape[1] == _USUAL_WIDTH:
+        return _scan(neighbours, satellite, wanted, _USUAL_WIDTH)
+    return _scan_any_width(neighbours, int64(satellite), int64(wanted))
+
+
+@inlined
 def degree(neighbours: Array, satellite: int) -> int:
-    count = 0
-    for slot in range(neighbours.shape[1]):
-        count += neighbours[uint32(satellite), slot] != satellite
-    return count
+    return neighbours.shape[1] - _slots_with(neighbours, satellite, satellite)[0]
 
 
 @inlined
 def linked(neighbours: Array, a: int, b: int) -> bool:
-    found = False
-    for slot in range(neighbours.shape[1]):
-        found |= neighbours[uint32(a), slot] == b
-    return found
+    return _slots_with(neighbours, a, b)[0] > 0
 
 
 @inlined
 def slot_of(neighbours: Array, satellite: int, neighbour: int) -> int:
-    """The last slot that holds `neighbour`. Free of branches, since the answer is unpredictable."""
-    found = 0
-    for slot in range(neighbours.shape[1]):
-        found = max(found, slot * (neighbours[uint32(satellite), slot] == neighbour))
-    return found
+    """The last slot that holds `neighbour`."""
+    return _slots_with(neighbours, satellite, neighbour)[1]
 
 
 @inlined
