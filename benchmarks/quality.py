@@ -2,12 +2,14 @@
 
 import tempfile
 from itertools import product
+from statistics import median
 
 import numpy as np
 
 from benchmarks.common import Table, command, search
 
 # Mean K over 100 slices from one cold chain of 300,000 (hops) or 60,000 (delay) steps.
+_TURNS = 3
 _TARGETS = {
     ("iridium", "hops"): 1.2939,
     ("globalstar", "hops"): 1.5403,
@@ -27,10 +29,12 @@ def defaults() -> Table:
     for released, objective in product((False, True), ("delay", "hops")):  # so that nothing is left to compile
         command(f"run iridium --paper --slices 2 --objective {objective}", released)
     for (source, objective), target in _TARGETS.items():
-        run = command(f"run {source} --paper --objective {objective}")
-        old = command(f"run {source} --paper --objective {objective}", released=True)
-        figures = [f"{run['mean_ratio']:.4f}", f"{target}", f"{run['bound_ratio']:.4f}", f"{run['wall_seconds']:.1f} s"]
-        rows.append([source, objective, *figures, f"{old['mean_ratio']:.4f} in {old['wall_seconds']:.1f} s"])
+        line = f"run {source} --paper --objective {objective}"
+        turns = [(command(line), command(line, released=True)) for _ in range(_TURNS)]
+        run, old = turns[0]
+        seconds, old_seconds = (median(each["wall_seconds"] for each in runs) for runs in zip(*turns, strict=True))
+        figures = [f"{run['mean_ratio']:.4f}", f"{target}", f"{run['bound_ratio']:.4f}", f"{seconds:.1f} s"]
+        rows.append([source, objective, *figures, f"{old['mean_ratio']:.4f} in {old_seconds:.1f} s"])
     return Table(["source", "objective", "mean K", "target", "lower bound", "whole command", "gpusa 0.1"], rows)
 
 

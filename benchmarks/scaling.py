@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.common import Table, command, search
 
-_TURNS = 3
+_TURNS = 5
 _TOTAL_STEPS = 2_000_000
 _THREADED = (
     ("iridium", {"objective": "delay", "slices": 8}),

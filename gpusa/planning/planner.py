@@ -289,6 +289,7 @@ class Planner:
                 if index == first:
                     before_first()
                 done.append(plan)
+                rows.append(plan.figures)
         except refusals.NoneFoundError as error:
             # Links that never go out of view need no changes, so whatever works among them goes on working.
             if not error.bound_by_history or fallback or refusals.visibility_fault(self.mission, self._lasting.pairs):
@@ -297,7 +298,7 @@ class Planner:
                 self._start_again(done, LASTING_ONLY, [])
             except refusals.NoneFoundError:
                 raise error from None
-        rows = [plan.figures for plan in each_slice(done)]
+            rows = [plan.figures for plan in each_slice(done)]
         # Slices that an earlier version of gpusa finished have no `fallback`, and are kept as they are.
         replaceable = (
             self._own_starts
