@@ -75,7 +75,7 @@ def measure() -> Table:
             f"{1 / r['step']:,.0f}",
             r["name"],
             spelled(r["peer"]),
-            f"{r['peer'] / r['step']:.0f}×",
+            f"{r['peer'] / r['step']:,.0f}×",
         ]
         for r in results
     ]
