@@ -116,25 +116,35 @@ def _block_total(sets: BitSets, neighbours: Array, block: int, ceiling: int) -> 
 
 
 @inlined
-def hop_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, team: Team) -> int:
-    flip_links(sets, edit)
+def _outdated(scouts: Team | None, step: int) -> bool:
+    if scouts is None:
+        return False
+    return least_offered(scouts, step) < step
+
+
+@inlined
+def _own_total(sets: BitSets, neighbours: Array, ceiling: int, scouts: Team | None, step: int) -> int:
+    """Of this thread's blocks. A scout gives up once another has offered an earlier step."""
     total = 0
     for block in range(len(sets.blocks)):
+        if _outdated(scouts, step):
+            return _SPLIT
         if total <= min(ceiling, _SPLIT - 1):
             total += _block_total(sets, neighbours, block, ceiling - total)
-    total = team_sum(team, total)
+    return total
+
+
+@inlined
+def hop_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, team: Team) -> int:
+    flip_links(sets, edit)
+    total = team_sum(team, _own_total(sets, neighbours, ceiling, None, 0))
     return total if total < _SPLIT else DISCONNECTED
 
 
 @inlined
 def scouted_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, scouts: Team, step: int) -> int:
-    """Leaves the sets as they were, and gives up once another scout has offered an earlier step."""
+    """Leaves the sets as they were."""
     flip_links(sets, edit)
-    total = 0
-    for block in range(len(sets.blocks)):
-        if least_offered(scouts, step) < step:
-            total = _SPLIT
-        if total <= min(ceiling, _SPLIT - 1):
-            total += _block_total(sets, neighbours, block, ceiling - total)
+    total = _own_total(sets, neighbours, ceiling, scouts, step)
     flip_links(sets, edit)
     return total if total < _SPLIT else DISCONNECTED
