@@ -132,8 +132,8 @@ def estimate() -> Table:
         device, cores = _CARD.multiprocessors * _CLOCK_HZ * issues / issued, _CORES / core_seconds
         counts = [f"{each:,.0f}" for each in (problem.satellites, issued, device, cores)]
         rows.append([case[1], f"{case[2]} × {case[3]:,}", *counts, f"{device / cores:.3g}×"])
-    header = ["objective", "anneal", "n", "instructions a step", "RTX 4090, steps/s", "16 cores, steps/s", "ratio"]
-    return Table(header, rows)
+    estimated = [f"{each} (estimate)" for each in ("RTX 4090, steps/s", "16 cores, steps/s", "ratio")]
+    return Table(["objective", "anneal", "n", "instructions a step", *estimated], rows)
 
 
 def _broadcast_seconds(n: int, chains: int) -> float:

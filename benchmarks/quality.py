@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.common import Table, command, search
 
-# Mean K over 100 slices from one cold chain of 300,000 (hops) or 60,000 (delay) steps.
 _TURNS = 3
+# Mean K over 100 slices from one cold chain of 300,000 (hops) or 60,000 (delay) steps.
 _TARGETS = {
     ("iridium", "hops"): 1.2939,
     ("globalstar", "hops"): 1.5403,
