@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from gpusa.planning.mission import Mission
-from gpusa.planning.records import SlicePlan
-from gpusa.runs.setup import new_planner, open_mission
+from gpusa.metrics.slice_record import SlicePlan
+from gpusa.runs.setup import new_planner, open_scenario
 from gpusa.runs.summary import summarise
+from gpusa.scenario.scenario import Scenario
 from gpusa.search.problem import Limits, Problem, new_problem
 from gpusa.search.tuning import Tuning
-from gpusa.settings import Compute, Search, Settings
+from gpusa.settings import ComputeOptions, SearchOptions, Settings
 from gpusa.sweeps.cell import shared_inputs
 
 RELEASED = "6a63bef"  # gpusa 0.1
@@ -36,28 +36,28 @@ class Table(NamedTuple):
 
 
 @contextmanager
-def mission_for(source: str, **options: Any) -> Iterator[Mission]:
+def scenario_for(source: str, **options: Any) -> Iterator[Scenario]:
     settings = Settings.parse(options)
-    with open_mission(shared_inputs([source], settings), settings.terms, settings.compute.threads) as mission:
-        yield mission
+    with open_scenario(shared_inputs([source], settings), settings.problem, settings.compute.threads) as scenario:
+        yield scenario
 
 
-def first_problem(mission: Mission) -> Problem:
-    view = mission.view(0)
-    return new_problem(view.pairs, mission.costs(view), Limits(mission.terminals, mission.max_links))[0]
+def first_problem(scenario: Scenario) -> Problem:
+    view = scenario.view(0)
+    return new_problem(view.pairs, scenario.costs(view), Limits(scenario.terminals, scenario.max_links))[0]
 
 
 def search(source: str, tuning: Tuning | None = None, **options: Any) -> dict[str, Any]:
     """A run's summary, with the last slice's links."""
-    with mission_for(source, **options) as mission:
+    with scenario_for(source, **options) as scenario:
         plans: list[SlicePlan] = []
         more = {"with_bound": False, "with_positions": False, "tuning": tuning or Tuning()}
-        new_planner(mission, Search.take(options), Compute.take(options), **more)[0].complete(plans)
+        new_planner(scenario, SearchOptions.take(options), ComputeOptions.take(options), **more)[0].complete(plans)
     summary = summarise([plan.figures for plan in plans])
     return {
         **summary,
         "last": plans[-1],
-        "satellites": mission.n,
+        "satellites": scenario.n,
         "step": summary["search_seconds"] / max(summary["steps"], 1),
     }
 

@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks import instructions
-from benchmarks.common import Table, first_problem, mission_for, search, seconds_per_call
+from benchmarks.common import Table, first_problem, scenario_for, search, seconds_per_call
 from gpusa.backends.choice import availability, open_backend
 from gpusa.backends.cuda.variants import DeviceLimits, kernel_source, resident_layout
 from gpusa.search.anneal import Effort, anneal
@@ -84,9 +84,12 @@ def host_cost() -> Table:
     """All that the host does in a resident anneal at n = 66, with real CuPy: launching, copying and exchanging."""
     rows = []
     for objective in ("delay", "hops"):
-        with mission_for("iridium", paper=True, threads=1, objective=objective) as mission, _imitated_gpu() as machine:
+        with (
+            scenario_for("iridium", paper=True, threads=1, objective=objective) as scenario,
+            _imitated_gpu() as machine,
+        ):
             machine.execute = lambda *launch: None
-            problem, workers = first_problem(mission), mission.workers
+            problem, workers = first_problem(scenario), scenario.workers
             start = Solver(problem, open_backend("cpu", workers), -1, workers.map).solve(Effort(1, 20_000), (0,), [])
             solver = Solver(problem, open_backend("cuda", workers), -1, workers.map)
             filling = _filling(problem)[1]
@@ -107,8 +110,8 @@ def _count(source: str, objective: str, chains: int, steps: int) -> _Counted:
     options = {"paper": True, "slices": 1, "objective": objective}
     effort = Effort(chains, steps, tuning=replace(Tuning(), round_steps=0))
     start = search(source, backend="cpu", **options)["last"].links
-    with mission_for(source, threads=1, **options) as mission, tempfile.TemporaryDirectory() as folder:
-        problem, workers, trips = first_problem(mission), mission.workers, Path(folder, "trips")
+    with scenario_for(source, threads=1, **options) as scenario, tempfile.TemporaryDirectory() as folder:
+        problem, workers, trips = first_problem(scenario), scenario.workers, Path(folder, "trips")
 
         def solve(backend: str) -> int:
             return Solver(problem, open_backend(backend, workers), -1, workers.map).solve(effort, (0,), [start]).steps

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusa.options import Options, flag_name
-from gpusa.settings import PANELS, Compute, Scene, Search, Terms
+from gpusa.settings import PANELS, ComputeOptions, ProblemOptions, SearchOptions, SourceOptions
 from gpusa.sweeps.grid import AXES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -43,10 +43,10 @@ def _class(head: str, groups: tuple[type[Options], ...], lists: tuple[str, ...] 
 def keywords() -> str:
     return (
         _KEYWORDS
-        + _class("LoadKeywords(TypedDict", (Scene,))
-        + _class("EvaluateKeywords(LoadKeywords", (Terms,))
-        + _class("OptimiseKeywords(EvaluateKeywords", (Search, Compute))
-        + _class("SweepKeywords(TypedDict", (Scene, Terms, Search, Compute), AXES)
+        + _class("LoadKeywords(TypedDict", (SourceOptions,))
+        + _class("EvaluateKeywords(LoadKeywords", (ProblemOptions,))
+        + _class("OptimiseKeywords(EvaluateKeywords", (SearchOptions, ComputeOptions))
+        + _class("SweepKeywords(TypedDict", (SourceOptions, ProblemOptions, SearchOptions, ComputeOptions), AXES)
     )
 
 
@@ -65,7 +65,10 @@ def _row(option: Field[Any]) -> str:
 
 
 def options_page() -> str:
-    options, page = [each for group in (Scene, Terms, Search, Compute) for each in fields(group)], _OPTIONS
+    options, page = (
+        [each for group in (SourceOptions, ProblemOptions, SearchOptions, ComputeOptions) for each in fields(group)],
+        _OPTIONS,
+    )
     for panel in PANELS:
         page += f"\n## {panel}\n\n| option | default | meaning |\n|---|---|---|\n"
         page += "".join(_row(each) for each in options if each.metadata["panel"] == panel)

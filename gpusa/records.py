@@ -50,7 +50,7 @@ class Survey(TypedDict):
     warnings: list[str]
 
 
-class Limits(TypedDict):
+class LimitsRecord(TypedDict):
     max_links: int
     in_service: int
     most_terminals: int
@@ -88,7 +88,7 @@ class Verdict(TypedDict):
     violations: list[str]
 
 
-class Inputs(TypedDict):
+class StoredInputs(TypedDict):
     """What a run and a sweep both record."""
 
     versions: dict[str, str]
@@ -98,12 +98,12 @@ class Inputs(TypedDict):
     survey: Survey
 
 
-class Manifest(Inputs):
+class Manifest(StoredInputs):
     """run.json"""
 
     kind: Literal["run", "evaluation"]
     created: str
-    limits: Limits
+    limits: LimitsRecord
     backend: str | None
     chains: Count | None
     baselines: dict[Literal["grid", "motif", "static"], list[Offset]]
@@ -115,7 +115,7 @@ class Manifest(Inputs):
     verdict: NotRequired[Verdict]
 
 
-class SweepManifest(Inputs):
+class SweepManifest(StoredInputs):
     """sweep.json"""
 
     kind: Literal["sweep"]

@@ -97,7 +97,7 @@ _SECONDS = real(0, open_ends=True, metavar="SECONDS")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scene(Options):
+class SourceOptions(Options):
     """What is read from the sources, and what counts as visible."""
 
     slices: int | None = option(
@@ -134,7 +134,7 @@ class Scene(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms(Options):
+class ProblemOptions(Options):
     """The terms on which a topology is judged."""
 
     objective: str = option("delay", one_of(*OBJECTIVES), "Most used", "What to minimise the mean of.")
@@ -241,7 +241,7 @@ class Terms(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Search(Options):
+class SearchOptions(Options):
     """How topologies are looked for."""
 
     change_cost: float = option(
@@ -323,7 +323,7 @@ class Search(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compute(Options):
+class ComputeOptions(Options):
     """Where the work is done. For given chains and steps, none of it changes the plan."""
 
     backend: str = option("auto", one_of("auto", *BACKENDS), "Compute", "What scores the topologies.")
@@ -335,20 +335,26 @@ class Compute(Options):
 class Settings:
     """All the options, parsed and checked once. Each part of the program is handed the group that it needs."""
 
-    scene: Scene = field(default_factory=Scene)
-    terms: Terms = field(default_factory=Terms)
-    search: Search = field(default_factory=Search)
-    compute: Compute = field(default_factory=Compute)
+    source: SourceOptions = field(default_factory=SourceOptions)
+    problem: ProblemOptions = field(default_factory=ProblemOptions)
+    search: SearchOptions = field(default_factory=SearchOptions)
+    compute: ComputeOptions = field(default_factory=ComputeOptions)
     given: frozenset[str] = frozenset()  # the names of those that were not left to their defaults
 
     @staticmethod
     def parse(options: Mapping[str, Any], *allowed: type[Options]) -> "Settings":
-        refuse_unknown(options, *(allowed or (Scene, Terms, Search, Compute)))
+        refuse_unknown(options, *(allowed or (SourceOptions, ProblemOptions, SearchOptions, ComputeOptions)))
         given = frozenset(name for name, value in options.items() if value is not None)
-        return Settings(Scene.take(options), Terms.take(options), Search.take(options), Compute.take(options), given)
+        return Settings(
+            SourceOptions.take(options),
+            ProblemOptions.take(options),
+            SearchOptions.take(options),
+            ComputeOptions.take(options),
+            given,
+        )
 
     def values(self) -> dict[str, Any]:
-        return self.scene.values() | self.terms.values() | self.search.values() | self.compute.values()
+        return self.source.values() | self.problem.values() | self.search.values() | self.compute.values()
 
     def changed(self, **options: Any) -> "Settings":
         return replace(Settings.parse(self.values() | options), given=self.given)

@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.topology import from_links
 from gpusa.search.anneal import Effort
-from gpusa.search.demand import Demand
 from gpusa.search.problem import DISCONNECTED, Limits, new_problem
 from gpusa.search.solver import Solver
-from gpusa.search.topology import from_links
 
 LIGHT_KM_PER_MS = 299.792458
 

@@ -14,14 +14,14 @@ from gpusa.api.sweep import Sweep
 from gpusa.api.values import Data, PathName, as_path, warn
 from gpusa.errors import InputError
 from gpusa.options import InMemory, checked, whole
-from gpusa.planning.loading import load_network
-from gpusa.planning.network import slice_of
 from gpusa.records import Manifest
 from gpusa.runs import setup
 from gpusa.runs.evaluation import evaluate_links
 from gpusa.runs.job import Destination, Watcher, run_job
 from gpusa.runs.run import Run, open_finished
-from gpusa.settings import Scene, Settings, Terms
+from gpusa.scenario.loading import load_network
+from gpusa.scenario.network import slice_of
+from gpusa.settings import ProblemOptions, Settings, SourceOptions
 
 Source = Network | Data
 
@@ -79,7 +79,7 @@ def load(*sources: Data, **options: Unpack[LoadKeywords]) -> Network:
     From memory, a source is (slices, n, n) distances in km with inf where there is no link, (slices, n, 3) positions
     in km, or NetworkX graphs whose edges have `km`. For a single slice, leave out the first axis or give one graph.
     """
-    sliced = load_network([_one_source(each) for each in sources], Settings.parse(options, Scene).scene)
+    sliced = load_network([_one_source(each) for each in sources], Settings.parse(options, SourceOptions).source)
     if any(isinstance(each, InMemory) for each in sliced.given):
         slice_of(sliced, 0)  # an array that is wrong should say so here, and not at its first use
     warn(sliced.warnings)
@@ -121,7 +121,7 @@ def evaluate(
 
     Broken limits raise nothing: see `valid` and `violations` in the plan's summary.
     """
-    settings = Settings.parse(options, Scene, Terms)
+    settings = Settings.parse(options, SourceOptions, ProblemOptions)
     run = evaluate_links(_source(source), _one_source(_links(links)), settings, _destination(out, False, overwrite))
     _Caller(source).warn(*run.summary["warnings"])
     return Plan(run)

@@ -3,7 +3,7 @@
 from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.orbits.constellation import Slice
-from gpusa.planning.network import SlicedNetwork, slice_of
+from gpusa.scenario.network import SlicedNetwork, slice_of
 
 
 class Network:

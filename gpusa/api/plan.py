@@ -9,7 +9,7 @@ import numpy as np
 from gpusa.api.values import PathName, as_path, warn
 from gpusa.arrays import Array
 from gpusa.exports.request import Request
-from gpusa.planning.records import columns_of
+from gpusa.metrics.slice_record import columns_of
 from gpusa.runs.run import Run
 
 if TYPE_CHECKING:

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from importlib import metadata
 from types import ModuleType
 
+from gpusa.backends.batched.numpy_backend import NumpyBackend
 from gpusa.backends.cpu.scorer import CpuBackend
-from gpusa.backends.numpy_backend import NumpyBackend
-from gpusa.backends.samples import Workload
+from gpusa.backends.diagnose.samples import Workload
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError
 from gpusa.search.scoring import Backend
-from gpusa.settings import Compute
+from gpusa.settings import ComputeOptions
 
-_MODULES = {"cuda": "gpusa.backends.cuda.backend", "jax": "gpusa.backends.jax_backend"}
+_MODULES = {"cuda": "gpusa.backends.cuda.backend", "jax": "gpusa.backends.batched.jax_backend"}
 _INSTALL = {
     "cuda": 'In the gpusa checkout, run make cuda, or pip install ".[cuda13]" (".[cuda12]" for CUDA 12).',
     "jax": 'In the gpusa checkout, run pip install ".[jax]", and for a GPU or TPU also JAX\'s own plugin.',
@@ -83,7 +83,7 @@ def _has_driver() -> bool:
     return True
 
 
-def choose(compute: Compute, work: Callable[[], Workload], apart: bool = False) -> tuple[str, str]:
+def choose(compute: ComputeOptions, work: Callable[[], Workload], apart: bool = False) -> tuple[str, str]:
     """The backend's name, and why. With `apart`, this process stays off the GPUs, where there are several."""
     name, reason = compute.backend, "as asked"
     if name == "auto" and compute.device is not None:
@@ -92,7 +92,7 @@ def choose(compute: Compute, work: Callable[[], Workload], apart: bool = False) 
         gpus = availability("cuda") if _has_driver() else Availability([], "there is no NVIDIA driver")
         if not gpus.devices:
             return "cpu", f"cuda: {gpus.cause}"
-        from gpusa.backends.race import race
+        from gpusa.backends.diagnose.race import race
 
         return race(work(), gpus.devices[0], compute.threads, apart and len(gpus.devices) > 1)
     found = availability(name)

@@ -7,11 +7,11 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.jit import hot
-from gpusa.search.blocks import Sample, speaks_against, with_block
+from gpusa.graphs.sites import only_blocks
+from gpusa.graphs.topology import no_edits
 from gpusa.search.chains import pending_test
 from gpusa.search.problem import DISCONNECTED, HIDDEN, Problem
-from gpusa.search.sites import only_blocks
-from gpusa.search.topology import no_edits
+from gpusa.search.sampling import Sample, speaks_against, with_block
 
 Span = tuple[int, int]
 

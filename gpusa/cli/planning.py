@@ -11,7 +11,7 @@ from gpusa.cli.flags import Json, Overwrite, Sources, command
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InfeasibleError, InputError
 from gpusa.runs.wording import network_rows, result_rows, terms_rows
-from gpusa.settings import Compute, Scene, Search, Settings, Terms
+from gpusa.settings import ComputeOptions, ProblemOptions, SearchOptions, Settings, SourceOptions
 
 
 def default_folder(sources: list[str], parent: str, latest: bool) -> Path:
@@ -29,7 +29,7 @@ def default_folder(sources: list[str], parent: str, latest: bool) -> Path:
     return taken if latest else folder
 
 
-@command(Scene, Terms, Search, Compute)
+@command(SourceOptions, ProblemOptions, SearchOptions, ComputeOptions)
 def run(
     sources: Sources = None,
     out: Annotated[
@@ -60,7 +60,7 @@ def run(
         say(columns([*result_rows(summary), ("Saved", f"{folder / 'links.csv'}; see it with: gpusa report {folder}")]))
 
 
-@command(Scene, Terms)
+@command(SourceOptions, ProblemOptions)
 def inspect(
     sources: Sources = None,
     names: Annotated[bool, typer.Option("--names", help="Also list each satellite's index and name.")] = False,
@@ -68,19 +68,19 @@ def inspect(
     **options: Any,
 ) -> None:
     """Show a source's shells, epochs and visibility, and the links that each rule removes."""
-    from gpusa.planning.inputs import read_inputs
-    from gpusa.planning.loading import load_network
-    from gpusa.planning.survey import removed_by_rules, survey
-    from gpusa.runs.setup import open_mission
+    from gpusa.runs.setup import open_scenario
+    from gpusa.scenario.inputs import read_inputs
+    from gpusa.scenario.loading import load_network
+    from gpusa.scenario.survey import removed_by_rules, survey
 
     settings = Settings.parse(options)
     with Bar("Loading"):
-        network = load_network(sources or [], settings.scene, inspecting=True)
+        network = load_network(sources or [], settings.source, inspecting=True)
         found, removed = survey(network), {}
-        if settings.given.intersection(Terms.names()):
-            with open_mission(read_inputs(network, settings.terms), settings.terms) as mission:
-                removed = removed_by_rules(mission)
-            found["warnings"] += mission.inputs.warnings
+        if settings.given.intersection(ProblemOptions.names()):
+            with open_scenario(read_inputs(network, settings.problem), settings.problem) as scenario:
+                removed = removed_by_rules(scenario)
+            found["warnings"] += scenario.inputs.warnings
     rows = [
         ("Removed", f"{count:,} ({count / max(found['visible_pairs'], 1):.1%}) by {title}")
         for title, count in removed.items()
@@ -96,7 +96,7 @@ def inspect(
         )
 
 
-@command(Scene, Terms)
+@command(SourceOptions, ProblemOptions)
 def evaluate(
     files: Annotated[
         list[str], typer.Argument(metavar="SOURCE LINKS", help="As for run, then a table of slice,a,b or of a,b.")

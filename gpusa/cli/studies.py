@@ -12,7 +12,7 @@ from gpusa.errors import InputError
 from gpusa.options import checked, whole
 from gpusa.records import SweepManifest
 from gpusa.runs.wording import network_rows
-from gpusa.settings import Compute, Scene, Search, Terms
+from gpusa.settings import ComputeOptions, ProblemOptions, SearchOptions, SourceOptions
 from gpusa.sweeps.grid import AXES, new_grid, read_sweep_file
 
 Seeds = Annotated[str | None, typer.Option(metavar="N", help="How many seeds to repeat each setting with.")]
@@ -23,7 +23,7 @@ def _workers(value: Any) -> int | None:
     return None if value is None else int(checked("workers", whole(1, 1024), value))
 
 
-@command(Scene, Terms, Search, Compute, lists=AXES)
+@command(SourceOptions, ProblemOptions, SearchOptions, ComputeOptions, lists=AXES)
 def sweep(
     sources: Sources = None,
     config: Annotated[
@@ -106,7 +106,7 @@ def reproduce(
 @command()
 def doctor(json: Json = False) -> None:
     """List backends and devices, check each exactly against numpy, and time it."""
-    from gpusa.backends.doctor import examine, findings
+    from gpusa.backends.diagnose.doctor import examine, findings
 
     with Bar("Checking") as bar:
         found = examine(bar.show)

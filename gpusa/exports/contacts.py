@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from gpusa.errors import InputError
 from gpusa.exports.writing import Job
+from gpusa.metrics.slice_record import each_slice
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
-from gpusa.planning.records import each_slice
 from gpusa.runs.run import Run
 
 _ION_FASTEST = 2**32 - 1  # bytes a second

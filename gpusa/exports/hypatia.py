@@ -82,7 +82,7 @@ def _description(run: Run, span: range, warnings: list[str]) -> str:
     """Hypatia tests a ground link by its length alone, so the lowest satellite must set the range."""
     tracks = (run.slices[index].track for index in span)
     radii = [pick(np.linalg.norm(track, axis=2)) for track in tracks if track is not None for pick in (np.min, np.max)]
-    mask = run.terms.min_elevation_deg
+    mask = run.options.min_elevation_deg
     least, most = (_slant_km(pick(radii, default=0), mask) for pick in (min, max))
     if least < _LIKE_RANGES * most and not warnings:
         warnings.append(

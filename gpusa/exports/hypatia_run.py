@@ -13,10 +13,10 @@ from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.exports.hypatia import description_text, longest_link_km, tles_text
 from gpusa.exports.writing import Job
-from gpusa.planning.records import each_slice
+from gpusa.graphs.topology import NONE, distinct_links
+from gpusa.metrics.slice_record import each_slice
 from gpusa.records import Places
 from gpusa.runs.routes import Router
-from gpusa.search.topology import NONE, distinct_links
 
 _WGS72 = 3  # ERFA's number for the ellipsoid that Hypatia uses
 _FASTEST_KM_S = 8.0  # at which a ground link grows within its slice

@@ -1,4 +1,4 @@
-"""What a reader returns. A reader takes a document and the scene, and gives None for another format than its own."""
+"""What a reader returns. A reader takes a document and the options, and gives None for another format than its own."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol

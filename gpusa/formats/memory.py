@@ -10,11 +10,11 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.formats.link_lists import read_topologies
-from gpusa.formats.roster import Roster
+from gpusa.formats.inputs.link_lists import read_topologies
+from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.text import Document
+from gpusa.graphs.topology import distinct_links
 from gpusa.limits import MAX_SLICES
-from gpusa.search.topology import distinct_links
 
 
 def wrong_type(name: str, value: Any, wanted: str) -> InputError:

@@ -2,7 +2,7 @@
 
 import re
 
-from gpusa.formats.markup import xml_root
+from gpusa.formats.orbits.markup import xml_root
 from gpusa.formats.text import Document
 
 _ELSE = "Export element sets (TLE or OMM) or ephemerides (OEM or STK .e) instead."

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # `gpusa --help` reads the names below, and should not wait for NumPy
     from gpusa.arrays import Array
+    from gpusa.graphs.demand import Demand
     from gpusa.orbits.links import Links
-    from gpusa.search.demand import Demand
 
 OBJECTIVES = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 

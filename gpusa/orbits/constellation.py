@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.graphs.topology import place_among
 from gpusa.orbits.kepler import KeplerOrbits
 from gpusa.orbits.osculating import states_of
 from gpusa.orbits.visibility import lengths_km, visible_at, visible_throughout
 from gpusa.orbits.walker import Shell
-from gpusa.search.topology import place_among
-from gpusa.settings import Scene
+from gpusa.settings import SourceOptions
 
 _TRACK_SECONDS = 60
 _MOST_TRACK_POINTS = 32
@@ -24,11 +24,15 @@ class Slice(NamedTuple):
     points: Array | None = None  # (n, 3), where the lengths were measured
     time: float = 0.0  # of those points
     number: int = 0
-    able: Array | None = None  # (pairs, 2) uint8: the terminals that can serve each end, where they are numbered
+    terminal_mask: Array | None = (
+        None  # (pairs, 2) uint8: the terminals that can serve each end, where they are numbered
+    )
 
     def only(self, wanted: Any) -> "Slice":
         return self._replace(
-            pairs=self.pairs[wanted], km=self.km[wanted], able=None if self.able is None else self.able[wanted]
+            pairs=self.pairs[wanted],
+            km=self.km[wanted],
+            terminal_mask=None if self.terminal_mask is None else self.terminal_mask[wanted],
         )
 
     def lengths(self, links: Array) -> Array:
@@ -51,7 +55,7 @@ class Group(Protocol):
 class Fleet:
     groups: tuple[Group, ...]
     start: float
-    scene: Scene
+    options: SourceOptions
     allowed: tuple[Slice, ...] | None = None  # for each slice, the only pairs that may count as visible
 
     def positions(self, elapsed: Array) -> Array:
@@ -59,8 +63,8 @@ class Fleet:
 
     def states(self, elapsed: float, slices: int | None = None) -> Array:
         """(satellites, 6) positions and velocities. Nothing is asked of the time after so many slices."""
-        step = min(0.25, self.scene.slice_seconds / 4)
-        at_the_end = slices is not None and elapsed + 2 * step > slices * self.scene.slice_seconds
+        step = min(0.25, self.options.slice_seconds / 4)
+        at_the_end = slices is not None and elapsed + 2 * step > slices * self.options.slice_seconds
         return states_of(self.positions, elapsed, -step if at_the_end else step)
 
     def states_over(self, begin: float, seconds: float, intervals: int) -> Array:
@@ -76,14 +80,14 @@ class Fleet:
         )
 
     def slice(self, index: int) -> Slice:
-        scene = self.scene
-        moment, limits = index * scene.slice_seconds, (scene.margin_km, scene.max_range_km or math.inf)
-        if scene.paper:
+        options = self.options
+        moment, limits = index * options.slice_seconds, (options.margin_km, options.max_range_km or math.inf)
+        if options.paper:
             points = self.positions(np.array([moment]))[0]
             pairs = visible_at(points, *limits)
         else:
-            pairs = visible_throughout(self.positions, moment, scene.slice_seconds, *limits)
-            moment += scene.slice_seconds / 2
+            pairs = visible_throughout(self.positions, moment, options.slice_seconds, *limits)
+            moment += options.slice_seconds / 2
             points = self.positions(np.array([moment]))[0]
         if self.allowed:
             pairs = pairs[place_among(pairs, self.allowed[index].pairs) >= 0]
@@ -91,8 +95,8 @@ class Fleet:
 
     def track(self, index: int) -> Array:
         """Evenly spaced positions from the slice's start to its end, for drawing."""
-        intervals = min(math.ceil(self.scene.slice_seconds / _TRACK_SECONDS), _MOST_TRACK_POINTS)
-        return self.positions((index + np.linspace(0, 1, intervals + 1)) * self.scene.slice_seconds)
+        intervals = min(math.ceil(self.options.slice_seconds / _TRACK_SECONDS), _MOST_TRACK_POINTS)
+        return self.positions((index + np.linspace(0, 1, intervals + 1)) * self.options.slice_seconds)
 
 
 @dataclass(frozen=True)
@@ -101,12 +105,12 @@ class Snapshots:
 
     points: Array  # (slices, n, 3)
     start: float
-    scene: Scene
+    options: SourceOptions
 
     def slice(self, index: int) -> Slice:
         points = self.points[index]
-        pairs = visible_at(points, self.scene.margin_km, self.scene.max_range_km or math.inf)
-        return Slice(pairs, lengths_km(points, pairs), points, self.start + index * self.scene.slice_seconds)
+        pairs = visible_at(points, self.options.margin_km, self.options.max_range_km or math.inf)
+        return Slice(pairs, lengths_km(points, pairs), points, self.start + index * self.options.slice_seconds)
 
     def track(self, index: int) -> Array:
         return self.points[index : index + 1]

@@ -6,9 +6,9 @@ from typing import Any
 
 from gpusa.errors import GpusaError
 from gpusa.paper import published
-from gpusa.planning.inputs import Inputs
+from gpusa.scenario.inputs import Inputs
 from gpusa.search.tuning import PAPER_TEMPERATURE
-from gpusa.settings import Compute, Settings
+from gpusa.settings import ComputeOptions, Settings
 from gpusa.sweeps.analysis import estimate
 from gpusa.sweeps.cell import Result, precompute, run_cell, shared_inputs
 from gpusa.sweeps.local import Task, run_locally, worker_options
@@ -52,12 +52,12 @@ def run_experiments(
     quick: bool, seeds: int | None, workers: int | None, on_progress: Callable[[float], None]
 ) -> dict[str, Any]:
     slices, seeds = _SLICES[quick], seeds or _SEEDS[quick]
-    scene = {"paper": True, "slices": slices, "backend": "cpu"}
-    inputs = {name: shared_inputs([name], Settings.parse(scene)) for name in dict(published.CASES)}
+    options = {"paper": True, "slices": slices, "backend": "cpu"}
+    inputs = {name: shared_inputs([name], Settings.parse(options)) for name in dict(published.CASES)}
     cases: dict[tuple[str, str], dict[str, Any]] = {}
     jobs: list[tuple[tuple[str, str], str, str, dict[str, Any]]] = []
     for case in published.CASES:
-        name, options = case[0], scene | {"objective": case[1]}
+        name, options = case[0], options | {"objective": case[1]}
         precompute(inputs[name], [Settings.parse(options)])
         matched = _equally_hard_delta(inputs[name], options, published.plain_steps(case) * slices / published.SLICES)
         deltas = {"none": None, "paper": published.DELTAS[case], "matched": matched}
@@ -75,7 +75,7 @@ def run_experiments(
     jobs.sort(key=lambda job: list(METHODS).index(job[2]))  # the longest first, so that no core waits at the end
     tasks: list[Task] = [(case[0], Settings.parse(options)) for case, _, _, options in jobs]
     found: dict[Any, dict[int, Result]] = defaultdict(dict)
-    shares = worker_options("cpu", Compute(), workers, len(jobs))
+    shares = worker_options("cpu", ComputeOptions(), workers, len(jobs))
     for done, (number, result) in enumerate(run_locally(inputs, tasks, shares), 1):
         found[jobs[number][:3]][jobs[number][3]["seed"]] = _checked(result)
         on_progress(done / len(jobs))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.graphs.topology import among, place_among
 from gpusa.orbits.constellation import Slice
-from gpusa.planning.mission import Mission
 from gpusa.planning.tasks import Task
-from gpusa.search.topology import among, place_among
-from gpusa.terminals.assignment import able_for
+from gpusa.scenario.scenario import Scenario
+from gpusa.terminals.assignment import terminal_masks_of
 
 _SLOWEST_FADE = 0.85
 _FREE_TURNOVER = 0.1  # where this share of the links may change in each slice, looking ahead no longer pays
@@ -32,17 +32,17 @@ def fade_for(turnover: float, price: float) -> float:
     return _SLOWEST_FADE * max(1 - (turnover / _FREE_TURNOVER) ** 2, price / (price + _TELLING_PRICE))
 
 
-def look_ahead(mission: Mission, task: Task, coming: Sequence[Slice], fade: float) -> tuple[Array, Array]:
+def look_ahead(scenario: Scenario, task: Task, coming: Sequence[Slice], fade: float) -> tuple[Array, Array]:
     """Each link's cost over its coming life, and the weighted share of the coming slices that it misses."""
     summed, weights, missed = task.costs.copy(), np.ones(len(task.costs)), np.zeros(len(task.costs))
-    lasting, able = np.ones(len(task.costs), bool), task.able
+    lasting, terminal_mask = np.ones(len(task.costs), bool), task.terminal_mask
     for ahead, later in enumerate(coming, 1):
         place = place_among(task.pairs, later.pairs)
         lasting &= place >= 0
-        if able is not None:  # a link cannot change terminals
-            able = able & able_for(later, task.pairs)
-            lasting &= able.all(axis=1)
-        summed[lasting] += fade**ahead * mission.costs(later)[place[lasting]]
+        if terminal_mask is not None:  # a link cannot change terminals
+            terminal_mask = terminal_mask & terminal_masks_of(later, task.pairs)
+            lasting &= terminal_mask.all(axis=1)
+        summed[lasting] += fade**ahead * scenario.costs(later)[place[lasting]]
         weights[lasting] += fade**ahead
         missed[~lasting] += fade**ahead
     missed /= (weights + missed).max() - 1 or 1
@@ -62,7 +62,7 @@ class Changes:
         return self.cap is not None or self.cost > 0
 
     def shape(
-        self, mission: Mission, task: Task, views: Sequence[Slice], previous: Array | None, backbone: Array | None
+        self, scenario: Scenario, task: Task, views: Sequence[Slice], previous: Array | None, backbone: Array | None
     ) -> Task:
         """`views` are this slice and the coming ones.
 
@@ -70,12 +70,12 @@ class Changes:
         straight lines and never rebuild them; so the backbone's links are rewarded, and the others only borrowed.
         """
         coming = views[1:]
-        pairs, unit, cap = task.pairs, task.ideal / mission.max_links, self.cap
-        turnover = 1.0 if cap is None else cap / mission.max_links
+        pairs, unit, cap = task.pairs, task.ideal / scenario.max_links, self.cap
+        turnover = 1.0 if cap is None else cap / scenario.max_links
         fade = fade_for(turnover, self.cost / (unit or 1)) if backbone is None else _SLOWEST_FADE
-        ahead, missed = look_ahead(mission, task, coming, fade)
+        ahead, missed = look_ahead(scenario, task, coming, fade)
         costs = task.costs
-        if mission.objective.follows_length and not self.own_costs:
+        if scenario.objective.follows_length and not self.own_costs:
             costs = ahead * (1 + _MISSED_PENALTY * fade * missed)
         if previous is None and backbone is not None:
             previous, cap = backbone, None if cap is None else _FIRST_SLICE_CAPS * cap
@@ -90,6 +90,6 @@ class Changes:
             prices = price * (fresh + _MISSED_PRICE * missed - _BACKBONE_REWARD * among(pairs, backbone))
         elif price:
             prices = price * (fresh + missed)
-        elif not mission.objective.follows_length and fade and missed.any():
+        elif not scenario.objective.follows_length and fade and missed.any():
             prices = _MISSED_HOP_PRICE * unit * fade * missed
         return replace(task, costs=costs, prices=prices, limits=replace(limits, backbone=backbone))

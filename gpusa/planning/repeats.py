@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 
 from gpusa.arrays import Array
+from gpusa.graphs.topology import distinct_links
 from gpusa.orbits.walker import Shell
-from gpusa.planning.mission import Mission
-from gpusa.planning.network import shell_of
-from gpusa.search.topology import distinct_links
+from gpusa.scenario.network import shell_of
+from gpusa.scenario.scenario import Scenario
 
 _MOST_SLICES_BACK = 200
 # A later slice has had more search, which is worth this much of a mismatch for each slice.
@@ -26,13 +26,13 @@ class Repeats:
     slice_seconds: float
 
     @staticmethod
-    def of(mission: Mission) -> "Repeats | None":
+    def of(scenario: Scenario) -> "Repeats | None":
         """None where satellites differ in more than their names, or a slice's own search soon forgets its start."""
-        shell, inputs = shell_of(mission.network), mission.inputs
+        shell, inputs = shell_of(scenario.network), scenario.inputs
         special = inputs.traffic is not None or inputs.terminals or len(inputs.required)
-        if shell is None or special or not mission.large:
+        if shell is None or special or not scenario.large:
             return None
-        return Repeats(shell, mission.network.scene.slice_seconds)
+        return Repeats(shell, scenario.network.options.slice_seconds)
 
     def renamed(self, index: int, links_of: Callable[[int], Array]) -> Array:
         """The links of the earlier slice that looks most like this one, moved to the satellites now in those places."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
 from gpusa.compiled.clock import now
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.sites import SiteDemand
 from gpusa.search.anneal import Effort
-from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, new_problem
 from gpusa.search.scoring import Backend
-from gpusa.search.sites import SiteDemand
 from gpusa.search.solver import PathTooLongError, Solver
 
 _COARSER = 4
@@ -28,7 +28,7 @@ class Task:
     ideal: float  # τ_min
     demands: Sequence[Demand | SiteDemand] | None = None  # for each instant
     prices: Array | None = None  # (pairs,) of having the link, in the unit of τ
-    able: Array | None = None  # as in a slice
+    terminal_mask: Array | None = None  # as in a slice
     turn: int = 0  # varies which sources are seen at which instant
 
 
@@ -86,7 +86,7 @@ class Engine:
             task.limits,
             demands=task.demands,
             prices=task.prices,
-            able=task.able,
+            terminal_mask=task.terminal_mask,
             coarseness=coarseness,
             turn=task.turn,
         )

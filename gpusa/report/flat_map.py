@@ -7,12 +7,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gpusa.arrays import Array
+from gpusa.graphs.topology import among
 from gpusa.orbits.earth import degrees_of
 from gpusa.report.canvas import BLUE, ORANGE, RED
 from gpusa.report.viewer import coastlines
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track
-from gpusa.search.topology import among
 from gpusa.wording import figure
 
 _POINTS_PER_LINK = 9

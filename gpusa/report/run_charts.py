@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from gpusa.arrays import Array
-from gpusa.planning.records import columns_of, each_slice
+from gpusa.metrics.slice_record import columns_of, each_slice
 from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Charts, new_chart, with_legend
 from gpusa.runs.run import Run
 from gpusa.runs.schedule import terminal_stretches

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.graphs.topology import place_among
+from gpusa.metrics.slice_record import SlicePlan, each_slice
 from gpusa.orbits.earth import EARTH_RADIUS_KM, iso, link_delays_ms
-from gpusa.planning.records import SlicePlan, each_slice
 from gpusa.runs.routes import site_names, stored_costs
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track, start_of
-from gpusa.search.topology import place_among
 
 _SCRIPTS = ("data", "routes", "draw", "controls")
 _MOST_BYTES = 12e6  # beyond, evenly spaced slices are shown
@@ -61,7 +61,7 @@ def _packed(values: Array | None, dtype: str) -> str | None:
 def _links(run: Run, plan: SlicePlan, ends_type: str) -> dict[str, str | None]:
     legs = np.zeros((0, 4)) if plan.legs is None else plan.legs
     costs = stored_costs(run, plan)
-    by_delay = np.allclose(costs, link_delays_ms(plan.km, run.terms.processing_ms))
+    by_delay = np.allclose(costs, link_delays_ms(plan.km, run.options.processing_ms))
     return {
         "ends": _packed(np.vstack([plan.links, legs[:, :2] + (len(run.names), 0)]), ends_type),
         "km": _packed(np.concatenate([plan.km, legs[:, 2]]), "<f4"),
@@ -109,7 +109,7 @@ def viewer_data(run: Run) -> dict[str, Any]:
         "earthKm": 0 if on_ring else EARTH_RADIUS_KM,
         "highestKm": highest,
         "unitKm": highest / _HIGHEST,
-        "processingMs": run.terms.processing_ms,
+        "processingMs": run.options.processing_ms,
         "loadsOf": "uniform traffic" if first.loads is None else "demand",
         "wideEnds": wide,
         "coastlines": [] if on_ring else coastlines()["lines"],

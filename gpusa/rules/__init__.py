@@ -1,5 +1,5 @@
-"""Rules about which links may exist. Each is a module here with a function `rule(terms)`, which returns a `Rule`
-where the terms ask for it and otherwise None. A link that breaks a rule counts as not visible, everywhere.
+"""Rules about which links may exist. Each is a module here with a function `rule(options)`, which returns a `Rule`
+where the options ask for it and otherwise None. A link that breaks a rule counts as not visible, everywhere.
 """
 
 import pkgutil
@@ -9,7 +9,7 @@ from importlib import import_module
 
 from gpusa.arrays import Array
 from gpusa.orbits.links import Links
-from gpusa.settings import Terms
+from gpusa.settings import ProblemOptions
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,6 @@ class Rule:
     allows: Callable[[Links], Array]  # one bool for each link, at one instant
 
 
-def rules_in_force(terms: Terms) -> list[Rule]:
+def rules_in_force(options: ProblemOptions) -> list[Rule]:
     modules = (import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__))
-    return [rule for module in modules if (rule := module.rule(terms))]
+    return [rule for module in modules if (rule := module.rule(options))]

@@ -2,10 +2,10 @@
 
 from gpusa.orbits.links import checked_function
 from gpusa.rules import Rule
-from gpusa.settings import Terms
+from gpusa.settings import ProblemOptions
 
 
-def rule(terms: Terms) -> Rule | None:
-    if terms.link_rule is None:
+def rule(options: ProblemOptions) -> Rule | None:
+    if options.link_rule is None:
         return None
-    return Rule("link_rule", checked_function(terms.link_rule.value, "link_rule", bool))
+    return Rule("link_rule", checked_function(options.link_rule.value, "link_rule", bool))

@@ -8,97 +8,97 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.formats.link_lists import read_given_terminals
-from gpusa.formats.roster import Roster
+from gpusa.formats.inputs.link_lists import read_given_terminals
+from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.text import read_document
+from gpusa.graphs.topology import place_among
+from gpusa.metrics.figures import slices_of_history
+from gpusa.metrics.slice_record import Slices
 from gpusa.options import InMemory
 from gpusa.orbits.constellation import Slice
-from gpusa.planning import violations
 from gpusa.planning.baselines import find_baselines
-from gpusa.planning.figures import slices_of_history
-from gpusa.planning.inputs import NO_LINKS, read_inputs, read_plan
-from gpusa.planning.loading import load_network
-from gpusa.planning.mission import Mission
-from gpusa.planning.network import SlicedNetwork
 from gpusa.planning.recorder import Recorder
-from gpusa.planning.records import Slices
 from gpusa.planning.tasks import Answer
 from gpusa.records import Manifest
 from gpusa.runs.files import owning
 from gpusa.runs.job import Destination
 from gpusa.runs.manifest import new_manifest, recorded_offsets
 from gpusa.runs.run import Run, snapshot, write_tables
-from gpusa.runs.setup import Source, network_of, open_mission, with_scene_of
+from gpusa.runs.setup import Source, network_of, open_scenario, with_source_options
 from gpusa.runs.store import RunFolder
-from gpusa.search.topology import place_among
+from gpusa.scenario import violations
+from gpusa.scenario.inputs import NO_LINKS, read_inputs, read_plan
+from gpusa.scenario.loading import load_network
+from gpusa.scenario.network import SlicedNetwork
+from gpusa.scenario.scenario import Scenario
 from gpusa.settings import Settings
-from gpusa.terminals.assignment import able_for, as_masks, assign
+from gpusa.terminals.assignment import as_masks, assign, terminal_masks_of
 
 _MOST_LISTED = 100  # violations
 
 
 def _fitted(network: SlicedNetwork, count: int) -> SlicedNetwork:
     """The network for as many slices as the topology has, unless the options say otherwise."""
-    scene = network.scene
-    if count < network.slices and scene.slices:
-        raise InputError(f"The links cover {count} slices, and --slices is {scene.slices}. Leave it out.")
-    if count > network.slices and not scene.slices:
-        return load_network(network.given, replace(scene, slices=count))
+    options = network.options
+    if count < network.slices and options.slices:
+        raise InputError(f"The links cover {count} slices, and --slices is {options.slices}. Leave it out.")
+    if count > network.slices and not options.slices:
+        return load_network(network.given, replace(options, slices=count))
     return replace(network, slices=min(count, network.slices))
 
 
 class _Carried:
     """Follows each link's terminals from slice to slice. Under --plan-setup, one terminal must serve its whole life."""
 
-    def __init__(self, mission: Mission) -> None:
-        self._strict, self._before = mission.terms.plan_setup, (NO_LINKS, NO_LINKS.astype(np.uint8), NO_LINKS)
+    def __init__(self, scenario: Scenario) -> None:
+        self._strict, self._before = scenario.options.plan_setup, (NO_LINKS, NO_LINKS.astype(np.uint8), NO_LINKS)
 
     def on_to(self, view: Slice, links: Array, given: Array | None) -> tuple[Array | None, Array | None]:
         """The terminals that may serve each link, and those that do: as `given`, or else chosen here."""
-        if view.able is None:
+        if view.terminal_mask is None:
             return None, None
-        (before, were_able, used), able = self._before, able_for(view, links)
-        places, preferred = place_among(links, before), np.zeros_like(able)
+        (before, earlier_masks, used), terminal_mask = self._before, terminal_masks_of(view, links)
+        places, preferred = place_among(links, before), np.zeros_like(terminal_mask)
         preferred[places >= 0] = as_masks(used[places[places >= 0]])
-        able &= able if given is None else as_masks(given)
+        terminal_mask &= terminal_mask if given is None else as_masks(given)
         if self._strict:
-            able[places >= 0] &= were_able[places[places >= 0]]
-        terminals = assign(links, able, preferred) if given is None else given
-        self._before = links, able, terminals
-        return able, terminals
+            terminal_mask[places >= 0] &= earlier_masks[places[places >= 0]]
+        terminals = assign(links, terminal_mask, preferred) if given is None else given
+        self._before = links, terminal_mask, terminals
+        return terminal_mask, terminals
 
 
 def _score(
-    mission: Mission,
+    scenario: Scenario,
     topologies: Sequence[Array],
     given_terminals: Sequence[Array] | None,
     manifest: Manifest,
     slices: Slices,
     on_progress: Callable[[float], None],
 ) -> None:
-    recorder = Recorder(mission, find_baselines(mission))
+    recorder = Recorder(scenario, find_baselines(scenario))
     history: list[Array] = []
     listed: list[str] = []
-    invalid, carried = 0, _Carried(mission)
-    for index in range(mission.network.slices):
-        on_progress(index / mission.network.slices)
-        instance, links = mission.instance(index), mission.from_network(topologies[index])
+    invalid, carried = 0, _Carried(scenario)
+    for index in range(scenario.network.slices):
+        on_progress(index / scenario.network.slices)
+        instance, links = scenario.instance(index), scenario.from_network(topologies[index])
         idle = len(topologies[index]) - len(links)
         found = [f"{idle} links use satellites that are out of service"] * (idle > 0)
         given = (
             None
             if given_terminals is None
-            else given_terminals[index % len(given_terminals)][mission.in_service[topologies[index]].all(axis=1)]
+            else given_terminals[index % len(given_terminals)][scenario.in_service[topologies[index]].all(axis=1)]
         )
-        able, terminals = carried.on_to(instance.view, links, given)
-        found += violations.in_slice(mission, instance.view, links, history, able)
+        terminal_mask, terminals = carried.on_to(instance.view, links, given)
+        found += violations.in_slice(scenario, instance.view, links, history, terminal_mask)
         listed, invalid = [*listed, *(f"slice {index}: {why}" for why in found)][:_MOST_LISTED], invalid + bool(found)
         slices.append(
             recorder.record(
                 instance, Answer(links, np.zeros((0, 3)), 0.0, terminals), history, {"violations": len(found)}
             )
         )
-        history = [*history, links][-slices_of_history(mission) :]
+        history = [*history, links][-slices_of_history(scenario) :]
     manifest["baselines"] = recorded_offsets(recorder.baselines)
     manifest["verdict"] = {"valid": not invalid, "invalid_slices": invalid, "violations": listed}
 
@@ -113,24 +113,24 @@ def evaluate_links(
     folder = None if to.out is None else RunFolder(to.out)
     if folder is not None:
         folder.refuse_to_overwrite(to.overwrite)
-    network = network_of(source, with_scene_of(source, settings).scene)
+    network = network_of(source, with_source_options(source, settings).source)
     roster = Roster(network.names)
-    topologies = read_plan(links, "links", roster, network.scene.encoding)
+    topologies = read_plan(links, "links", roster, network.options.encoding)
     if isinstance(topologies, list):
         network = _fitted(network, len(topologies))
     else:
         topologies = [topologies] * network.slices
     lock = nullcontext() if folder is None else owning(folder.path)
-    with open_mission(read_inputs(network, settings.terms), settings.terms) as mission, lock:
-        manifest = new_manifest(mission, settings, searching=False)
+    with open_scenario(read_inputs(network, settings.problem), settings.problem) as scenario, lock:
+        manifest = new_manifest(scenario, settings, searching=False)
         manifest["survey"]["warnings"] += roster.warnings
         terminals = None
-        if mission.hardware.numbered and isinstance(links, str):
-            terminals = read_given_terminals(read_document(links, network.scene.encoding), roster)
-        mission.instance(0)  # refuses traffic that does not suit the source, before anything is replaced
+        if scenario.hardware.numbered and isinstance(links, str):
+            terminals = read_given_terminals(read_document(links, network.options.encoding), roster)
+        scenario.instance(0)  # refuses traffic that does not suit the source, before anything is replaced
         slices: Slices = [] if folder is None else folder
         notes = [] if folder is None else folder.remove_run()
-        _score(mission, topologies, terminals, manifest, slices, on_progress)
+        _score(scenario, topologies, terminals, manifest, slices, on_progress)
         if folder is None:
             return Run(manifest, slices)
         folder.write_manifest(manifest)

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpusa.errors import GpusaError, InputError
-from gpusa.planning import pacing
-from gpusa.planning.inputs import Inputs, read_inputs
-from gpusa.planning.loading import load_network
+from gpusa.metrics.slice_record import SlicePlan
+from gpusa.planning import progress
 from gpusa.planning.planner import Planner
-from gpusa.planning.records import SlicePlan
-from gpusa.planning.refusals import check_limits
 from gpusa.records import Manifest
 from gpusa.runs.files import damaged, owning
 from gpusa.runs.manifest import new_manifest, recorded_offsets, refuse_changed_files, resumed_settings
 from gpusa.runs.run import Run, refuse_mismatch, snapshot, write_tables
-from gpusa.runs.setup import Source, network_of, new_planner, open_mission, with_scene_of
+from gpusa.runs.setup import Source, network_of, new_planner, open_scenario, with_source_options
 from gpusa.runs.store import MANIFEST, RunFolder
+from gpusa.scenario.feasibility import check_limits
+from gpusa.scenario.inputs import Inputs, read_inputs
+from gpusa.scenario.loading import load_network
 from gpusa.settings import Settings
 
 _BY_LABEL = (
@@ -25,7 +25,7 @@ _BY_LABEL = (
 )
 
 
-class Watcher(pacing.Watcher):
+class Watcher(progress.Watcher):
     """Also told what the run is about, before it begins."""
 
     def begin(self, manifest: Manifest, reason: str, threads: int, finished: int) -> None: ...
@@ -51,14 +51,14 @@ class Destination:
 
 
 def _resumed_inputs(source: Source, settings: Settings, folder: RunFolder, stored: Manifest) -> Inputs:
-    network = network_of(source or stored["sources"], settings.scene)
+    network = network_of(source or stored["sources"], settings.source)
     refuse_changed_files(folder.path, {"sources": stored["digests"].get("sources", "")}, {"sources": network.digest})
     if list(network.names) != stored["names"]:
-        network = load_network(network.given, settings.scene, by_label=True)
+        network = load_network(network.given, settings.source, by_label=True)
         network = replace(network, warnings=(*network.warnings, _BY_LABEL))
     if (list(network.names), network.slices) != (stored["names"], stored["survey"]["slices"]):
         raise damaged(folder.path / MANIFEST, "its satellites or slices are not those that its sources give")
-    inputs = read_inputs(network, settings.terms, settings.search.start_links)
+    inputs = read_inputs(network, settings.problem, settings.search.start_links)
     refuse_changed_files(folder.path, stored["digests"], inputs.digests)
     return inputs
 
@@ -103,7 +103,7 @@ def _plan_into(folder: RunFolder, planner: Planner, manifest: Manifest, to: Dest
 
 
 def run_job(source: Source, settings: Settings, to: Destination, watcher: Watcher) -> Run:
-    settings, folder = with_scene_of(source, settings), None if to.out is None else RunFolder(to.out)
+    settings, folder = with_source_options(source, settings), None if to.out is None else RunFolder(to.out)
     stored = folder.manifest() if folder is not None and to.resume and (folder.started or not source) else None
     if folder is not None and stored:
         settings = resumed_settings(folder.path, stored, settings)
@@ -111,13 +111,13 @@ def run_job(source: Source, settings: Settings, to: Destination, watcher: Watche
     else:
         if folder is not None:
             folder.refuse_to_overwrite(to.overwrite)
-        inputs = read_inputs(network_of(source, settings.scene), settings.terms, settings.search.start_links)
+        inputs = read_inputs(network_of(source, settings.source), settings.problem, settings.search.start_links)
 
     with ExitStack() as stack:
-        mission = stack.enter_context(open_mission(inputs, settings.terms, settings.compute.threads))
-        check_limits(mission)
-        planner, reason = new_planner(mission, settings.search, settings.compute)
-        manifest = new_manifest(mission, settings, searching=True)
+        scenario = stack.enter_context(open_scenario(inputs, settings.problem, settings.compute.threads))
+        check_limits(scenario)
+        planner, reason = new_planner(scenario, settings.search, settings.compute)
+        manifest = new_manifest(scenario, settings, searching=True)
         manifest["backend"], manifest["chains"] = planner.engine.backend.name, planner.chains
         if folder is not None and stored:
             stack.enter_context(owning(folder.path))
@@ -129,8 +129,8 @@ def run_job(source: Source, settings: Settings, to: Destination, watcher: Watche
             if len(folder) == inputs.network.slices:
                 manifest = stored
         # Warnings that arise on the way are recorded with the rest.
-        planner.pacing = pacing.Pacing(watcher, mission.n, warnings=manifest["survey"]["warnings"])
-        watcher.begin(manifest, reason, mission.workers.threads, len(folder or ()))
+        planner.pacing = progress.Pacing(watcher, scenario.n, warnings=manifest["survey"]["warnings"])
+        watcher.begin(manifest, reason, scenario.workers.threads, len(folder or ()))
         planner.check()
         watcher.stage("Finding the baselines")
         manifest["baselines"] = recorded_offsets(planner.baselines)

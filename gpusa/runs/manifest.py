@@ -9,11 +9,11 @@ from gpusa.errors import InputError
 from gpusa.options import InMemory, Options, flag_name
 from gpusa.orbits.earth import degrees_of
 from gpusa.orbits.ground import Sites
-from gpusa.planning import doubts
 from gpusa.planning.baselines import Baseline
-from gpusa.planning.mission import Mission
-from gpusa.planning.survey import survey
 from gpusa.records import Manifest
+from gpusa.scenario import warnings
+from gpusa.scenario.scenario import Scenario
+from gpusa.scenario.survey import survey
 from gpusa.settings import FILE_OPTIONS, Settings
 from gpusa.version import versions
 
@@ -62,34 +62,34 @@ def recorded_offsets(baselines: dict[str, Baseline]) -> Any:
     return {name: [list(offset) for offset in each.offsets] for name, each in baselines.items()}
 
 
-def new_manifest(mission: Mission, settings: Settings, searching: bool) -> Manifest:
-    found = survey(mission.network)
-    found["warnings"] += [*mission.inputs.warnings, *doubts.about_terms(mission, settings.given)]
-    groups: list[Options] = [mission.network.scene, mission.terms]
+def new_manifest(scenario: Scenario, settings: Settings, searching: bool) -> Manifest:
+    found = survey(scenario.network)
+    found["warnings"] += [*scenario.inputs.warnings, *warnings.about_terms(scenario, settings.given)]
+    groups: list[Options] = [scenario.network.options, scenario.options]
     if searching:
-        found["warnings"] += doubts.about_search(mission, settings.search, settings.given)
+        found["warnings"] += warnings.about_search(scenario, settings.search, settings.given)
         groups.append(settings.search)
     manifest: Manifest = {
         "kind": "run" if searching else "evaluation",
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions(),
-        "sources": mission.network.sources,
-        "digests": mission.inputs.digests,
+        "sources": scenario.network.sources,
+        "digests": scenario.inputs.digests,
         "options": recorded(*groups),
         "survey": found,
         "limits": {
-            "max_links": mission.max_links,
-            "in_service": mission.n,
-            "most_terminals": int(mission.terminals.max()),
+            "max_links": scenario.max_links,
+            "in_service": scenario.n,
+            "most_terminals": int(scenario.terminals.max()),
         },
         "backend": None,
         "chains": None,
         "baselines": {},
-        "goal": mission.objective.title,
-        "rules": [*mission.rule_titles, *["--plan-setup"] * mission.terms.plan_setup],
-        "names": list(mission.network.names),
+        "goal": scenario.objective.title,
+        "rules": [*scenario.rule_titles, *["--plan-setup"] * scenario.options.plan_setup],
+        "names": list(scenario.network.names),
     }
-    if isinstance(sites := mission.inputs.traffic, Sites):
+    if isinstance(sites := scenario.inputs.traffic, Sites):
         manifest["sites"] = cast(Any, sites.description())
         manifest["places"] = {
             "ids": list(sites.ids),
@@ -115,8 +115,10 @@ def resumed_settings(folder: object, manifest: Manifest, now: Settings) -> Setti
         raise InputError(f"{folder} holds an evaluation, which cannot be resumed. Give another --out.")
     before = stored_settings(manifest).changed(chains=manifest["chains"])
     settings = before.changed(**{name: value for name, value in now.values().items() if name in now.given})
-    stored = recorded(before.scene, before.terms, before.search) | manifest["options"] | {"chains": manifest["chains"]}
-    for name, value in recorded(settings.scene, settings.terms, settings.search).items():
+    stored = (
+        recorded(before.source, before.problem, before.search) | manifest["options"] | {"chains": manifest["chains"]}
+    )
+    for name, value in recorded(settings.source, settings.problem, settings.search).items():
         if stored[name] == _IN_MEMORY and value is None:
             raise InputError(f"{folder} was begun with {name} given from Python. Give it again to gpusa.optimise.")
         if name not in FILE_OPTIONS and value != stored[name]:

@@ -7,25 +7,25 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.formats.roster import Roster
-from gpusa.formats.site_files import SiteFinder
+from gpusa.formats.inputs.roster import Roster
+from gpusa.formats.inputs.site_files import SiteFinder
+from gpusa.graphs.flow_network import FlowNetwork
+from gpusa.graphs.routing import grow_tree, new_tree
+from gpusa.graphs.topology import NONE
+from gpusa.metrics.slice_record import SlicePlan
 from gpusa.objectives import objective_named
 from gpusa.orbits.earth import LIGHT_KM_PER_MS, iso, link_delays_ms
 from gpusa.orbits.links import Links
-from gpusa.planning.records import SlicePlan
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import start_of
-from gpusa.search.flow_network import FlowNetwork
-from gpusa.search.routing import grow_tree, new_tree
-from gpusa.search.topology import NONE
 
 
 def stored_costs(run: Run, plan: SlicePlan) -> Array:
     """Of each link. gpusa 0.1 did not store them, and its objectives need only lengths."""
     links = Links(
-        0, plan.km, plan.links, np.arange(len(run.names)), run.terms.processing_ms, lambda: None, lambda: None
+        0, plan.km, plan.links, np.arange(len(run.names)), run.options.processing_ms, lambda: None, lambda: None
     )
-    return objective_named(run.terms.objective).link_costs(links) if plan.costs is None else plan.costs
+    return objective_named(run.options.objective).link_costs(links) if plan.costs is None else plan.costs
 
 
 class Router:
@@ -33,7 +33,7 @@ class Router:
 
     def __init__(self, run: Run, index: int) -> None:
         plan, n = run.slices[index], len(run.names)
-        costs, delays_ms = stored_costs(run, plan), link_delays_ms(plan.km, run.terms.processing_ms)
+        costs, delays_ms = stored_costs(run, plan), link_delays_ms(plan.km, run.options.processing_ms)
         legs = np.zeros((0, 4)) if plan.legs is None else plan.legs
         network = self._network = FlowNetwork.of(n, plan.links, len(site_names(run)), legs[:, :2])
         self._km, self._delays_ms = (

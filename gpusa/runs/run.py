@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from gpusa.errors import InputError
+from gpusa.metrics.slice_record import Figures, ReadOnlySlices, SlicePlan, columns_of, each_slice
 from gpusa.orbits.earth import link_delays_ms
-from gpusa.planning.records import Figures, ReadOnlySlices, SlicePlan, columns_of, each_slice
 from gpusa.records import Manifest, Summary
 from gpusa.runs.files import damaged, dump_csv, dump_json
 from gpusa.runs.manifest import stored_settings
 from gpusa.runs.outputs import Outputs
 from gpusa.runs.store import MANIFEST, RunFolder, read_slice
 from gpusa.runs.summary import summarise_run
-from gpusa.settings import Terms
+from gpusa.settings import ProblemOptions
 
 if TYPE_CHECKING:
     import networkx
@@ -69,8 +69,8 @@ class Run:
         return summarise_run(self.manifest, self.slices, self.rows, self.notes)
 
     @cached_property
-    def terms(self) -> Terms:
-        return stored_settings(self.manifest).terms
+    def options(self) -> ProblemOptions:
+        return stored_settings(self.manifest).problem
 
     @property
     def names(self) -> list[str]:
@@ -85,7 +85,7 @@ class Run:
 
         plan, graph = self.slices[index], networkx.Graph(slice=range(len(self.slices))[index])
         graph.add_nodes_from((satellite, {"name": name}) for satellite, name in enumerate(self.names))
-        delays = link_delays_ms(plan.km, self.terms.processing_ms)
+        delays = link_delays_ms(plan.km, self.options.processing_ms)
         for (a, b), km, delay_ms in zip(plan.links.tolist(), plan.km.tolist(), delays.tolist(), strict=True):
             graph.add_edge(a, b, km=km, delay_ms=delay_ms)
         return graph

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
+from gpusa.metrics.slice_record import each_slice
 from gpusa.orbits.pointing import frames_of, look_angles
-from gpusa.planning.records import each_slice
 from gpusa.runs.run import Run
 
 

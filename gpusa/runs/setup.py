@@ -8,57 +8,59 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from gpusa.backends.choice import choose, open_backend
-from gpusa.backends.samples import Workload
+from gpusa.backends.diagnose.samples import Workload
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError
 from gpusa.limits import usable_cores
 from gpusa.options import InMemory, flag_name
-from gpusa.planning.effort import default_chains
-from gpusa.planning.inputs import Inputs
-from gpusa.planning.loading import load_network
-from gpusa.planning.mission import Mission
-from gpusa.planning.network import SlicedNetwork
+from gpusa.planning.budget import default_chains
 from gpusa.planning.planner import Planner
 from gpusa.planning.tasks import Engine
-from gpusa.settings import Compute, Scene, Search, Settings, Terms
+from gpusa.scenario.inputs import Inputs
+from gpusa.scenario.loading import load_network
+from gpusa.scenario.network import SlicedNetwork
+from gpusa.scenario.scenario import Scenario
+from gpusa.settings import ComputeOptions, ProblemOptions, SearchOptions, Settings, SourceOptions
 
 Source = SlicedNetwork | Sequence[str | InMemory]
 
 
-def with_scene_of(source: Source, settings: Settings) -> Settings:
+def with_source_options(source: Source, settings: Settings) -> Settings:
     """A loaded network brings its own geometry options."""
     if not isinstance(source, SlicedNetwork):
         return settings
-    for name in settings.given.intersection(Scene.names()):
+    for name in settings.given.intersection(SourceOptions.names()):
         raise InputError(f"{name} ({flag_name(name)}) belongs to gpusa.load, and this network is loaded already.")
-    return settings.changed(**source.scene.values())
+    return settings.changed(**source.options.values())
 
 
-def network_of(source: Source, scene: Scene) -> SlicedNetwork:
-    return source if isinstance(source, SlicedNetwork) else load_network(source, scene)
+def network_of(source: Source, options: SourceOptions) -> SlicedNetwork:
+    return source if isinstance(source, SlicedNetwork) else load_network(source, options)
 
 
 @contextmanager
-def open_mission(inputs: Inputs, terms: Terms, threads: int | None = None) -> Iterator[Mission]:
+def open_scenario(inputs: Inputs, options: ProblemOptions, threads: int | None = None) -> Iterator[Scenario]:
     # Far more threads than cores would only wait for each other, and BLAS's own would compete with ours.
     with closing(Workers(min(threads or usable_cores(), 2 * usable_cores()))) as workers, threadpool_limits(1):
-        yield Mission(inputs, terms, workers)
+        yield Scenario(inputs, options, workers)
 
 
-def workload(mission: Mission, search: Search) -> Workload:
+def workload(scenario: Scenario, search: SearchOptions) -> Workload:
     """A plan must not depend on `auto`'s choice, so the chains are those that any backend would get."""
-    kind = "hops" if mission.counts_hops else "delay" if mission.inputs.traffic is None else "traffic"
-    on_the_host = mission.terms.min_connectivity > 1 or mission.hardware.numbered or mission.ends_on_the_ground
+    kind = "hops" if scenario.counts_hops else "delay" if scenario.inputs.traffic is None else "traffic"
+    on_the_host = scenario.options.min_connectivity > 1 or scenario.hardware.numbered or scenario.ends_on_the_ground
     resident = not (on_the_host or search.move in ("tree", "flow") or search.method == "greedy")
     return Workload(
-        mission.n, kind, 1 if search.method == "greedy" else search.chains or default_chains(mission), resident
+        scenario.n, kind, 1 if search.method == "greedy" else search.chains or default_chains(scenario), resident
     )
 
 
-def new_planner(mission: Mission, search: Search, compute: Compute, **fields: Any) -> tuple[Planner, str]:
+def new_planner(
+    scenario: Scenario, search: SearchOptions, compute: ComputeOptions, **fields: Any
+) -> tuple[Planner, str]:
     """Also says why its backend was chosen. `fields` are further ones of the planner's."""
-    name, reason = choose(compute, partial(workload, mission, search))
-    backend, chains = open_backend(name, mission.workers, compute.device), workload(mission, search).chains or 1
+    name, reason = choose(compute, partial(workload, scenario, search))
+    backend, chains = open_backend(name, scenario.workers, compute.device), workload(scenario, search).chains or 1
     # Where the clock alone sets the effort, more chains cost no more time, so a GPU that was asked for is filled.
     if (
         compute.backend != "auto"
@@ -67,5 +69,5 @@ def new_planner(mission: Mission, search: Search, compute: Compute, **fields: An
         and not search.chains
         and search.method == "anneal"
     ):
-        chains = backend.chains_wanted(mission.n, mission.counts_hops) or chains
-    return Planner(mission, search, Engine(backend, mission.workers), chains, **fields), reason
+        chains = backend.chains_wanted(scenario.n, scenario.counts_hops) or chains
+    return Planner(scenario, search, Engine(backend, scenario.workers), chains, **fields), reason

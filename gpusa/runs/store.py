@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from gpusa.errors import InputError, listed
-from gpusa.planning.records import Figures, SlicePlan
+from gpusa.metrics.slice_record import Figures, SlicePlan
 from gpusa.records import Manifest, SliceFigures
 from gpusa.runs.files import atomic, damaged, read_record, write_json
 from gpusa.runs.manifest import stored_settings

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 from gpusa.errors import listed
-from gpusa.planning.records import BASELINE_KEPT, LASTING_ONLY, Figures, ReadOnlySlices, each_slice
+from gpusa.metrics.slice_record import BASELINE_KEPT, LASTING_ONLY, Figures, ReadOnlySlices, each_slice
 from gpusa.records import BusyLink, Manifest, Means, Summary, TrafficMeans
 from gpusa.wording import counted
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
+from gpusa.graphs.connectivity import new_workspace
+from gpusa.graphs.topology import no_edits
 from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, new_chains, propose_all
-from gpusa.search.dinic import new_workspace
-from gpusa.search.exchange import collect_finds, resample
 from gpusa.search.moves import TINY, Moves, move_mix, searches_graph
+from gpusa.search.population import collect_finds, resample
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.scoring import Scorer
 from gpusa.search.streams import new_streams
-from gpusa.search.topology import no_edits
 from gpusa.search.tuning import PAPER_TEMPERATURE, Tuning
 
 TRACE_POINTS = 32
@@ -91,7 +91,7 @@ def _heat(problem: Problem, tuning: Tuning, links: int, steps: float) -> tuple[f
     heat = (tuning.hops_heat if problem.unit_costs else tuning.heat) * min(1.0, ampleness) ** 0.5
     if problem.max_new < links / 8:  # a tight cap leaves few ways round a barrier
         heat *= tuning.capped_heat
-    elif problem.able is not None:  # and so do sectors
+    elif problem.terminal_mask is not None:  # and so do sectors
         heat *= tuning.sector_heat
     return heat, tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature
 

@@ -7,13 +7,8 @@ import numpy as np
 from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
-from gpusa.search.blocks import Test
-from gpusa.search.dinic import Workspace
-from gpusa.search.limits import Usage, new_link_change, stays_survivable
-from gpusa.search.moves import BORROW, SHORTCUT, Moves, draw_focus, find_move, price_change
-from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.streams import below, exponential, seek
-from gpusa.search.topology import (
+from gpusa.graphs.connectivity import Workspace
+from gpusa.graphs.topology import (
     EDIT_SIZE,
     NO_LINK,
     NONE,
@@ -23,6 +18,11 @@ from gpusa.search.topology import (
     revert_edit,
     write_edit,
 )
+from gpusa.search.constraints import Usage, new_link_change, stays_survivable
+from gpusa.search.moves import BORROW, SHORTCUT, Moves, draw_focus, find_move, price_change
+from gpusa.search.problem import DISCONNECTED, Problem
+from gpusa.search.sampling import Test
+from gpusa.search.streams import below, exponential, seek
 
 RUNNING, REACHED, STUCK = range(3)
 FINDS = 16

@@ -6,13 +6,13 @@ import numpy as np
 
 from gpusa.arrays import Array, int64
 from gpusa.compiled.jit import compiled
+from gpusa.graphs.connectivity import Workspace, new_workspace
+from gpusa.graphs.topology import EDIT_SIZE, links_of, write_edit
 from gpusa.search.chains import Chains, take_edit
-from gpusa.search.dinic import Workspace, new_workspace
-from gpusa.search.limits import Usage, allows, can_link
+from gpusa.search.constraints import Usage, allows, can_link
 from gpusa.search.moves import price_change
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.scoring import Scorer
-from gpusa.search.topology import EDIT_SIZE, links_of, write_edit
 
 
 @compiled

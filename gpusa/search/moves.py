@@ -6,12 +6,12 @@ import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
-from gpusa.search.dinic import UNREACHED, Workspace, max_flow
-from gpusa.search.limits import Usage, allows, can_link, checks_connectivity, has_free_terminal, has_terminals_for
+from gpusa.graphs.connectivity import UNREACHED, Workspace, max_flow
+from gpusa.graphs.sites import Ground
+from gpusa.graphs.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, degree, link_at, linked, write_edit
+from gpusa.search.constraints import Usage, allows, can_link, checks_connectivity, has_free_terminal, has_terminals_for
 from gpusa.search.problem import BACKBONE, HELD, NEW, UNLIMITED, Problem
-from gpusa.search.sites import Ground
 from gpusa.search.streams import below
-from gpusa.search.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, degree, link_at, linked, write_edit
 
 SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW, SHORTCUT, TRADE = range(14)
 TINY = 16  # satellites
@@ -30,7 +30,7 @@ def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Arr
     """Each attempt draws its kind from this array, so kinds that cannot apply simply drop out of the mix."""
     if move != "mixed":
         kinds = [{"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}[move]]
-    elif problem.able is not None:  # few plain swaps suit the terminals
+    elif problem.terminal_mask is not None:  # few plain swaps suit the terminals
         kinds = [TRADE] * 3 + [SWAP] * 2 + [SHIFT] * 8 + [RELAY] + [RELINK] * 2
     elif problem.terminals.sum() <= 2 * problem.max_links:  # hardly a terminal will be free
         kinds = [SWAP] * 9 + [SHIFT, RELAY, RELINK]
@@ -105,27 +105,27 @@ def _neighbour_without(problem: Problem, neighbours: Array, a: int, status: int,
 
 
 @inlined
-def neighbour_in_the_way(able: Array | None, neighbours: Array, c: int, a: int, stream: Array) -> int:
+def neighbour_in_the_way(terminal_mask: Array | None, neighbours: Array, c: int, a: int, stream: Array) -> int:
     """A random neighbour of c; where terminals differ, if possible one whose terminal could serve a instead."""
-    if able is None:
+    if terminal_mask is None:
         return random_neighbour(neighbours, c, stream)
     width, best = neighbours.shape[1], 0
     turn = below(stream, width)
     for slot in range(width):
         other = int64(neighbours[uint32(c), slot])
-        fits = able[uint32(c), uint32(other)] & able[uint32(c), uint32(a)] != 0
+        fits = terminal_mask[uint32(c), uint32(other)] & terminal_mask[uint32(c), uint32(a)] != 0
         best = max(best, (fits * width + slot + turn - width * (slot + turn >= width)) << 16 | other)
     return best & 0xFFFF
 
 
 @inlined
 def _trade(
-    problem: Problem, able: Array | None, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array
+    problem: Problem, terminal_mask: Array | None, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array
 ) -> bool:
     """A swap in which each of the four terminals merely turns. So few swaps suit the terminals that a stretch of a's
     visible satellites is searched for one.
     """
-    if able is None:
+    if terminal_mask is None:
         return False
     a, b = uint32(link[0]), uint32(link[1])
     first, count = problem.first_visible[a], problem.first_visible[a + 1] - problem.first_visible[a]
@@ -133,10 +133,14 @@ def _trade(
     for _ in range(min(count, _NEARBY) if a != b else 0):
         place = place + 1 if place + 1 < count else 0
         c, found = uint32(problem.visible[np.uint64(first + place)]), NONE
-        if (able[a, c] & able[a, b] != 0) & (c != b):
+        if (terminal_mask[a, c] & terminal_mask[a, b] != 0) & (c != b):
             for slot in range(neighbours.shape[1]):
                 d = uint32(neighbours[c, slot])
-                fits = (able[c, d] & able[c, a] != 0) & (able[b, d] & able[b, a] != 0) & (able[d, b] & able[d, c] != 0)
+                fits = (
+                    (terminal_mask[c, d] & terminal_mask[c, a] != 0)
+                    & (terminal_mask[b, d] & terminal_mask[b, a] != 0)
+                    & (terminal_mask[d, b] & terminal_mask[d, c] != 0)
+                )
                 found = max(found, (int64(d) + 1) * fits - 1)
             if found != NONE and not (linked(neighbours, a, c) or linked(neighbours, b, found)):
                 return write_edit(edit, link, (int64(c), found), (link[0], int64(c)), (link[1], found))
@@ -165,7 +169,7 @@ def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int],
     d = (
         _neighbour_without(problem, neighbours, c, restored, stream)
         if restored
-        else neighbour_in_the_way(problem.able, neighbours, c, a, stream)
+        else neighbour_in_the_way(problem.terminal_mask, neighbours, c, a, stream)
     )
     usable &= d != c
     if kind == MERGE:  # b and d are left with free terminals
@@ -288,8 +292,8 @@ def _shortcut(
     if not can_link(problem, neighbours, a, c):
         return False
     b, d = (
-        neighbour_in_the_way(problem.able, neighbours, a, c, stream),
-        neighbour_in_the_way(problem.able, neighbours, c, a, stream),
+        neighbour_in_the_way(problem.terminal_mask, neighbours, a, c, stream),
+        neighbour_in_the_way(problem.terminal_mask, neighbours, c, a, stream),
     )
     if b == a or d == c:  # a free terminal needs no link to give way
         at_a, at_c = NO_LINK if b == a else (a, b), NO_LINK if d == c else (c, d)
@@ -311,7 +315,7 @@ def attempt_move(
     if kind == TREE or kind == FLOW or kind == RELINK:
         return _join(kind, problem, neighbours, link, links, stream, edit, work)
     if kind == TRADE:
-        return _trade(problem, problem.able, neighbours, link, stream, edit)
+        return _trade(problem, problem.terminal_mask, neighbours, link, stream, edit)
     if kind == SPLIT:
         return links < problem.max_links and _split(problem, neighbours, link, stream, edit)
     return _turn(kind, problem, neighbours, link, stream, edit)

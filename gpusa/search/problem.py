@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.search.blocks import FAR, NO_BLOCKS, Blocks, block_demand, deal_blocks, nearby_order
-from gpusa.search.demand import Demand
-from gpusa.search.paths import adjacency
-from gpusa.search.sites import HOP_BITS, Ground, SiteDemand, ground_blocks
-from gpusa.search.topology import NONE, among
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.paths import adjacency
+from gpusa.graphs.sites import HOP_BITS, Ground, SiteDemand, ground_blocks
+from gpusa.graphs.topology import NONE, among
+from gpusa.search.sampling import FAR, NO_BLOCKS, Blocks, block_demand, deal_blocks, nearby_order
 
 NO_PATH = 2**30 - 1  # two of these add without overflowing int32
 DISCONNECTED = 2**62  # the total of a topology that is not connected
 _DEMAND_SUM = 2**30  # times NO_PATH, this stays below DISCONNECTED
 UNLIMITED = 2**31
 # Satellites, without and with demand. Up to here, scoring all sources afresh is the quicker way.
-STAGED_ABOVE = {False: 200, True: 128}
+SAMPLED_ABOVE = {False: 200, True: 128}
 _LONGEST_PATH = 13  # in dearest links: what 16 bits hold, unless a start needs more
 
 # What a pair of satellites is to the search.
@@ -43,7 +43,7 @@ class Problem(NamedTuple):
     unit_costs: bool
     statuses: int  # all those that occur
     # None where they do not apply, so that the loops are compiled without them.
-    able: Array | None = None  # (n, n) uint8: the row's terminals that can point at the column
+    terminal_mask: Array | None = None  # (n, n) uint8: the row's terminals that can point at the column
     ground: Ground | None = None  # then the blocks' sources are sites
 
     @property
@@ -113,7 +113,7 @@ def symmetric(n: int, pairs: Array, values: Array | float, fill: float, dtype: t
 def is_staged(n: int, unit_costs: bool, weighted: bool, instants: int = 1) -> bool:
     if unit_costs and not weighted:  # breadth-first search in bit sets is quicker still, and time changes nothing
         return False
-    return instants > 1 or n > STAGED_ABOVE[weighted]
+    return instants > 1 or n > SAMPLED_ABOVE[weighted]
 
 
 def _quantum(dearest: float, longest_path: int, links: int) -> float:
@@ -167,15 +167,15 @@ def _over_time(blocks: Blocks, n: int, pairs: Array, costs: Array) -> Blocks:
     )
 
 
-def _able(n: int, pairs: Array, able: Array | None) -> Array | None:
-    if able is None:
+def _terminal_mask(n: int, pairs: Array, terminal_mask: Array | None) -> Array | None:
+    if terminal_mask is None:
         return None
     matrix = np.zeros((n, n), np.uint8)
-    matrix[pairs[:, 0], pairs[:, 1]], matrix[pairs[:, 1], pairs[:, 0]] = able.T
+    matrix[pairs[:, 0], pairs[:, 1]], matrix[pairs[:, 1], pairs[:, 0]] = terminal_mask.T
     return matrix
 
 
-def limits_only(pairs: Array, limits: Limits, able: Array | None = None) -> Problem:
+def limits_only(pairs: Array, limits: Limits, terminal_mask: Array | None = None) -> Problem:
     """A problem that can check topologies but not score them. Only these pairs count as visible."""
     nothing = np.zeros((0, 0), np.int32)
     return Problem(
@@ -192,7 +192,7 @@ def limits_only(pairs: Array, limits: Limits, able: Array | None = None) -> Prob
         connectivity=int(limits.connectivity),
         unit_costs=False,
         statuses=0,
-        able=_able(len(limits.terminals), pairs, able),
+        terminal_mask=_terminal_mask(len(limits.terminals), pairs, terminal_mask),
     )
 
 
@@ -203,13 +203,13 @@ def new_problem(
     *,
     demands: Sequence[Demand | SiteDemand] | None = None,
     prices: Array | None = None,
-    able: Array | None = None,
+    terminal_mask: Array | None = None,
     coarseness: int = 1,
     turn: int = 0,
 ) -> tuple[Problem, Scale]:
     """`costs` is (pairs,), or (instants, pairs) for a mean over time; `demands` has one entry for each instant.
 
-    Costs, and the (pairs,) `prices`, are in the unit of τ. `able` is as in a slice. A staged problem holds paths
+    Costs, and the (pairs,) `prices`, are in the unit of τ. A staged problem holds paths
     `coarseness` times as long as usual, and `turn` varies which sources it sees at which instant.
     """
     n, costs = len(limits.terminals), np.atleast_2d(costs)
@@ -269,7 +269,7 @@ def new_problem(
         connectivity=int(limits.connectivity),
         unit_costs=bool((whole_costs == 1).all()),
         statuses=int(np.bitwise_or.reduce(status, axis=None)),
-        able=_able(n, pairs, able),
+        terminal_mask=_terminal_mask(n, pairs, terminal_mask),
         ground=ground,
     )
     return problem, scale

@@ -9,19 +9,19 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InfeasibleError
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.paths import Paths
+from gpusa.graphs.sites import SiteDemand
+from gpusa.graphs.topology import links_of, no_edits
 from gpusa.search.anneal import Effort, anneal
 from gpusa.search.chains import REACHED, Chains, new_chains
-from gpusa.search.demand import Demand
+from gpusa.search.constraints import usage_of
 from gpusa.search.greedy import descend
-from gpusa.search.lifts import lifted_links, suits_lifts
-from gpusa.search.limits import usage_of
-from gpusa.search.paths import Paths
 from gpusa.search.problem import DISCONNECTED, UNLIMITED, Problem
 from gpusa.search.scoring import Backend
-from gpusa.search.sites import SiteDemand
-from gpusa.search.starts import StartBuilder
+from gpusa.search.starts.builder import StartBuilder
+from gpusa.search.starts.lifts import lifted_links, suits_lifts
 from gpusa.search.streams import new_streams
-from gpusa.search.topology import links_of, no_edits
 
 RESTART_AFTER = 200  # steps
 _DISTINCT_STARTS = 4

@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy.special import stdtrit
 
-from gpusa.settings import Scene, Terms
+from gpusa.settings import ProblemOptions, SourceOptions
 from gpusa.sweeps.grid import column_of
 from gpusa.wording import counted, figure
 
@@ -49,15 +49,19 @@ def _verdicts(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
     rivals = defaultdict(list)
     for each in settings:
         if "reached_share" in each:
-            problem = {name: value for name, value in each["setting"].items() if name in Terms.names() + Scene.names()}
+            problem = {
+                name: value
+                for name, value in each["setting"].items()
+                if name in ProblemOptions.names() + SourceOptions.names()
+            }
             rivals[each["delta"], *problem.items()].append(each)
     verdicts = []
-    for (delta, *terms), group in rivals.items():
+    for (delta, *options), group in rivals.items():
         best = min(group, key=lambda each: (-each["reached_share"]["mean"], each["steps"]["mean"]))
-        setting = {name: value for name, value in best["setting"].items() if name not in ("delta", *dict(terms))}
+        setting = {name: value for name, value in best["setting"].items() if name not in ("delta", *dict(options))}
         share, steps = best["reached_share"]["mean"], best["steps"]["mean"]
         verdict = {"reached": share == 1, "reached_share": share, "setting": setting, "steps": steps}
-        verdicts.append({"delta": delta, "problem": dict(terms), **verdict})
+        verdicts.append({"delta": delta, "problem": dict(options), **verdict})
     return verdicts
 
 

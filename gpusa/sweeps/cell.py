@@ -7,11 +7,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from gpusa.errors import GpusaError
+from gpusa.metrics.slice_record import SlicePlan
 from gpusa.planning.baselines import find_baselines
-from gpusa.planning.inputs import Inputs, read_inputs
-from gpusa.planning.records import SlicePlan
-from gpusa.runs.setup import Source, network_of, new_planner, open_mission
+from gpusa.runs.setup import Source, network_of, new_planner, open_scenario
 from gpusa.runs.summary import summarise, warnings_from
+from gpusa.scenario.inputs import Inputs, read_inputs
 from gpusa.settings import Settings
 from gpusa.version import __version__
 
@@ -20,17 +20,17 @@ Result = dict[str, Any]  # a summary; or `error` and `exit_status`
 
 def shared_inputs(source: Source, settings: Settings) -> Inputs:
     """Read the files for cells that have the same geometry."""
-    return read_inputs(network_of(source, settings.scene), settings.terms, settings.search.start_links)
+    return read_inputs(network_of(source, settings.source), settings.problem, settings.search.start_links)
 
 
 def precompute(inputs: Inputs, cells: list[Settings]) -> None:
     """Visibility, τ_min and the best motif, once for all these cells."""
-    for settings in {(cell.terms.objective, cell.terms.processing_ms): cell for cell in cells}.values():
-        with open_mission(inputs, settings.terms, settings.compute.threads) as mission:
+    for settings in {(cell.problem.objective, cell.problem.processing_ms): cell for cell in cells}.values():
+        with open_scenario(inputs, settings.problem, settings.compute.threads) as scenario:
             for index in range(inputs.network.slices):
-                mission.ideal_cost(mission.instance(index))
+                scenario.ideal_cost(scenario.instance(index))
             if any(cell.search.init == "auto" for cell in cells):
-                find_baselines(mission, static=False)
+                find_baselines(scenario, static=False)
 
 
 def failure(message: str, exit_status: int = 1) -> Result:
@@ -40,8 +40,10 @@ def failure(message: str, exit_status: int = 1) -> Result:
 def run_cell(inputs: Inputs, settings: Settings) -> Result:
     began = time.perf_counter()
     try:
-        with open_mission(inputs, settings.terms, settings.compute.threads) as mission:
-            planner, _ = new_planner(mission, settings.search, settings.compute, with_bound=False, with_positions=False)
+        with open_scenario(inputs, settings.problem, settings.compute.threads) as scenario:
+            planner, _ = new_planner(
+                scenario, settings.search, settings.compute, with_bound=False, with_positions=False
+            )
             planner.check()
             plans: list[SlicePlan] = []
             planner.complete(plans)

@@ -8,7 +8,7 @@ from collections.abc import Generator, Mapping
 from typing import Any
 
 from gpusa.errors import BackendError, InputError
-from gpusa.planning.inputs import Inputs
+from gpusa.scenario.inputs import Inputs
 from gpusa.settings import Settings
 from gpusa.sweeps.cell import Result, failure, run_cell
 from gpusa.sweeps.local import Task

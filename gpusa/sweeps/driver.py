@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpusa.backends.choice import choose
-from gpusa.backends.samples import Workload
+from gpusa.backends.diagnose.samples import Workload
 from gpusa.errors import GpusaError, InputError
-from gpusa.planning import doubts
-from gpusa.planning.inputs import Inputs
-from gpusa.planning.mission import Mission
-from gpusa.planning.survey import survey
 from gpusa.records import SweepManifest
 from gpusa.runs.files import owning
 from gpusa.runs.manifest import recorded
-from gpusa.runs.setup import Source, open_mission, with_scene_of, workload
+from gpusa.runs.setup import Source, open_scenario, with_source_options, workload
+from gpusa.scenario import warnings
+from gpusa.scenario.inputs import Inputs
+from gpusa.scenario.scenario import Scenario
+from gpusa.scenario.survey import survey
 from gpusa.settings import Settings
 from gpusa.sweeps.analysis import analyse
 from gpusa.sweeps.cell import precompute, shared_inputs
@@ -41,14 +41,14 @@ class Finished(NamedTuple):
 def _doubts(inputs: Inputs, cells: list[Settings]) -> list[str]:
     """Those that hold for every cell: an option that has an effect in any is not idle."""
     found: list[list[str]] = []
-    with open_mission(inputs, cells[0].terms, 1) as first:
+    with open_scenario(inputs, cells[0].problem, 1) as first:
         for cell in cells:
             try:
-                mission = Mission(inputs, cell.terms, first.workers)
+                scenario = Scenario(inputs, cell.problem, first.workers)
             except GpusaError:  # the cell will say so itself
                 continue
             found.append(
-                [*doubts.about_terms(mission, cell.given), *doubts.about_search(mission, cell.search, cell.given)]
+                [*warnings.about_terms(scenario, cell.given), *warnings.about_search(scenario, cell.search, cell.given)]
             )
     return [doubt for doubt in found[0] if all(doubt in each for each in found)]
 
@@ -56,7 +56,7 @@ def _doubts(inputs: Inputs, cells: list[Settings]) -> list[str]:
 def _manifest(inputs: Inputs, grid: Grid, cells: list[Settings]) -> SweepManifest:
     first, found = cells[0], survey(inputs.network)
     found["warnings"] += [*inputs.warnings, *_doubts(inputs, cells[:: len(grid.axes["seed"])])]
-    options = recorded(first.scene, first.terms, first.search)
+    options = recorded(first.source, first.problem, first.search)
     return {
         "kind": "sweep",
         "versions": versions(),
@@ -69,15 +69,15 @@ def _manifest(inputs: Inputs, grid: Grid, cells: list[Settings]) -> SweepManifes
 
 
 def _workload(inputs: Inputs, cells: list[Settings]) -> Workload:
-    with open_mission(inputs, cells[0].terms, 1) as mission:
-        work = workload(mission, cells[0].search)
+    with open_scenario(inputs, cells[0].problem, 1) as scenario:
+        work = workload(scenario, cells[0].search)
     if cells[0].search.time_limit:  # such cells take turns on a GPU, and each fills it
         return work._replace(chains=cells[0].search.chains)
     return work._replace(chains=(work.chains or 1) * min(len(cells), MOST_CELLS_AT_ONCE))
 
 
 def _local_workers(cell: Settings, placement: Placement) -> int | None:
-    if not (cell.terms.link_cost or cell.terms.link_rule):
+    if not (cell.problem.link_cost or cell.problem.link_rule):
         return placement.workers
     if placement.scheduler or (placement.workers or 1) > 1:
         raise InputError("link_cost and link_rule cannot be sent to other processes. Leave out workers and scheduler.")
@@ -94,7 +94,7 @@ def run_sweep(
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Finished:
     cells, folder = grid.cells(), SweepFolder(out)
-    settings = [with_scene_of(source, grid.settings(cell)) for cell in cells]
+    settings = [with_source_options(source, grid.settings(cell)) for cell in cells]
     by_start = {cell["start"]: each for cell, each in zip(cells, settings, strict=True)}
     inputs = {start: shared_inputs(source, each) for start, each in by_start.items()}
     manifest = _manifest(inputs[cells[0]["start"]], grid, settings)

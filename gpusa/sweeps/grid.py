@@ -11,7 +11,7 @@ from typing import Any
 from gpusa.errors import InputError
 from gpusa.formats.text import parse_toml, read_document
 from gpusa.options import checked, flag_name, suggestion, whole
-from gpusa.settings import FILE_OPTIONS, Compute, Scene, Search, Settings, Terms
+from gpusa.settings import FILE_OPTIONS, ComputeOptions, ProblemOptions, SearchOptions, Settings, SourceOptions
 
 # In the order of the columns of results.csv.
 AXES = (
@@ -22,7 +22,7 @@ AXES = (
 MAX_CELLS = 100_000
 _FIELDS = {
     each.name: each
-    for group in (Scene, Terms, Search, Compute)
+    for group in (SourceOptions, ProblemOptions, SearchOptions, ComputeOptions)
     for each in fields(group)
     if each.metadata["kind"].on_command_line
 }
@@ -69,7 +69,7 @@ def new_grid(options: dict[str, Any], seeds: Any) -> Grid:
     fixed = {name: value for name, value in Settings.parse(fixed).values().items() if fixed.get(name) is not None}
     axes = {name: _values(name, options.get(name)) for name in AXES}
     first, count = (
-        Search.take({"seed": options.get("seed")}).seed,
+        SearchOptions.take({"seed": options.get("seed")}).seed,
         checked("seeds", whole(1, MAX_CELLS), 1 if seeds is None else seeds),
     )
     grid = Grid(fixed, axes | {"seed": list(range(first, first + count))})

@@ -14,8 +14,8 @@ from typing import Any
 
 from gpusa.backends.choice import availability
 from gpusa.limits import usable_cores
-from gpusa.planning.inputs import Inputs
-from gpusa.settings import Compute, Settings
+from gpusa.scenario.inputs import Inputs
+from gpusa.settings import ComputeOptions, Settings
 from gpusa.sweeps.cell import Result, failure, run_cell, run_together
 
 Task = tuple[Hashable, Settings]  # the first says which inputs
@@ -23,7 +23,7 @@ Lot = list[tuple[int, Task]]  # numbered tasks that a worker does at once
 MOST_CELLS_AT_ONCE = 256
 
 
-def worker_options(backend: str, compute: Compute, workers: int | None, cells: int) -> list[dict[str, Any]]:
+def worker_options(backend: str, compute: ComputeOptions, workers: int | None, cells: int) -> list[dict[str, Any]]:
     """Each worker's backend, threads and device. Together they use `--threads`, or all cores, and no more."""
     cores, on_devices = min(compute.threads or usable_cores(), usable_cores()), backend in ("cuda", "jax")
     devices: list[int | None] = [compute.device]

@@ -6,27 +6,27 @@ from itertools import pairwise
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.graphs.topology import NONE, place_among
 from gpusa.options import MAX_SECTORS
 from gpusa.orbits.constellation import Slice
-from gpusa.search.topology import NONE, place_among
 from gpusa.terminals.hardware import ANY_TERMINAL
 
 _UNABLE = 1000
 
 
-def able_for(view: Slice, links: Array) -> Array:
+def terminal_masks_of(view: Slice, links: Array) -> Array:
     """(links, 2): the terminals that can serve each link in this slice; none for a link that cannot be used."""
     places = place_among(links, view.pairs)
     masks = np.zeros((len(links), 2), np.uint8)
-    masks[places >= 0] = ANY_TERMINAL if view.able is None else view.able[places[places >= 0]]
+    masks[places >= 0] = ANY_TERMINAL if view.terminal_mask is None else view.terminal_mask[places[places >= 0]]
     return masks
 
 
-def able_throughout(views: Iterable[Slice], links: Array) -> Array:
+def terminal_masks_throughout(views: Iterable[Slice], links: Array) -> Array:
     """The same for all these slices."""
     masks = np.full((len(links), 2), ANY_TERMINAL, np.uint8)
     for view in views:
-        masks &= able_for(view, links)
+        masks &= terminal_masks_of(view, links)
     return masks
 
 
@@ -38,21 +38,23 @@ def as_masks(terminals: Array) -> Array:
 
 def narrowed(view: Slice, links: Array, masks: Array) -> Slice:
     """The slice where these links may use only those terminals. A link that is left without one is taken out."""
-    if view.able is None:
+    if view.terminal_mask is None:
         return view
-    places, able = place_among(links, view.pairs), view.able.copy()
-    able[places[places >= 0]] &= masks[places >= 0]
-    return view._replace(able=able).only(able.all(axis=1))
+    places, terminal_mask = place_among(links, view.pairs), view.terminal_mask.copy()
+    terminal_mask[places[places >= 0]] &= masks[places >= 0]
+    return view._replace(terminal_mask=terminal_mask).only(terminal_mask.all(axis=1))
 
 
-def assign(links: Array, able: Array, *preferred: Array) -> Array:
+def assign(links: Array, terminal_mask: Array, *preferred: Array) -> Array:
     """(links, 2): a distinct terminal for each end, or NONE where none is left. It keeps to as many of the
     `preferred` masks as it can.
     """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     bits = 1 << np.arange(MAX_SECTORS)
-    costs = _UNABLE * (able.reshape(-1, 1) & bits == 0) + sum(each.reshape(-1, 1) & bits == 0 for each in preferred)
+    costs = _UNABLE * (terminal_mask.reshape(-1, 1) & bits == 0) + sum(
+        each.reshape(-1, 1) & bits == 0 for each in preferred
+    )
     order, terminals = np.argsort(links.ravel(), kind="stable"), np.full(links.size, NONE, np.int16)
     for begin, end in pairwise([0, *np.cumsum(np.bincount(links.ravel())).tolist()]):
         ends = order[begin:end]

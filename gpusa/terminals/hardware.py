@@ -69,7 +69,7 @@ class Hardware:
             return f"the hardware's {limit}"
         return "--terminal-sectors" if limit == "sector_deg" else flag_name(limit)
 
-    def able(self, limit: str, pointing: Pointing, ends: Array) -> Array:
+    def terminal_mask(self, limit: str, pointing: Pointing, ends: Array) -> Array:
         """(links, 2): the terminals that this limit lets serve each link. `ends` holds the links' satellites."""
         masks, models = np.zeros(ends.shape, np.uint8), self.model_of[ends]
         values = {each.get(limit) for model in self.models for each in model.terminals}

@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 
 import gpusa
-from gpusa.backends import batched, choice, doctor, race
+from gpusa.backends import choice
+from gpusa.backends.batched import sidecar
 from gpusa.backends.choice import Availability, availability, open_backend
 from gpusa.backends.cuda.variants import HOPS_STATIC_SHARED
-from gpusa.backends.samples import Workload, pace, sample_problem
+from gpusa.backends.diagnose import doctor, race
+from gpusa.backends.diagnose.samples import Workload, pace, sample_problem
 from tests.backends.test_same_plan import SHELL
 from tests.backends.test_scores import check
 from tests.helpers import all_links, random_problem, solve
@@ -129,7 +131,7 @@ def test_a_run_resumes_on_the_cpu_after_the_device_fails(machine, cli):
 @pytest.mark.parametrize(("backend", "library", "extra"), [("cuda", "cupy", ".[cuda13]"), ("jax", "jax", ".[jax]")])
 def test_a_missing_backend_gives_the_cause_and_the_install_command(backend, library, extra, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
-    for module in ("gpusa.backends.cuda.backend", "gpusa.backends.jax_backend"):
+    for module in ("gpusa.backends.cuda.backend", "gpusa.backends.batched.jax_backend"):
         monkeypatch.delitem(sys.modules, module, raising=False)
     message = cli(f"run {SHELL} --backend {backend}", status=2).stderr
     assert f"{library} is not installed" in message and extra in message and not Path("runs").exists()
@@ -146,8 +148,8 @@ def test_a_sidecar_workers_failure_is_an_error(monkeypatch):
             raise ZeroDivisionError("planted")
         decide_then_propose(problem, chains, span, *rest)
 
-    decide_then_propose = batched.decide_then_propose
-    monkeypatch.setattr(batched, "decide_then_propose", fail_on_the_second_thread)
+    decide_then_propose = sidecar.decide_then_propose
+    monkeypatch.setattr(sidecar, "decide_then_propose", fail_on_the_second_thread)
     with pytest.raises(gpusa.BackendError, match="planted"):
         gpusa.optimise(SHELL, slices=1, backend="numpy", move="flow", chains=300, steps=5, threads=2)
 

@@ -12,8 +12,8 @@ from gpusa.backends.choice import open_backend
 from gpusa.backends.cpu.scorer import CpuScorer
 from gpusa.backends.cuda.variants import RESIDENT_STATIC_SHARED, kernel_source
 from gpusa.backends.workers import Workers
+from gpusa.graphs.demand import Demand
 from gpusa.search import chains, moves, problem
-from gpusa.search.demand import Demand
 from gpusa.search.problem import Limits, new_problem
 from tests.backends.test_same_plan import SHELL
 from tests.helpers import all_links, random_problem, read_rows, solve

@@ -9,7 +9,7 @@ import gpusa
 from gpusa.backends.choice import open_backend
 from gpusa.backends.cpu.scorer import Pace
 from gpusa.backends.workers import Workers
-from gpusa.search.demand import Demand
+from gpusa.graphs.demand import Demand
 from gpusa.search.problem import Limits, new_problem
 from tests.helpers import all_links, random_problem, scipy_total, solve
 
@@ -95,7 +95,7 @@ def test_another_seed_gives_another_plan():
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("instants", [1, 3])
 def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, instants, monkeypatch):
-    monkeypatch.setattr("gpusa.search.problem.STAGED_ABOVE", {False: 0, True: 0})
+    monkeypatch.setattr("gpusa.search.problem.SAMPLED_ABOVE", {False: 0, True: 0})
     monkeypatch.setattr("gpusa.backends.cpu.staged._SATELLITES_PER_MEMBER", 10)
     monkeypatch.setattr("gpusa.backends.cpu.staged._OPENING", 3)
     n, random = 61, np.random.default_rng(instants)

@@ -11,8 +11,8 @@ import pytest
 
 from gpusa.backends.choice import open_backend
 from gpusa.backends.workers import Workers
+from gpusa.graphs.topology import from_links, no_edits
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Limits, new_problem
-from gpusa.search.topology import from_links, no_edits
 from tests.helpers import edited, random_problem, scipy_total, solve, topology_and_edits
 
 
@@ -65,7 +65,7 @@ def test_the_longest_possible_path_does_not_overflow(name, workers):
 def test_jax_leaves_the_callers_configuration_and_lowers_for_cuda(workers):
     import jax
 
-    from gpusa.backends.jax_backend import step
+    from gpusa.backends.batched.jax_backend import step
 
     check(open_backend("jax", workers), workers, 9, "delay")
     assert not jax.config.jax_enable_x64

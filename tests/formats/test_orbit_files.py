@@ -3,15 +3,15 @@ import pytest
 from sgp4.api import Satrec, jday
 
 import gpusa
-from gpusa.planning.loading import load_network
-from gpusa.planning.network import track_of
-from gpusa.settings import Scene
+from gpusa.scenario.loading import load_network
+from gpusa.scenario.network import track_of
+from gpusa.settings import SourceOptions
 from tests.formats import samples
 
 
 def load(tmp_path, text, **options):
     (tmp_path / "data.txt").write_text(text)
-    return load_network([str(tmp_path / "data.txt")], Scene(**options), inspecting=options.get("slices") == 1)
+    return load_network([str(tmp_path / "data.txt")], SourceOptions(**options), inspecting=options.get("slices") == 1)
 
 
 def start_points(network):
@@ -79,7 +79,7 @@ def test_ephemerides_interpolate_a_known_orbit(tmp_path):
         unit = ("DistanceUnit Kilometers", 1) if satellite % 2 else ("", 1000)
         (tmp_path / "folder" / f"{satellite:02d}.e").write_text(samples.stk(satellite, *unit))
     for network in (
-        load_network([str(tmp_path / "folder")], Scene(slice_seconds=47)),
+        load_network([str(tmp_path / "folder")], SourceOptions(slice_seconds=47)),
         load(tmp_path, samples.oem(), slice_seconds=47),
     ):
         assert network.slices == 3000 // 47
@@ -199,7 +199,7 @@ def test_real_alpha_5_sets_are_all_found(data, cli):
 
 def test_real_tle_and_omm_agree_to_the_tles_rounding(data):
     as_tle, as_omm = (
-        load_network([str(data / f"iridium-NEXT_2026-04.{kind}")], Scene()) for kind in ("tle", "omm.json")
+        load_network([str(data / f"iridium-NEXT_2026-04.{kind}")], SourceOptions()) for kind in ("tle", "omm.json")
     )
     assert as_tle.names == as_omm.names
     assert abs(track_of(as_tle, 99) - track_of(as_omm, 99)).max() < 0.01

@@ -7,13 +7,13 @@ import pytest
 
 import gpusa
 from gpusa.formats.dates import parse_dates
-from gpusa.formats.link_lists import read_topologies
-from gpusa.formats.roster import Roster
+from gpusa.formats.inputs.link_lists import read_topologies
+from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.text import read_document
-from gpusa.planning.inputs import read_inputs
-from gpusa.planning.loading import load_network
-from gpusa.planning.network import slice_of, track_of
-from gpusa.settings import Scene, Terms
+from gpusa.scenario.inputs import read_inputs
+from gpusa.scenario.loading import load_network
+from gpusa.scenario.network import slice_of, track_of
+from gpusa.settings import ProblemOptions, SourceOptions
 from gpusa.sweeps.grid import read_sweep_file
 from tests.formats import samples
 
@@ -33,7 +33,7 @@ def meaning(name, content, tmp_path):
     if name == "links":
         return [each.tolist() for each in read_topologies(read_document(str(path)), Roster("abcdef"))]
     if name in samples.SIDE_FILES:
-        inputs = read_inputs(load_network([samples.SHELL], Scene()), Terms(**{name: path}))
+        inputs = read_inputs(load_network([samples.SHELL], SourceOptions()), ProblemOptions(**{name: path}))
         return repr(
             [
                 inputs.terminals,
@@ -42,7 +42,7 @@ def meaning(name, content, tmp_path):
                 inputs.traffic and (inputs.traffic.directions, inputs.traffic.weights),
             ]
         )
-    network = load_network([str(path)], Scene(slices=2), inspecting=True)
+    network = load_network([str(path)], SourceOptions(slices=2), inspecting=True)
     return network.names, repr(track_of(network, 1)), [each.tolist() for each in slice_of(network, 1)[:2]]
 
 

@@ -9,9 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 import gpusa
+from gpusa.graphs.paths import Paths
+from gpusa.graphs.topology import connected_parts, distinct_links, place_among
 from gpusa.orbits.walker import named_shell
-from gpusa.search.paths import Paths
-from gpusa.search.topology import connected_parts, distinct_links, place_among
 from tests.helpers import LIGHT_KM_PER_MS, all_links
 
 SHELL = "walker:55:324/18/5@900"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.settings import Search
+from gpusa.settings import SearchOptions
 from tests.helpers import all_links
 
 SHELL = "walker:70:32/4/1@2500"
@@ -16,10 +16,10 @@ SHELL = "walker:70:32/4/1@2500"
 def test_any_two_of_the_schedule_fix_the_third():
     plan = gpusa.optimise(SHELL, slices=1, chains=1, cooling=0.99, final_temperature=0.01)
     assert plan.summary["steps"] == math.ceil(math.log(0.01) / math.log(0.99)) == 459
-    assert math.exp(Search(cooling=0.99, steps=459).log_temperature_drop) == pytest.approx(0.01, rel=0.01)
-    assert Search(cooling=0.99, steps=459, final_temperature=0.01).fixed_steps == 459
+    assert math.exp(SearchOptions(cooling=0.99, steps=459).log_temperature_drop) == pytest.approx(0.01, rel=0.01)
+    assert SearchOptions(cooling=0.99, steps=459, final_temperature=0.01).fixed_steps == 459
     with pytest.raises(gpusa.InputError, match="two of the three"):
-        Search(cooling=0.99, steps=1000, final_temperature=0.01)
+        SearchOptions(cooling=0.99, steps=1000, final_temperature=0.01)
 
 
 def test_delta_ends_a_slice_at_the_first_step_that_reaches_it():

@@ -9,8 +9,8 @@ import pytest
 
 import gpusa
 from gpusa.backends.choice import open_backend
+from gpusa.graphs.sites import Legs, SiteDemand, mean_between_sites
 from gpusa.search.problem import Limits, new_problem
-from gpusa.search.sites import Legs, SiteDemand, mean_between_sites
 from tests.backends.test_same_plan import assert_same_as_numpy
 from tests.formats.samples import table
 from tests.helpers import LIGHT_KM_PER_MS, random_problem, read_rows, solve, tiny_matrix

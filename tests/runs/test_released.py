@@ -9,7 +9,7 @@ import typer
 
 import gpusa
 from gpusa.cli import app
-from gpusa.planning.loading import load_network
+from gpusa.scenario.loading import load_network
 from tests.formats import samples
 from tests.helpers import all_links, read_rows
 

@@ -2,8 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gpusa.search.dinic import edge_connectivity, max_flow, new_workspace
-from gpusa.search.topology import from_links
+from gpusa.graphs.connectivity import edge_connectivity, max_flow, new_workspace
+from gpusa.graphs.topology import from_links
 
 
 def sample(seed):

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 from gpusa.backends.choice import open_backend
+from gpusa.graphs.connectivity import new_workspace
+from gpusa.graphs.topology import from_links, no_edits
 from gpusa.search.chains import Stage, decide_then_propose, new_chains
-from gpusa.search.dinic import new_workspace
 from gpusa.search.moves import Moves, move_mix
 from gpusa.search.streams import new_streams
-from gpusa.search.topology import from_links, no_edits
 from tests.helpers import assert_within_limits, edited, graph_of, random_problem, scipy_total, solve
 
 MOVES = ["swap", "shift", "tree", "flow", "mixed"]

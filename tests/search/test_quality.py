@@ -6,13 +6,13 @@ import pytest
 
 import gpusa
 from gpusa.backends.choice import open_backend
+from gpusa.graphs.paths import Paths
+from gpusa.graphs.topology import no_edits
 from gpusa.search.anneal import Effort
 from gpusa.search.chains import Stage
 from gpusa.search.moves import Moves, move_mix
-from gpusa.search.paths import Paths
 from gpusa.search.problem import Limits, new_problem
 from gpusa.search.solver import Solver
-from gpusa.search.topology import no_edits
 from tests.helpers import LIGHT_KM_PER_MS, brute_force, edited, random_problem, scipy_total, tiny_matrix
 
 

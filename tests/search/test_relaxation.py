@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.search import relaxation
-from gpusa.search.demand import Demand
+from gpusa.graphs.demand import Demand
+from gpusa.metrics import relaxation
 from tests.helpers import brute_force, tiny_matrix
 
 

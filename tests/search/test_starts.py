@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from gpusa.graphs.topology import links_of
 from gpusa.search.problem import Limits, new_problem
-from gpusa.search.starts import StartBuilder
+from gpusa.search.starts.builder import StartBuilder
 from gpusa.search.streams import new_streams
-from gpusa.search.topology import links_of
 from tests.helpers import assert_within_limits, random_problem
 
 

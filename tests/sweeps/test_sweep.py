@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import gpusa
-from gpusa.planning.mission import Mission
-from gpusa.settings import Compute
+from gpusa.scenario.scenario import Scenario
+from gpusa.settings import ComputeOptions
 from gpusa.sweeps import local
 from tests.formats import samples
 from tests.helpers import read_rows, start_command, wait_until
@@ -52,9 +52,9 @@ def test_rows_equal_single_runs_and_the_summary_is_honest(cli):
 
 
 def test_geometry_and_ideal_costs_are_computed_once(cli, monkeypatch):
-    calls, costs = [], Mission.mean_under
+    calls, costs = [], Scenario.mean_under
     everything = {len(gpusa.load(SHELL).visible(index)[0]) for index in range(3)}
-    monkeypatch.setattr(Mission, "mean_under", lambda *own: calls.append(len(own[2])) or costs(*own))
+    monkeypatch.setattr(Scenario, "mean_under", lambda *own: calls.append(len(own[2])) or costs(*own))
     cli(f"{LINE} --workers 1")
     assert sum(count in everything for count in calls) == 3
 
@@ -94,11 +94,11 @@ def test_one_failing_cell_does_not_lose_the_others(cli):
 def test_workers_share_the_cores_and_take_a_gpu_each(monkeypatch):
     monkeypatch.setattr(local, "usable_cores", lambda: 8)
     on_cpu = {"backend": "cpu", "device": None}
-    assert local.worker_options("cpu", Compute(), None, 99) == [on_cpu | {"threads": 1}] * 8
-    assert local.worker_options("cpu", Compute(threads=6), None, 2) == [on_cpu | {"threads": 3}] * 2
+    assert local.worker_options("cpu", ComputeOptions(), None, 99) == [on_cpu | {"threads": 1}] * 8
+    assert local.worker_options("cpu", ComputeOptions(threads=6), None, 2) == [on_cpu | {"threads": 3}] * 2
     monkeypatch.setattr(local, "availability", lambda _: type("Found", (), {"devices": ["A", "B"]}))
     on_gpus = [{"backend": "cuda", "threads": 4, "device": gpu} for gpu in (0, 1)]
-    assert local.worker_options("cuda", Compute(), None, 99) == on_gpus
+    assert local.worker_options("cuda", ComputeOptions(), None, 99) == on_gpus
 
 
 @pytest.fixture

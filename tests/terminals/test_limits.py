@@ -6,7 +6,7 @@ import pytest
 
 import gpusa
 from gpusa.orbits.frames import sun_direction
-from gpusa.search.limits import can_share_out
+from gpusa.search.constraints import can_share_out
 from gpusa.terminals.assignment import assign
 from tests.backends.test_same_plan import assert_same_as_numpy
 from tests.formats import samples
@@ -68,16 +68,16 @@ def test_assignment_agrees_with_a_matching_oracle():
     random, outcomes = np.random.default_rng(0), set()
     for _ in range(1500):
         count, terminals = random.integers(1, 9, 2)
-        able = random.random((count, terminals)) < random.uniform(0.15, 0.6)
+        terminal_mask = random.random((count, terminals)) < random.uniform(0.15, 0.6)
         graph = nx.empty_graph(count)
-        graph.add_edges_from((link, count + terminal) for link, terminal in np.argwhere(able))
+        graph.add_edges_from((link, count + terminal) for link, terminal in np.argwhere(terminal_mask))
         matched = len(nx.bipartite.maximum_matching(graph, range(count))) // 2
-        masks = (able @ (1 << np.arange(terminals))).astype(np.uint8)
+        masks = (terminal_mask @ (1 << np.arange(terminals))).astype(np.uint8)
         assert can_share_out(np.resize(masks, 8).view("<i8")[0], count) == (matched == count)
         links = np.column_stack([np.zeros(count, int), np.arange(1, count + 1)])
         chosen = assign(links, np.column_stack([masks, masks]))[:, 0]
         used = np.flatnonzero(chosen >= 0)
-        assert len(set(chosen[used])) == len(used) == matched and able[used, chosen[used]].all()
+        assert len(set(chosen[used])) == len(used) == matched and terminal_mask[used, chosen[used]].all()
         outcomes.add(matched == count)
     assert outcomes == {False, True}
 

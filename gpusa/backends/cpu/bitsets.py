@@ -12,8 +12,8 @@ from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import EIGHT, FOUR, TWO, add, aligned_zeros, bit_counts, lane_sum, load, spread, store, union
 from gpusa.compiled.team import Team, least_offered, team_sum
+from gpusa.graphs.topology import EDIT_SIZE, NONE
 from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.topology import EDIT_SIZE, NONE
 
 _SPLIT = 2**51  # above any total, and yet a whole team's add up without overflow
 

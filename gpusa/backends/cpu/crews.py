@@ -10,8 +10,8 @@ from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.team import Team, abandon
+from gpusa.graphs.connectivity import new_workspace
 from gpusa.search.chains import Chains, Stage
-from gpusa.search.dinic import new_workspace
 from gpusa.search.moves import searches_graph
 from gpusa.search.problem import Problem
 

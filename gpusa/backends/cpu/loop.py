@@ -10,10 +10,10 @@ from gpusa.backends.cpu.sweeps import Sweeps, begin_sweeps, exact_total, keep_sw
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.link_only import LinkOnlyCompiler
 from gpusa.compiled.team import Team, least_offered, next_ticket, team_min
+from gpusa.graphs.connectivity import Workspace
+from gpusa.graphs.topology import apply_edit, revert_edit, same_links, widen_into
 from gpusa.search.chains import Chains, Stage, decide, pass_steps, propose
-from gpusa.search.dinic import Workspace
 from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.topology import apply_edit, revert_edit, same_links, widen_into
 
 _OPTIONS = {"_nrt": False, "forceinline": True, "pipeline_class": LinkOnlyCompiler}
 _UNSCORED = -1

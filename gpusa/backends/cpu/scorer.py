@@ -14,12 +14,12 @@ from gpusa.backends.workers import Workers, spans
 from gpusa.compiled.clock import now
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.team import Team, new_team
+from gpusa.graphs.topology import EDIT_SIZE
 from gpusa.search.chains import Chains, Stage
-from gpusa.search.exchange import follow_parents
 from gpusa.search.moves import Moves
+from gpusa.search.population import follow_parents
 from gpusa.search.problem import Problem
 from gpusa.search.scoring import Scorer
-from gpusa.search.topology import EDIT_SIZE
 
 _SATELLITES_PER_MEMBER = 256  # of a team that counts hops; with fewer, sharing the sources does not pay
 _MOST_SCOUTS = 4

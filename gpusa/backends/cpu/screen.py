@@ -24,8 +24,8 @@ from gpusa.compiled.lanes import (
     spread,
     store,
 )
+from gpusa.graphs.topology import IN, NONE
 from gpusa.search.problem import NO_PATH, Problem
-from gpusa.search.topology import IN, NONE
 
 _FAR = 2**16 - 1
 _LINK_BITS = 13  # for the dearest link, which leaves room for paths eight times as long

@@ -7,10 +7,10 @@ import numpy as np
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import SIXTEEN, add_capped, aligned_zeros, load, minimum, spread, store
-from gpusa.search.blocks import LANES
+from gpusa.graphs.sites import Ground, legs_of
+from gpusa.graphs.topology import NONE
 from gpusa.search.problem import Problem
-from gpusa.search.sites import Ground, legs_of
-from gpusa.search.topology import NONE
+from gpusa.search.sampling import LANES
 
 
 class SiteTable(NamedTuple):

@@ -36,13 +36,13 @@ from gpusa.compiled.team import (
     team_min,
     team_sum,
 )
-from gpusa.search.blocks import Sample, Test, speaks_against, with_block
+from gpusa.graphs.connectivity import Workspace
+from gpusa.graphs.topology import EDIT_SIZE, apply_edit, revert_edit, same_links, widen_into
 from gpusa.search.chains import Chains, Stage, decide, pass_steps, pending_test, propose
-from gpusa.search.dinic import Workspace
-from gpusa.search.exchange import follow_parents
 from gpusa.search.moves import Moves
+from gpusa.search.population import follow_parents
 from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.topology import EDIT_SIZE, apply_edit, revert_edit, same_links, widen_into
+from gpusa.search.sampling import Sample, Test, speaks_against, with_block
 
 _SATELLITES_PER_MEMBER = 150  # with fewer, sharing a chain does not pay
 _OPENING = 10  # blocks

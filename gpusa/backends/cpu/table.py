@@ -37,9 +37,9 @@ from gpusa.compiled.lanes import (
     where,
     widened,
 )
-from gpusa.search.blocks import FAR, LANES
+from gpusa.graphs.topology import EDIT_SIZE, NONE
 from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.topology import EDIT_SIZE, NONE
+from gpusa.search.sampling import FAR, LANES
 
 _TOUCHED, _QUEUED = 1, 2  # bits in `marks`
 # Per satellite. Over very short links a rise creeps up in tiny steps, and then starting afresh is quicker.

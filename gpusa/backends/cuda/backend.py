@@ -5,17 +5,17 @@ from functools import cached_property, partial
 import cupy
 
 from gpusa.arrays import Array
-from gpusa.backends.batched import BatchedScorer
+from gpusa.backends.batched.sidecar import BatchedScorer
 from gpusa.backends.cpu.scorer import CpuBackend
 from gpusa.backends.cuda.gpu import device_limits, open_gpu
 from gpusa.backends.cuda.resident import ResidentBatch, ResidentProblem, can_stay_resident
 from gpusa.backends.cuda.scoring import CudaBatch, DeviceProblem
 from gpusa.backends.cuda.variants import resident_layout
 from gpusa.backends.workers import Workers
-from gpusa.search.blocks import LANES
 from gpusa.search.chains import Chains, Stage
 from gpusa.search.moves import Moves
 from gpusa.search.problem import Problem, is_staged
+from gpusa.search.sampling import LANES
 
 _USUAL_WIDTH = 4
 _FEW_EDITS = 64

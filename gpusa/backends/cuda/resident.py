@@ -20,7 +20,7 @@ _SCREEN_LINK_BITS = 11  # for the dearest link, which leaves room for paths seve
 
 def can_stay_resident(problem: Problem, moves: Moves) -> bool:
     """The device's copy of the step has no Dinic, and knows neither sectors nor ground sites as ends."""
-    return not searches_graph(problem, moves) and problem.able is None
+    return not searches_graph(problem, moves) and problem.terminal_mask is None
 
 
 @cache

@@ -7,11 +7,11 @@ import cupyx
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.batched import Span
+from gpusa.backends.batched.sidecar import Span
 from gpusa.backends.cuda.gpu import Gpu, Launch
 from gpusa.backends.cuda.variants import BLOCK, THREADS, TILED_KERNELS, choose_variant, hops_shared_bytes
+from gpusa.graphs.topology import EDIT_SIZE
 from gpusa.search.problem import Problem
-from gpusa.search.topology import EDIT_SIZE
 
 _MEMORY_SHARE = 0.4  # of what is free, for one half-batch's matrices
 

@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from gpusa.search.blocks import LANES
 from gpusa.search.problem import Problem
+from gpusa.search.sampling import LANES
 
 # These three mirror the constants in kernels/.
 SIDE = 16

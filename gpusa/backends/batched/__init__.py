@@ -1,0 +1,1 @@
+"""Backends that only score, a whole batch at a time, while the host makes the moves."""

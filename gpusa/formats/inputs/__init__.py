@@ -1,0 +1,1 @@
+"""Readers of what comes with a source: hardware, links, sites and traffic."""

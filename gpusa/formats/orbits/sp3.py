@@ -1,0 +1,62 @@
+"""SP3, in which navigation satellites' precise orbits are published: Earth-fixed positions in km."""
+
+import re
+from collections import defaultdict
+from itertools import groupby
+
+import numpy as np
+
+from gpusa.errors import listed
+from gpusa.formats.orbits.segments import Frame, atomic_times, numbers_in, segments_of
+from gpusa.formats.text import Document, excerpt
+from gpusa.orbits.ephemeris import POINTS, Ephemeris
+from gpusa.settings import SourceOptions
+
+# Each time system as one that gpusa knows, and the seconds by which it is behind that.
+_SYSTEMS = {
+    **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "ccc", ""), ("GPS", 0)),
+    **{"BDT": ("GPS", 14), "GLO": ("UTC", -3 * 3600), "UTC": ("UTC", 0), "TAI": ("TAI", 0)},
+}
+
+
+def read_sp3(document: Document, options: SourceOptions) -> list[Ephemeris] | None:
+    if not re.match(r"#[a-d][PV]\d{4} ", document.lines[0][1]):
+        return None
+    if document.lines[-1][1] != "EOF":
+        raise document.error(
+            document.lines[-1][0], "an SP3 file ends with EOF. This one is cut off; download it again."
+        )
+    number, system = next(
+        ((number, line[9:12].strip()) for number, line in document.lines if line.startswith("%c")), (1, "")
+    )
+    if system not in _SYSTEMS:
+        raise document.error(number, f"the time system {excerpt(system)} is not supported. Use GPS or UTC.")
+    dates, records = [], defaultdict(list)
+    for number, line in document.lines:
+        if line.startswith("* "):
+            dates.append((number, "{}-{}-{} {}:{:0>2}:{:0>11}".format(*(line.split()[1:] + ["?"] * 6))))
+        elif line.startswith("P") and dates:
+            name = line[1:4] if line[1:2].isalpha() else f"G{line[1:4].strip():0>2}"
+            records[name].append(
+                (len(dates) - 1, (number, f"{line[4:18]} {line[18:32]} {line[32:46] * (len(line) >= 46)}"))
+            )
+    times, found, incomplete = atomic_times(document, dates, None, _SYSTEMS[system][0]) + _SYSTEMS[system][1], [], []
+    for name, own in records.items():
+        points = numbers_in(document, [row for _, row in own], (3,), times=False)
+        known = [
+            (epoch, row, point) for (epoch, row), point in zip(own, points, strict=True) if point.any()
+        ]  # zeros mark a gap
+        runs = [[each for _, each in run] for _, run in groupby(enumerate(known), lambda item: item[1][0] - item[0])]
+        incomplete += [name] * (len(known) < len(dates))
+        segments = []
+        for run in (run for run in runs if len(run) >= min(POINTS, len(dates))):
+            epochs, rows, km = zip(*run, strict=True)
+            segments += segments_of(document, list(rows), times[list(epochs)], np.array(km), Frame(1, "ITRF"))
+        found += [Ephemeris(name, document.path, tuple(segments), name)] * bool(segments)
+    if incomplete:
+        document.note(
+            f"some positions of {listed(incomplete)} are missing. Choose satellites with --name, or times with --start."
+        )
+    if not found:
+        raise document.error(None, "there are no positions in this SP3 file.")
+    return found

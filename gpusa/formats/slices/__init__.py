@@ -1,0 +1,1 @@
+"""Readers of sources that come as matrices, graphs, positions or passes."""

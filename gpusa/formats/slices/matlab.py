@@ -1,0 +1,84 @@
+"""MATLAB's .mat files, up to version 7."""
+
+import io
+import struct
+import warnings
+import zlib
+from typing import Any
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InputError, listed
+from gpusa.formats.archives import Blob
+from gpusa.formats.slices.matrices import slices_first
+from gpusa.limits import MAX_FILE_BYTES, require_memory
+
+MAT_MAGIC = b"MATLAB "
+_HEADER_BYTES, _COMPRESSED = 128, 15
+
+
+def _refuse_oversized(blob: Blob) -> None:
+    """Each variable is compressed on its own, and SciPy would unpack any size."""
+    at, room, order = _HEADER_BYTES, MAX_FILE_BYTES, "<" if blob.data[126:128] == b"IM" else ">"
+    while at + 8 <= len(blob.data):
+        kind, size = struct.unpack_from(f"{order}II", blob.data, at)
+        at += 8 + size
+        if at > len(blob.data) + 7:
+            raise ValueError("it ends within a variable")
+        if (
+            kind == _COMPRESSED
+            and (room := room - len(zlib.decompressobj().decompress(blob.data[at - size : at], room + 1))) < 0
+        ):
+            raise InputError(
+                f"{blob.path} unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB. Save it as .npy."
+            )
+
+
+def _as_array(value: Any, label: str) -> Array | None:
+    """With its slices first, if it is a matrix, a stack or cell array of them, or positions."""
+    if hasattr(value, "toarray"):
+        require_memory(16 * value.shape[0] * value.shape[1], f"Reading {label}", "Use fewer satellites.")
+        value = value.toarray()
+    if not isinstance(value, np.ndarray):
+        return None
+    if value.dtype == object:
+        parts = [_as_array(each, label) for each in value.ravel(order="F")]
+        alike = parts and all(
+            each is not None and each.ndim == 2 and each.shape == np.shape(parts[0] if parts[0] is not None else ())
+            for each in parts
+        )
+        return np.array(parts) if alike else None
+    if value.dtype.kind not in "fiub" or value.ndim not in (2, 3) or len(value) < 2:
+        return None
+    return (
+        slices_first(value.astype(np.float64))
+        if value.shape[1] in (len(value), 3) or value.shape[-1] in (value.shape[1] * (value.ndim == 3), 3)
+        else None
+    )
+
+
+def read_mat(blob: Blob, variable: str | None) -> Array:
+    from scipy.io import loadmat
+
+    if blob.data.startswith(b"MATLAB 7.3"):
+        raise InputError(
+            f"{blob.path} is a .mat file of version 7.3, which is HDF5. Save it again with: save(name, '-v7')"
+        )
+    try:
+        _refuse_oversized(blob)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            variables = loadmat(io.BytesIO(blob.data))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file raises all sorts
+        raise InputError(f"{blob.path} is a damaged or cut-off .mat file ({error}). Save it again.") from None
+    arrays = {name: array for name, value in variables.items() if (array := _as_array(value, blob.path)) is not None}
+    if variable in arrays or (variable is None and len(arrays) == 1):
+        return arrays[variable or next(iter(arrays))]
+    if not arrays:
+        raise InputError(
+            f"{blob.path} holds no array of n by n distances, or of n by 3 positions, with any slices last."
+        )
+    raise InputError(f"{blob.path} holds the arrays {listed(arrays)}. Choose one with --variable.")

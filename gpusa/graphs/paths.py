@@ -1,0 +1,154 @@
+"""Exact shortest paths in float64, for τ_min and the reported figures. No (n, n) matrix is made unless asked for."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from gpusa.arrays import Array, uint32
+from gpusa.compiled.jit import hot
+from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, minimum, spread, store
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.dense_paths import DenseGraph, dense_graph, settle_dense
+from gpusa.search.sampling import LANES, nearby_order, scattered
+
+Result = TypeVar("Result")
+ParallelMap = Callable[..., Iterable[Any]]
+_WORTH_THREADS = 300  # satellites
+_DENSE_FROM = 60  # links a satellite
+
+
+@hot
+def _settle(first: Array, others: Array, costs: Array, starts: Array, rows: Array, queue: Array, queued: Array) -> None:
+    """Bellman-Ford with a queue, for LANES sources at once. `starts` lists the satellites whose
+    rows are not all inf.
+    """
+    n = len(rows)
+    for place in range(len(starts)):
+        queue[place] = starts[place]
+        queued[starts[place]] = True
+    head, tail = 0, len(starts)
+    while head != tail:
+        here = uint32(queue[np.uint64(head)])
+        head = head + 1 if head < n else 0
+        queued[here] = False
+        row = load(rows, here * LANES, SIXTEEN)
+        for index in range(first[here], first[here + 1]):
+            there = uint32(others[np.uint64(index)])
+            offered, known = add(row, spread(costs[np.uint64(index)], SIXTEEN)), load(rows, there * LANES, SIXTEEN)
+            store(rows, there * LANES, minimum(offered, known))
+            joins = (lanes_less(offered, known) != 0) & (not queued[there])  # by flags, as a branch would be a guess
+            queued[there] |= joins
+            queue[np.uint64(tail)] = there
+            tail = tail + joins if tail + joins <= n else 0
+
+
+@hot
+def _compress(pairs: Array, costs: Array, filled: Array, others: Array, both_ways: Array) -> None:
+    for index in range(len(pairs)):
+        for end in range(2):
+            here = pairs[index, end]
+            others[filled[here]], both_ways[filled[here]] = pairs[index, 1 - end], costs[index]
+            filled[here] += 1
+
+
+def adjacency(n: int, pairs: Array, costs: Array) -> tuple[Array, Array, Array]:
+    """Both directions of every link in compressed rows: where each row starts, the far ends, and the costs."""
+    first = np.concatenate([[0], np.cumsum(np.bincount(pairs.ravel(), minlength=n))])
+    others, both_ways = np.empty(pairs.size, np.int32), np.empty(pairs.size)
+    given = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64)
+    _compress(*given, first.copy(), others, both_ways)
+    return first, others, both_ways
+
+
+class Overview(NamedTuple):
+    mean: float  # over distinct pairs; inf if any has no path
+    worst: float
+
+
+class Paths:
+    """The shortest paths over some links. `spread_over` may be a parallel `map`."""
+
+    def __init__(self, n: int, pairs: Array, costs: Array, spread_over: ParallelMap = map) -> None:
+        self._n, self._graph = n, adjacency(n, pairs, costs)
+        self.spread_over = spread_over if n >= _WORTH_THREADS else map
+        self._dense: DenseGraph | None = None
+        if n >= _WORTH_THREADS and pairs.size >= _DENSE_FROM * n:
+            self._dense = dense_graph(*self._graph)
+
+    def rows_from(self, sources: Array) -> Array:
+        """(n, sources) least costs from up to LANES int32 sources, inf where there is no path."""
+        lanes = np.resize(sources, LANES)  # spare lanes repeat a source, so that they ask for no work of their own
+        return self.rows_from_starts(lanes, np.arange(LANES), np.zeros(LANES))[:, : len(sources)]
+
+    def rows_from_starts(self, satellites: Array, lanes: Array, costs: Array) -> Array:
+        """(n, LANES) least costs, where each lane's paths may start at several satellites, each at a cost."""
+        n, rows, starts = self._n, aligned_zeros((self._n, LANES), np.float64), np.unique(satellites).astype(np.int32)
+        rows[:] = np.inf
+        rows[satellites, lanes] = costs
+        if self._dense:
+            settle_dense(self._dense, starts, rows)
+        else:
+            _settle(*self._graph, starts, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
+        return rows
+
+    def _by_block(self, sources: Array | None, digest: Callable[[Array, Array], Result]) -> list[Result]:
+        """`digest` gets each block's sources and their rows."""
+        wanted = np.full(self._n, sources is None)
+        wanted[[] if sources is None else sources] = True
+        order = nearby_order(*self._graph, wanted)
+        blocks = [order[start : start + LANES] for start in range(0, len(order), LANES)]
+        return list(self.spread_over(lambda block: digest(block, self.rows_from(block)), blocks))
+
+    def among(self, satellites: Array | None = None) -> Array:
+        """The (m, m) least costs among these satellites, which come in rising order; by default, among all."""
+        chosen = np.arange(self._n) if satellites is None else satellites
+        distances = np.empty((len(chosen), len(chosen)))
+
+        def fill(block: Array, rows: Array) -> None:
+            distances[np.searchsorted(chosen, block)] = rows[chosen].T
+
+        self._by_block(satellites, fill)
+        return distances
+
+    def overview(self) -> Overview:
+        sums, worst = zip(*self._by_block(None, lambda _, rows: (rows.sum(), rows.max())), strict=True)
+        return Overview(math.fsum(sums) / (self._n * (self._n - 1)), float(max(worst)))
+
+    def mean(self, demand: Demand | None) -> float:
+        if demand is None:
+            return math.fsum(self._by_block(None, lambda _, rows: rows.sum())) / (self._n * (self._n - 1))
+        return mean_over_pairs(self.among(demand.satellites), demand.weights)
+
+    def reached(self, demand: Demand | None, without: int | None = None) -> tuple[float, float]:
+        """The share of the pairs (or the demand) that have a path, and their mean cost. `without` is left out."""
+
+        def digest(block: Array, rows: Array) -> tuple[float, float, float]:
+            ends = np.arange(self._n) if demand is None else demand.satellites
+            weights = 1.0 * (ends != block[:, None]) if demand is None else demand.weights[np.searchsorted(ends, block)]
+            weights[block == without] = weights[:, ends == without] = 0
+            costs = rows[ends].T
+            found = np.isfinite(costs)
+            return weights.sum(), weights[found].sum(), (weights[found] * costs[found]).sum()
+
+        wanted, served, summed = np.sum(self._by_block(demand and demand.satellites, digest), axis=0)
+        return (float(served / wanted), float(summed / served)) if served else (float(not wanted), math.nan)
+
+    def sampled_mean(self, demand: Demand | None = None, blocks: int = 1) -> float:
+        """An estimate of the mean from a fixed, well-spread sample of sources. It serves to rank topologies."""
+        senders = np.arange(self._n) if demand is None else demand.satellites
+        places = np.sort(scattered(len(senders))[: blocks * LANES])
+        lots = [senders[places[start : start + LANES]].astype(np.int32) for start in range(0, len(places), LANES)]
+        rows = np.hstack([self.rows_from(lot) for lot in lots])
+        if demand is None or not np.isfinite(rows).all():
+            return float(rows.sum() / (len(places) * (self._n - 1)))
+        return mean_over_pairs(rows[senders], (demand.weights + demand.weights.T)[:, places])
+
+
+def mean_over_pairs(distances: Array, weights: Array | None = None) -> float:
+    """The mean over distinct pairs, weighted if there are weights."""
+    if weights is None:
+        return float(distances.sum() / (len(distances) * (len(distances) - 1)))
+    wanted = weights > 0
+    return float((distances[wanted] * weights[wanted]).sum() / weights.sum())

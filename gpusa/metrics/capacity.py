@@ -1,0 +1,96 @@
+"""What a topology can carry. Demand is counted over both directions of every pair."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.flow_network import FlowNetwork
+from gpusa.graphs.routing import Commodities, new_tree, route
+from gpusa.graphs.throughput import approximate_throughput, throughput
+from gpusa.limits import require_memory
+from gpusa.metrics.slice_record import Figures
+from gpusa.orbits.ground import MOST_PAIRS, Sites
+from gpusa.scenario.scenario import Scenario, TrafficSlice
+
+_ROUGH_GAP = 0.12
+_MOST_CONGESTION = 20
+
+
+class Capacity(NamedTuple):
+    figures: Figures
+    loads: Array  # (links,) the share of all demand that shortest paths put on the link's busier direction
+
+
+def _commodities(scenario: Scenario, instance: TrafficSlice, network: FlowNetwork) -> Commodities:
+    sites = scenario.inputs.traffic
+    if instance.service and isinstance(sites, Sites):
+        pairs, weights = sites.pairs(instance.service.served)
+        used, places = np.unique(pairs, return_inverse=True)
+        shares = np.zeros((len(used), len(used)))
+        np.add.at(shares, tuple(places.reshape(-1, 2).T), weights / weights.sum() / 2)
+        return Commodities(network.sender(used), network.receiver(used), shares + shares.T)
+    require_memory(16 * scenario.n**2, "Throughput", "Leave out --link-gbps, or give ground sites in --traffic.")
+    ends, weights = (
+        instance.demand if isinstance(instance.demand, Demand) else (np.arange(scenario.n), 1 - np.eye(scenario.n))
+    )
+    return Commodities(ends.astype(np.int32), ends.astype(np.int32), weights / weights.sum())
+
+
+class _Traffic(NamedTuple):
+    network: FlowNetwork
+    demand: Commodities
+    lengths: Array  # of the arcs, for shortest paths
+    capacity: Array
+
+
+def _traffic(scenario: Scenario, instance: TrafficSlice, links: Array) -> _Traffic:
+    options, service = scenario.options, instance.service
+    legs, leg_km, leg_costs = np.zeros((0, 2)), np.zeros(0), np.zeros(0)
+    if service:
+        legs, leg_km, leg_costs = (
+            np.column_stack([service.sites, service.satellites]),
+            service.km,
+            scenario.legs(service).costs,
+        )
+    network = FlowNetwork.of(scenario.n, links, len(service.served) if service else 0, legs)
+    costs, km = (
+        network.on_arcs(scenario.costs(instance.view, links), leg_costs),
+        network.on_arcs(instance.view.lengths(links), leg_km),
+    )
+    capacity = network.on_arcs(
+        np.full(len(links), options.link_gbps or 1), np.full(len(legs), options.ground_gbps or np.inf)
+    )
+    return _Traffic(network, _commodities(scenario, instance, network), network.lengths(costs, km), capacity)
+
+
+def congestion(scenario: Scenario, instance: TrafficSlice, links: Array) -> Array:
+    """(n,) how much each satellite's links hold the throughput back: 1 at the 90th percentile, and
+    0 where not at all.
+    """
+    network, demand, _, capacity = _traffic(scenario, instance, links)
+    prices = approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP).prices
+    if prices is None:
+        return np.zeros(scenario.n)
+    summed = np.bincount(network.arcs.tails, prices * (network.arcs.heads < scenario.n), scenario.n)[: scenario.n]
+    return np.asarray((summed / (np.quantile(summed, 0.9) or 1)).clip(0, _MOST_CONGESTION))
+
+
+def capacity_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> Capacity | None:
+    """The figures need --link-gbps. Loads are also given for ground sites, whose pairs a page cannot work out."""
+    wanted, sites = bool(scenario.options.link_gbps), scenario.inputs.traffic
+    if not (wanted or (isinstance(sites, Sites) and sites.pair_count <= MOST_PAIRS)):
+        return None
+    names = ("throughput_gbps", "throughput_bound_gbps", "shortest_path_gbps") * wanted
+    if not instance.counts:
+        return Capacity(dict.fromkeys(names), np.zeros(len(links)))
+    network, demand, lengths, capacity = _traffic(scenario, instance, links)
+    flow, figures = np.zeros(len(lengths)), Figures()
+    travelled = route(network.arcs, lengths, demand, (0, len(demand.sources)), new_tree(network.arcs), flow)
+    if wanted:
+        fullest, found = float((flow / capacity).max(initial=0)), throughput(network.arcs, capacity, demand, scenario.n)
+        plain = 0.0 if math.isinf(travelled) else 1 / fullest if fullest else math.inf
+        figures.update(zip(names, (max(found.feasible, plain), max(found.bound, plain), plain), strict=True))
+    return Capacity(figures, network.busier_way(flow, len(links)))

@@ -1,0 +1,58 @@
+"""A topology's figures from site to site, ground links included, over the pairs that are served."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.graphs.sites import Legs, lengths_and_hops, route_costs
+from gpusa.metrics.slice_record import Figures
+from gpusa.orbits.earth import EARTH_RADIUS_KM, LIGHT_KM_PER_MS
+from gpusa.orbits.ground import MEAN_RADIUS_KM, MOST_PAIRS, Sites
+from gpusa.scenario.scenario import Scenario, TrafficSlice
+
+SHARES = np.linspace(0, 1, 101)  # of the demand, at which the curves are kept
+_PERCENTILES = {"median": 50, "p95": 95, "p99": 99}
+
+
+class GroundFigures(NamedTuple):
+    figures: Figures
+    curves: Array  # (2, 101): the delay in ms and the stretch that so many percent of the demand stay within
+
+
+def ground_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -> GroundFigures | None:
+    sites, service = scenario.inputs.traffic, instance.service
+    if service is None or not isinstance(sites, Sites):
+        return None
+    geometry, legs, sums = scenario.links_in(instance.view, links), Legs(*service), np.zeros(5)
+    curves = np.full((2, len(SHARES)), np.nan)
+    for pairs, weights in sites.lots_of_pairs(service.served):
+        km, hops = lengths_and_hops(scenario.n, links, geometry.km, legs, pairs, scenario.workers.map)
+        delays, angles = km / LIGHT_KM_PER_MS, sites.angles(pairs)
+        if scenario.options.processing_ms:
+            delays = route_costs(
+                scenario.paths(links, geometry.delay_ms), legs._replace(costs=legs.costs / LIGHT_KM_PER_MS), pairs
+            )
+        direct_ms = angles * EARTH_RADIUS_KM / LIGHT_KM_PER_MS
+        sums += (
+            weights.sum(),
+            weights @ delays,
+            weights @ direct_ms,
+            weights @ (km / np.maximum(MEAN_RADIUS_KM * angles, 1)),
+            weights @ hops,
+        )
+        if len(pairs) and len(sites.ids) ** 2 * (sites.listed is None) <= MOST_PAIRS:  # then this lot is the only one
+            both = (delays, delays / np.maximum(direct_ms, 1 / LIGHT_KM_PER_MS))
+            curves = np.array([np.quantile(each, SHARES, weights=weights, method="inverted_cdf") for each in both])
+    with np.errstate(invalid="ignore", divide="ignore"):  # no pair may be served, or the network split
+        served, delay, direct, stretch, hop_sum = sums
+        figures: Figures = {
+            "ground_delay_ms": float(delay / served),
+            "ground_stretch": float(delay / direct),
+            "unserved_demand": max(0.0, round(float(1 - served), 12)),
+            "stretch_hops": float((stretch + hop_sum) / served),
+            "ground_hops": float(hop_sum / served),
+        }
+    for name, percent in _PERCENTILES.items():
+        figures |= {f"{name}_delay_ms": float(curves[0, percent]), f"{name}_stretch": float(curves[1, percent])}
+    return GroundFigures(figures, curves)

@@ -1,0 +1,1 @@
+"""What is to be planned: the network, its hardware, traffic and limits."""

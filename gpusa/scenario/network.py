@@ -1,0 +1,93 @@
+"""A network: named satellites, and what each slice lets them see."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.formats.content import Feed
+from gpusa.graphs.topology import connected_parts
+from gpusa.options import InMemory
+from gpusa.orbits.constellation import Fleet, Slice
+from gpusa.orbits.walker import Shell
+from gpusa.settings import SourceOptions
+
+_KEPT_BYTES = 2**28  # of slices; a run looks at each several times, and a sweep's cells all look at the same
+
+
+def restricted(view: Slice, kept: Array) -> Slice:
+    """The slice among the satellites where `kept` holds, numbered afresh."""
+    if kept.all():
+        return view
+    inside = kept[view.pairs[:, 0]] & kept[view.pairs[:, 1]]
+    pairs = (np.cumsum(kept, dtype=np.int32) - 1)[view.pairs.compress(inside, axis=0)]
+    return view._replace(pairs=pairs, km=view.km[inside], points=None if view.points is None else view.points[kept])
+
+
+def cut_off(n: int, pairs: Array) -> Array:
+    """Which satellites lie outside the largest connected part."""
+    part = connected_parts(n, pairs)
+    return np.asarray(part != np.bincount(part).argmax())
+
+
+@dataclass(frozen=True)
+class SlicedNetwork:
+    """The selected satellites, and a way to compute each slice when it is asked for."""
+
+    names: tuple[str, ...]
+    slices: int
+    warnings: tuple[str, ...]
+    given: tuple[str | InMemory, ...]  # the sources, in a form that loads from any working directory
+    kinds: tuple[str, ...]  # their formats
+    digest: str
+    options: SourceOptions
+    start: float  # seconds of UTC since 2000
+    epochs: tuple[float, float] | None  # of the oldest and the newest element set
+    feed: Feed
+    kept: Array  # which of the feed's satellites were selected
+    cache: dict[int, Slice] = field(default_factory=dict, compare=False)
+
+    @property
+    def satellites(self) -> int:
+        return len(self.names)
+
+    @property
+    def sources(self) -> list[str]:
+        return [each if isinstance(each, str) else f"<{type(each.value).__name__}>" for each in self.given]
+
+
+def slice_of(network: SlicedNetwork, index: int) -> Slice:
+    if index in network.cache:
+        return network.cache[index]
+    view = restricted(network.feed.slice(index), network.kept)._replace(number=index)
+    longest = network.options.max_range_km
+    if longest and view.points is None:
+        view = view.only(view.km <= longest)
+    if (len(network.cache) + 1) * (16 * len(view.pairs) + 24 * network.satellites + 1000) <= _KEPT_BYTES:
+        network.cache[index] = view
+    return view
+
+
+def track_of(network: SlicedNetwork, index: int) -> Array | None:
+    track = network.feed.track(index)
+    return None if track is None else track[:, network.kept]
+
+
+def states_in(network: SlicedNetwork, index: int) -> Array | None:
+    """At the slice's start, (n, 7): position, velocity, and 1 for a satellite on a two-body orbit."""
+    feed = network.feed
+    if not isinstance(feed, Fleet):
+        return None
+    return np.column_stack([feed.states(index * network.options.slice_seconds), feed.two_body()])[network.kept]
+
+
+def states_at(network: SlicedNetwork, elapsed: float) -> Array | None:
+    """(n, 6) positions in km and velocities in km/s, so many seconds after the start."""
+    feed = network.feed
+    return feed.states(elapsed, network.slices)[network.kept] if isinstance(feed, Fleet) else None
+
+
+def shell_of(network: SlicedNetwork) -> Shell | None:
+    """The shell, if the network is exactly one whole shell."""
+    groups = network.feed.groups if isinstance(network.feed, Fleet) else ()
+    return groups[0] if len(groups) == 1 and isinstance(groups[0], Shell) and network.kept.all() else None

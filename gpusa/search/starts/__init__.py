@@ -1,0 +1,1 @@
+"""Topologies for the search to start from."""
