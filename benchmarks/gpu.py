@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from gpusa.search.solver import Solver
 
 from benchmarks import instructions
 from benchmarks.common import Table, first_problem, scenario_for, search, seconds_per_call
-from gpusa.backends.choice import availability, open_backend
+from gpusa.backends.available import availability, open_backend
 from gpusa.backends.cuda.variants import DeviceLimits, kernel_source, resident_layout
 from gpusa.search.anneal import Effort, anneal
 from gpusa.search.problem import Problem
-from gpusa.search.solver import Solver
 from gpusa.search.tuning import Tuning
 from tests.emulation import runtime
 

@@ -65,6 +65,7 @@ class SitesRecord(TypedDict):
     count: int
     weighted_by: str | None
     heaviest: list[HeavySite]
+    gateways: NotRequired[int]  # they follow the sites among the places
 
 
 class Places(TypedDict):
@@ -80,6 +81,50 @@ class BusyLink(TypedDict):
     a: int
     b: int
     share: float  # of all demand, in its busier direction
+
+
+class Join(TypedDict):
+    """How a run goes on from an earlier one."""
+
+    run: str
+    origin: str  # when the first of the runs began
+    came: list[str]  # satellites
+    went: list[str]
+    overlap: int  # slices that the earlier run planned too
+
+
+class Steadiness(TypedDict):
+    """Over a sample of pairs of satellites, on their routes of least delay."""
+
+    pairs: int
+    route_changes_median: float  # the share of slices in which a pair's route changes
+    route_changes_p95: float
+    delay_jump_median_ms: float  # from one slice to the next
+    delay_jump_p95_ms: float
+
+
+class StressRow(TypedDict):
+    """Means over the draws, with their standard deviations."""
+
+    topology: str
+    how: str
+    lost: int
+    draws: int
+    connected_share: float  # of the pairs of surviving satellites
+    connected_share_std: float
+    connected_share_min: float
+    mean_delay_ms: float | None  # over the connected pairs
+    mean_delay_ms_std: float | None
+
+
+class Stress(TypedDict):
+    """stress.json"""
+
+    satellites: int
+    slices: list[int]
+    seed: int
+    rows: list[StressRow]
+    warnings: list[str]
 
 
 class Verdict(TypedDict):
@@ -113,6 +158,8 @@ class Manifest(StoredInputs):
     sites: NotRequired[SitesRecord]
     places: NotRequired[Places]
     verdict: NotRequired[Verdict]
+    catalogue_numbers: NotRequired[list[str | None]]
+    after: NotRequired[Join]
 
 
 class SweepManifest(StoredInputs):
@@ -167,6 +214,7 @@ class BaselineSummary(TrafficMeans):
     links: int
     links_over_budget: int
     mean_hidden_links: float | None
+    steadiness: NotRequired[Steadiness]
 
 
 class Means(TrafficMeans):
@@ -182,6 +230,8 @@ class Means(TrafficMeans):
     edge_connectivity: int
     steps: int
     search_seconds: float
+    route_hops: NotRequired[float | None]  # on the routes of least delay; `mean_hops` is the fewest possible
+    mean_links_differing: NotRequired[float | None]  # from the earlier run's, where that planned the same time
     bound_ratio: NotRequired[float | None]
     gap_percent: NotRequired[float]
     reached_share: NotRequired[float | None]
@@ -205,6 +255,8 @@ class Summary(Means):
     baselines: dict[str, BaselineSummary]
     warnings: list[str]
     sites: NotRequired[SitesRecord]
+    after: NotRequired[Join]
+    steadiness: NotRequired[Steadiness]
     resident: NotRequired[bool]  # for cuda: whether whole steps ran on the device
     busiest_links: NotRequired[list[BusyLink]]
     valid: NotRequired[bool]

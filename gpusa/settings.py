@@ -41,6 +41,10 @@ FILE_OPTIONS = (
     "hardware",
     "site_pairs",
     "coverage",
+    "gateways",
+    "link_rates",
+    "outages",
+    "after",
 )
 # The groups in which --help and the manual show the options.
 PANELS = (
@@ -53,6 +57,7 @@ PANELS = (
     "Limits",
     "Terminals",
     "Link changes",
+    "Operating",
     "Figures",
     "Search",
     "Compute",
@@ -137,7 +142,7 @@ class SourceOptions(Options):
 class ProblemOptions(Options):
     """The terms on which a topology is judged."""
 
-    objective: str = option("delay", one_of(*OBJECTIVES), "Most used", "What to minimise the mean of.")
+    objective: str = option("delay", one_of(*OBJECTIVES), "Most used", "What the plan is made best for.")
     processing_ms: float = option(0.0, real(0, metavar="MS"), "Objective", "Delay added at each hop.")
     traffic: str | InMemory | None = option(
         None, FILE, "Objective", "Demand between satellites, or ground sites with weights."
@@ -158,6 +163,9 @@ class ProblemOptions(Options):
         "Ground sites",
         "Table of site,satellite,km and any slice: the ground links. Implies --attach visible.",
     )
+    gateways: str | InMemory | None = option(
+        None, FILE, "Ground sites", "Ground stations. Each site in --traffic sends to the nearest by delay."
+    )
     link_cost: InMemory | None = option(
         None, FUNCTION, "Objective", "Your own cost of each link, in place of the objective's."
     )
@@ -177,6 +185,15 @@ class ProblemOptions(Options):
         Kind(_satellites, "a list of indices or names", "LIST", "str | int | Iterable[int | str]"),
         "Limits",
         "Satellites without links: indices or names, with commas; name:7 is a name.",
+    )
+    outages: str | InMemory | None = option(
+        None, FILE, "Operating", "Table of satellite,start,stop or a,b,start,stop: what is down, and when."
+    )
+    after: str | InMemory | None = option(
+        None,
+        replace(FILE, metavar="RUN", annotation="Plan | Data"),
+        "Operating",
+        "Go on from this run's last links; with --start, from its links at that time.",
     )
     terminal_sectors: str | None = option(
         None, SECTORS, "Terminals", "Each terminal's field of regard, in azimuth clockwise from the velocity."
@@ -213,6 +230,9 @@ class ProblemOptions(Options):
         "Figures",
         "Also report throughput, with this rate on each link, each way.",
     )
+    link_rates: str | InMemory | None = option(
+        None, FILE, "Figures", "Table of km,gbps: the same with a rate that depends on the length."
+    )
     ground_gbps: float | None = option(
         None, real(0, open_ends=True, metavar="GBPS"), "Figures", "The same for each ground link. Default: no limit."
     )
@@ -222,12 +242,24 @@ class ProblemOptions(Options):
         super().__post_init__()
         for name, needed in (
             ("plan_setup", "setup_seconds"),
-            ("ground_gbps", "link_gbps"),
+            ("gateways", "traffic"),
             ("site_pairs", "traffic"),
             ("coverage", "traffic"),
         ):
             if getattr(self, name) and getattr(self, needed) is None:
                 raise InputError(f"{flag_name(name)} needs {flag_name(needed)}. Give that too.")
+        if self.ground_gbps and not self.has_rates:
+            raise InputError("--ground-gbps needs --link-gbps or --link-rates. Give one of those too.")
+        for one, other in (("link_gbps", "link_rates"), ("gateways", "site_pairs")):
+            if getattr(self, one) and getattr(self, other):
+                raise InputError(
+                    f"{flag_name(one)} and {flag_name(other)} both settle the same thing. Give one of them."
+                )
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether throughput is reported."""
+        return bool(self.link_gbps or self.link_rates or self.objective == "throughput")
 
     @property
     def any_visible_satellite(self) -> bool:
@@ -247,9 +279,7 @@ class SearchOptions(Options):
     change_cost: float = option(
         0.0, real(0), "Link changes", "Price of each new link, in the objective's mean: milliseconds or hops."
     )
-    look_ahead: int = option(
-        6, whole(0, 100), "Link changes", "Slices to look ahead with --max-changes or --change-cost."
-    )
+    look_ahead: int = option(6, whole(0, 100), "Link changes", "Accepted for earlier scripts. It has no effect.")
     congestion_price: float = option(
         0.0,
         real(0),
@@ -307,6 +337,9 @@ class SearchOptions(Options):
                 if getattr(self, name) not in (None, 1, "mixed", "swap"):
                     raise InputError(f"{flag_name(name)} has no meaning with --method greedy. Leave one of them out.")
 
+    def limits_changes(self, problem: ProblemOptions) -> bool:
+        return problem.max_changes is not None or self.change_cost > 0
+
     @property
     def fixed_steps(self) -> int | None:
         """The steps per chain and slice, if the options settle them."""
@@ -340,6 +373,13 @@ class Settings:
     search: SearchOptions = field(default_factory=SearchOptions)
     compute: ComputeOptions = field(default_factory=ComputeOptions)
     given: frozenset[str] = frozenset()  # the names of those that were not left to their defaults
+
+    def __post_init__(self) -> None:
+        for name in ("after", "outages") if self.search.static else ():
+            if getattr(self.problem, name):
+                raise InputError(
+                    f"--static keeps one topology, so it cannot follow {flag_name(name)}. Give --max-changes 0."
+                )
 
     @staticmethod
     def parse(options: Mapping[str, Any], *allowed: type[Options]) -> "Settings":

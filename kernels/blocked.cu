@@ -37,16 +37,18 @@ __device__ inline void relax_square(int* target, const int* left, const int* rig
 }
 
 // Grid (chains, bands): each block writes BLOCK whole rows.
-extern "C" __global__ void blocked_fill(int* matrices, const int* tensor, const int* edits, const int* cost, int n,
-                                        int width, int side) {
+extern "C" __global__ void blocked_fill(int* matrices, const int* tensor, const int* rows, const int* edits,
+                                        const unsigned* sight, const int* entries, int slices, int n, int width,
+                                        int side) {
+    const Costs cost(sight, entries, n, rows[blockIdx.x] % slices);
     int* band = square_at(matrices, side, blockIdx.y, 0);
     const int first = blockIdx.y * BLOCK, row = first + threadIdx.x;
     for (int cell = threadIdx.x; cell < BLOCK * side; cell += THREADS)
         band[cell] = first + cell / side == cell % side ? 0 : NO_PATH;
     __syncthreads();
     if (threadIdx.x < BLOCK && row < n)
-        for_each_neighbour(tensor + (i64)blockIdx.x * n * width, width, Edit(edits, blockIdx.x), row,
-                           [&](int other) { band[threadIdx.x * side + other] = cost[(i64)row * n + other]; });
+        for_each_neighbour(tensor + (i64)rows[blockIdx.x] * n * width, width, Edit(edits, blockIdx.x), row,
+                           [&](int other) { band[threadIdx.x * side + other] = cost(row, other); });
 }
 
 // Phase 1, grid (chains): close the band's diagonal square.
@@ -84,42 +86,45 @@ extern "C" __global__ void blocked_rest(int* matrices, int side, int band) {
 }
 
 // Grid (chains, bands): each band's share of the total.
-extern "C" __global__ void blocked_shares(int* matrices, const int* demand, int weighted, int n, int side,
-                                          i64* shares) {
+extern "C" __global__ void blocked_shares(int* matrices, const int* rows, const int* demand, int weighted, int slices,
+                                          int far, int n, int side, i64* shares) {
+    const i64 at = rows[blockIdx.x] % slices;
     const int* band = square_at(matrices, side, blockIdx.y, 0);
     const int first = blockIdx.y * BLOCK;
     i64 total = 0;
     for (int row = 0; row < min(BLOCK, n - first); ++row)
         for (int column = threadIdx.x; column < n; column += THREADS)
-            total = combined(total,
-                             pair_total(band[row * side + column], demand, weighted, (i64)(first + row) * n + column));
+            total = combined(total, pair_total(band[row * side + column], far, demand, weighted,
+                                               (at * n + first + row) * n + column));
     store_block_total(total, shares + (i64)blockIdx.x * gridDim.y + blockIdx.y);
 }
 
-// Grid (chains, blocks of sources): each block's total, for a staged problem. `demand` is (blocks, n, LANES).
-extern "C" __global__ void block_totals(int* matrices, const int* sources, const int* demand, int weighted, int n,
-                                        int side, i64* totals) {
+// Grid (chains, blocks of sources): each block's total, for a sampled problem.
+extern "C" __global__ void block_totals(int* matrices, const int* rows, const int* sources, const int* demand,
+                                        int weighted, int slices, int far, int n, int side, i64* totals) {
+    const i64 block = rows[blockIdx.x] % slices * gridDim.y + blockIdx.y;
     const int* matrix = square_at(matrices, side, 0, 0);
     i64 total = 0;
     for (int lane = 0; lane < LANES; ++lane) {
-        const int source = sources[blockIdx.y * LANES + lane];
+        const int source = sources[block * LANES + lane];
         for (int column = threadIdx.x; column < n && source != NONE; column += THREADS) {
             const int distance = matrix[(i64)source * side + column];
-            const i64 pair = ((i64)blockIdx.y * n + column) * LANES + lane;
-            total = combined(total, pair_total(distance < FAR ? distance : NO_PATH, demand, weighted, pair));
+            const i64 pair = (block * n + column) * LANES + lane;
+            total = combined(total, pair_total(distance, far, demand, weighted, pair));
         }
     }
     store_block_total(total, totals + (i64)blockIdx.x * gridDim.y + blockIdx.y);
 }
 
 // Grid (chains, blocks of sources): the same where the sources are ground sites. The arrays are those of `Ground`.
-extern "C" __global__ void site_totals(int* matrices, const int* sources, const i64* first_leg,
+extern "C" __global__ void site_totals(int* matrices, const int* rows, const int* sources, const i64* first_leg,
                                        const int* leg_satellite, const int* leg_cost, const i64* first_pair,
-                                       const int* pairs, const i64* weights, int hop_bits, int far, int n, int side,
-                                       i64* totals) {
+                                       const int* pairs, const i64* weights, int hop_bits, int slices, int far, int n,
+                                       int side, i64* totals) {
+    const i64 block = rows[blockIdx.x] % slices * gridDim.y + blockIdx.y;
     const int* matrix = square_at(matrices, side, 0, 0);
     const auto from_site = [&](int lane, int satellite) {
-        const int site = sources[blockIdx.y * LANES + lane];
+        const int site = sources[block * LANES + lane];
         int least = site == NONE ? 0 : far;
         if (site != NONE)
             for (i64 leg = first_leg[site]; leg < first_leg[site + 1]; ++leg)
@@ -127,7 +132,7 @@ extern "C" __global__ void site_totals(int* matrices, const int* sources, const 
         return least;
     };
     i64 total = 0;
-    for (i64 pair = first_pair[blockIdx.y] + threadIdx.x; pair < first_pair[blockIdx.y + 1]; pair += THREADS) {
+    for (i64 pair = first_pair[block] + threadIdx.x; pair < first_pair[block + 1]; pair += THREADS) {
         const int target = pairs[2 * pair];
         int distance = far;
         for (i64 leg = first_leg[target]; leg < first_leg[target + 1]; ++leg)

@@ -10,7 +10,7 @@ typedef unsigned long long u64;
 
 constexpr int NO_PATH = (1 << 30) - 1;  // two of these add without overflow
 constexpr i64 DISCONNECTED = 1LL << 62;
-constexpr int LANES = 16;   // sources in a block of a staged problem
+constexpr int LANES = 16;   // sources in a block of a sampled problem
 constexpr int FAR = 65535;  // there, a path this long counts as missing
 constexpr int NONE = -1;
 constexpr int EDIT_SIZE = 8;  // two links out, then two links in
@@ -19,6 +19,24 @@ constexpr int THREADS = SIDE * SIDE;
 
 struct alignas(16) Four {
     unsigned part[4];
+};
+
+// One slice's visible pairs and their costs, as gpusa/search/problem.py lays them out.
+struct Costs {
+    const unsigned* sight;
+    const int* cost;
+    int words;
+
+    __device__ Costs(const unsigned* all, const int* entries, int n, int at)
+        : sight(all + (i64)at * n * ((n + 31) / 32) * 2), cost(entries), words((n + 31) / 32) {}
+
+    __device__ bool visible(int a, int b) const { return sight[(a * words + (b >> 5)) * 2] >> (b & 31) & 1; }
+
+    // For a pair that is visible, or a satellite and itself.
+    __device__ int operator()(int a, int b) const {
+        const unsigned* word = sight + (a * words + (b >> 5)) * 2;
+        return a == b ? 0 : cost[word[1] + __popc(word[0] & ((1u << (b & 31)) - 1))];
+    }
 };
 
 struct Edit {
@@ -53,8 +71,8 @@ __device__ void for_each_neighbour(const int* topology, int width, const Edit& e
 // Sums in which DISCONNECTED absorbs everything else.
 __device__ inline i64 combined(i64 a, i64 b) { return a == DISCONNECTED || b == DISCONNECTED ? DISCONNECTED : a + b; }
 
-__device__ inline i64 pair_total(int distance, const int* demand, int weighted, i64 pair) {
-    return distance == NO_PATH ? DISCONNECTED : weighted ? (i64)distance * demand[pair] : distance;
+__device__ inline i64 pair_total(int distance, int far, const int* demand, int weighted, i64 pair) {
+    return distance >= far ? DISCONNECTED : weighted ? (i64)distance * demand[pair] : distance;
 }
 
 // Every thread of the block calls this once. The block has at most THREADS threads.
@@ -73,7 +91,7 @@ __device__ inline void store_block_total(i64 own, i64* total) {
     }
 }
 
-// One thread per chain: its total from the shares that several blocks wrote.
+// One thread per edit: its total from the shares that several blocks wrote.
 extern "C" __global__ void sum_shares(const i64* shares, int per_chain, int chains, i64* totals) {
     const int chain = blockIdx.x * blockDim.x + threadIdx.x;
     if (chain >= chains) return;

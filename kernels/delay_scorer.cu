@@ -23,6 +23,7 @@ struct Delay {
     int *current, *tried;  // exact distances, in squares of that side
     Four* known;           // the current ones for the screen, four rows at a time
     Adder adder;
+    int at;  // the trial's slice
 
     __device__ Delay(const Job& own, char* workspace, unsigned* sums)
         : job(own), trial(own, workspace), n(own.n), side((n + 3) / 4 * 4), columns(min((n + 1) / 2, (int)blockDim.x)),
@@ -33,11 +34,13 @@ struct Delay {
         known = (Four*)(tried + side * side);
     }
 
+    __device__ void turn_to(int slice) { at = slice; }
+    __device__ int cost(int a, int b) const { return Costs(job.sight, job.cost, n, at)(a, b); }
     __device__ unsigned coarse(int distance) const { return min((unsigned)distance >> job.shift, SCREEN_FAR); }
 
     __device__ void put(int slot, int here, int other) {
         trial.held(slot) = other;
-        ((unsigned*)costs)[slot] = BOTH * (other == here ? SCREEN_FAR : coarse(job.cost[here * n + other]));
+        ((unsigned*)costs)[slot] = BOTH * (other == here ? SCREEN_FAR : coarse(cost(here, other)));
     }
 
     __device__ void begin() {
@@ -55,15 +58,15 @@ struct Delay {
         }
     }
 
-    __device__ i64 total(const int* edit, i64 ceiling) {
-        return !job.demand && surely_above(edit, ceiling) ? DISCONNECTED : exact_total();
+    __device__ i64 total(const int* edit, i64 ceiling, bool screened) {
+        return screened && !job.demand && surely_above(edit, ceiling) ? DISCONNECTED : exact_total();
     }
 
     // The distances from one end of each new link. Any path that has become shorter passes through one of the two.
     __device__ void find_pivots(const int* edit) {
         const int a = max(edit[4], 0), b = max(edit[5], 0);
         const int c = edit[6] == NONE ? a : edit[6], d = edit[6] == NONE ? b : edit[7];
-        const int to_b = job.cost[a * n + b], to_d = job.cost[c * n + d];
+        const int to_b = cost(a, b), to_d = cost(c, d);
         const auto from_a = [&](int end) { return min(current[a * side + end], to_b + current[b * side + end]); };
         const int c_to_a = min(from_a(c), from_a(d) + to_d);
 #pragma unroll 1
@@ -165,20 +168,21 @@ struct Delay {
         for (int here = threadIdx.x; here < n; here += blockDim.x) {
 #pragma unroll 1
             for (int slot = here * trial.fours * 4; slot < (here + 1) * trial.fours * 4; ++slot)
-                tried[here * side + trial.held(slot)] = job.cost[here * n + trial.held(slot)];
+                tried[here * side + trial.held(slot)] = cost(here, trial.held(slot));
             tried[here * side + here] = 0;
         }
         for (int pivot = 0; pivot < n; ++pivot) pass_through(pivot);
         __syncthreads();
         i64 total = 0;
         unsigned missing = 0;
+        const int* demand = job.demand ? job.demand + at * n * n : nullptr;
 #pragma unroll 1
         for (int a = 1; a < n; ++a)
 #pragma unroll 1
             for (int b = threadIdx.x; b < a; b += blockDim.x) {
                 const int distance = tried[b * side + a] = tried[a * side + b];
-                missing += distance == NO_PATH;
-                total += distance * (job.demand ? (i64)job.demand[a * n + b] + job.demand[b * n + a] : 2);
+                missing += distance >= job.far;
+                total += distance * (job.demand ? (i64)demand[a * n + b] + demand[b * n + a] : 2);
             }
         return adder.sum(missing) ? DISCONNECTED : adder.wide_sum(total);
     }

@@ -1,10 +1,11 @@
 // Hop totals by breadth-first search from 64 sources at once: bit s of word v says that source s has reached v.
 // Grid (chains, words of sources), with 2 n words of dynamic shared memory.
 
-extern "C" __global__ void hop_shares(const int* tensor, const int* edits, int n, int width, i64* shares) {
+extern "C" __global__ void hop_shares(const int* tensor, const int* rows, const int* edits, int n, int width,
+                                      i64* shares) {
     DYNAMIC_SHARED(u64, words);
     u64 *before = words, *after = words + n;
-    const int* topology = tensor + (i64)blockIdx.x * n * width;
+    const int* topology = tensor + (i64)rows[blockIdx.x] * n * width;
     const Edit edit(edits, blockIdx.x);
     const int first = blockIdx.y * 64, sources = min(64, n - first);
 

@@ -49,40 +49,69 @@ struct Trial {
     }
 };
 
-// Scores with `total`, and says which of the proposals is the first within its ceiling; `count` if none is.
+// Scores a chain's proposals one after another, and the slices of a span likewise. Only the focus has a screen.
 template <class Method>
 struct InTurn : Method {
-    __device__ InTurn(const Job& job, const int* neighbours, char* workspace, unsigned* sums, const int*)
-        : Method(job, workspace, sums) {
-        const int row = 4 * this->trial.fours, width = job.width;
+    static constexpr int EXACT_WORK = 16;  // an exact total takes about as long as so many screened edits
+    const Plan& plan;
+    int loaded, begun;  // the slice that the trial holds, and that which the method knows
+    i64 work;
+
+    __device__ InTurn(const Plan& own, char* workspace, unsigned* sums)
+        : Method(own.job, workspace, sums), plan(own), loaded(NONE), begun(NONE), work(0) {}
+
+    __device__ bool is_ready() { return true; }
+
+    __device__ void load(int at) {
+        const Topology topology = plan.own(at);
+        const int row = 4 * this->trial.fours;
+        this->turn_to(loaded = at);
+        __syncthreads();
 #pragma unroll 1
-        for (int slot = threadIdx.x; slot < job.n * row; slot += blockDim.x) {
+        for (int slot = threadIdx.x; slot < this->trial.n * row; slot += blockDim.x) {
             const int here = slot / row, place = slot % row;
-            this->put(slot, here, place < width ? neighbours[here * width + place] : here);
+            this->put(slot, here, place < topology.width ? topology.held(here, place) : here);
         }
         __syncthreads();
-        this->begin();
     }
 
     // A thread looks after each end of the edit. `total` passes a barrier before it reads the slots, and one after.
-    __device__ int first_accepted(const Tally&, const Proposal* proposals, int count, i64& total) {
-        const int end = threadIdx.x;
-        for (int place = 0; place < count; ++place) {
-            const int* edit = proposals[place].edit;
-            const int here = end < EDIT_SIZE ? edit[end] : NONE;
-            const bool drops = here != NONE && end < 4, adds = here != NONE && end >= 4;
-            const int slot = drops || adds ? this->trial.slot_for(edit, end) : 0, before = this->trial.held(slot);
-            __syncthreads();
-            if (drops) this->put(slot, here, here);
-            __syncthreads();
-            if (adds) this->put(slot, here, edit[end ^ 1]);
-            total = this->total(edit, proposals[place].ceiling);
-            if (total <= proposals[place].ceiling) {
-                this->keep();
-                return place;
+    // The edit stays in the trial only if it is within `most`.
+    __device__ i64 change(const int* edit, i64 most, bool screened) {
+        const int end = threadIdx.x, here = end < EDIT_SIZE ? edit[end] : NONE;
+        const bool drops = here != NONE && end < 4, adds = here != NONE && end >= 4;
+        const int slot = drops || adds ? this->trial.slot_for(edit, end) : 0, before = this->trial.held(slot);
+        __syncthreads();
+        if (drops) this->put(slot, here, here);
+        __syncthreads();
+        if (adds) this->put(slot, here, edit[end ^ 1]);
+        const i64 now = plan.slice(loaded).total, total = this->total(edit, now + most, screened);
+        if (total != DISCONNECTED && total - now <= most) return total - now;
+        if (drops || (adds && before == here)) this->put(slot, here, before);
+        __syncthreads();
+        return DISCONNECTED;
+    }
+
+    // Which of the proposals is the first to pass; `count` if none does. Its rises go into the job's.
+    __device__ int first_accepted(const Proposal* proposals, int count) {
+        for (int index = 0; index < count; ++index) {
+            const Proposal& proposal = proposals[index];
+            const int slices = proposal.end - proposal.begin;
+            int seen = 0;
+            for (i64 sum = 0; seen < slices; ++seen) {
+                const int at = proposal.slice_at(1, seen);
+                if (loaded != at) load(at);
+                if (seen == 0 && begun != at) this->begin(), begun = at, work += EXACT_WORK;
+                const i64 rise = change(proposal.edit, proposal.most_change(seen + 1) - sum, seen == 0);
+                work += seen == 0 && rise == DISCONNECTED ? 1 : EXACT_WORK;
+                if (rise == DISCONNECTED) break;
+                if (threadIdx.x == 0) plan.job.rises[plan.row(at)] = rise;
+                sum += rise, loaded = slices == 1 ? loaded : NONE;
             }
-            if (drops || (adds && before == here)) this->put(slot, here, before);
-            __syncthreads();
+            if (seen == 0 || seen < slices) continue;
+            if (slices == 1) this->keep();
+            else begun = NONE;
+            return index;
         }
         return count;
     }
@@ -98,10 +127,11 @@ struct Hops {
         : trial(job, workspace), reach(trial.slots + trial.n * trial.fours), adder(sums) {}
 
     __device__ void put(int slot, int, int other) { trial.held(slot) = other; }
+    __device__ void turn_to(int) {}
     __device__ void begin() {}
     __device__ void keep() {}
 
-    __device__ i64 total(const int*, i64 ceiling) {
+    __device__ i64 total(const int*, i64 ceiling, bool) {
         const int n = trial.n;
         i64 total = 0;
         for (int first = 0; first < n; first += 128) {

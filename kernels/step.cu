@@ -1,33 +1,40 @@
-// The device's copy of a step: `propose` and `decide` of gpusa/search/chains.py, with the moves and limits that they
-// use. It draws the same random numbers in the same order, and tests hold the two equal. Names follow the host's.
+// The device's copy of a step: gpusa/search/step.py, with the moves, spans and limits that it uses. It draws the same
+// random numbers in the same order, and tests hold the two equal. Names follow the host's.
 
-constexpr int HIDDEN = 0, NEW = 1, HELD = 2, REQUIRED = 4, BACKBONE = 8;
-enum { SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW };
+enum { SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT };
 enum { RUNNING, REACHED, STUCK };
-constexpr i64 UNLIMITED = 1LL << 31;
-constexpr int NEARBY = 12, FINDS = 16;
+constexpr i64 UNLIMITED = 1LL << 31, STRICT = 1LL << 56;
+constexpr int NEARBY = 12, SCANNED = 128, ADOPTIONS = 4, MOST_REFUSALS = 16;
+constexpr int LEAST_SAMPLE = 2, BLOCKS_AT_THE_FOCUS = 8;
 constexpr int AHEAD = 32;  // steps that are proposed at once
 
-struct Tally {
-    i64 total, price, best_energy, ceiling, links, new_links, steps, accepted, state;
+struct SliceState {
+    i64 total, links, changes, padding[5];
+};
+
+struct ChainState {
+    i64 copy, first, last, seed, steps, stop, accepted, status;
     double temperature;
-    i64 kind, found, first_block, padding[3];
+    i64 total, target, energy, best_energy, excess;
+    i64 begin, end, focus, first_block, allowance, patience, kind, terminals, padding[2];
 };
 
 // One problem with its chains, and what they are to do. Every field is a word; resident.py fills them in by name.
 struct Job {
-    const int *cost, *visible, *terminals, *demand, *sources, *instant, *link_costs, *link_row, *shared;
-    const unsigned char* status;
+    const unsigned* sight;
+    const int *cost, *terminals, *required, *before, *demand, *sources, *earlier;
+    const unsigned short* visible;
     const signed char* mix;
     const i64* first_visible;
-    const float* price;
-    const u64* seeds;
-    int *neighbours, *best, *finds;
-    Tally* tallies;
+    int *neighbours, *best, *blocks_built;
+    i64* rises;
+    SliceState* slices;
+    ChainState* state;
     char *workspaces, *tables;
-    i64 n, width, max_links, max_new, blocks, instants, shift, workspace_bytes, table_bytes;
-    i64 chains, mix_size, shared_size, steps, target, fresh;
-    double cooling;
+    i64 n, width, required_width, before_width, history, slice_count, copies, blocks, far, shift;
+    i64 max_links, max_changes, change_price, is_static, workspace_bytes, table_bytes;
+    i64 chains, mix_size, price, penalty, toll, dwell, adoption, whole_spans, most_work;
+    double cooling, reach, patience;
 };
 
 struct Stream {
@@ -53,38 +60,13 @@ struct Stream {
     }
 };
 
-__device__ inline i64 price_change(const Job& job, const int* edit) {
-    i64 change = 0;
-    for (int at = 0; at < EDIT_SIZE && job.price; at += 2)
-        if (edit[at] != NONE) change += (at < 4 ? -1 : 1) * (i64)job.price[edit[at] * job.n + edit[at + 1]];
-    return change;
-}
-
-__device__ inline int new_link_change(const Job& job, const int* edit) {
-    int change = 0;
-    for (int at = 0; at < EDIT_SIZE; at += 2)
-        if (edit[at] != NONE && job.status[edit[at] * job.n + edit[at + 1]] & NEW) change += at < 4 ? -1 : 1;
-    return change;
-}
-
-__device__ inline int link_change(const int* edit) {
-    return (edit[4] != NONE) + (edit[6] != NONE) - (edit[0] != NONE) - (edit[2] != NONE);
-}
-
-// One thread's attempts at one step. It only reads the chain, so many coming steps can be proposed at once.
-struct Proposer {
-    const Job& job;
-    const Tally& tally;
+struct Topology {
     const int* neighbours;
-    const int n, width;
-    Stream stream;
-    int* edit;
+    int width;
 
-    __device__ int status(int a, int b) const { return job.status[(i64)a * n + b]; }
-    __device__ bool can_link(int a, int b) const { return status(a, b) != HIDDEN && !linked(a, b); }
-    __device__ int random_neighbour(int a) { return neighbours[a * width + stream.below(width)]; }
-
+    __device__ int held(int a, int slot) const { return neighbours[a * width + slot]; }
     __device__ int slots_holding(int a, int b) const { return width == 4 ? in_four_slots(a, b) : in_any_slots(a, b); }
+    __device__ bool linked(int a, int b) const { return slots_holding(a, b); }
 
     __device__ int in_four_slots(int a, int b) const {
         const Four row = ((const Four*)neighbours)[a];
@@ -96,18 +78,116 @@ struct Proposer {
     __device__ int in_any_slots(int a, int b) const {
         int count = 0;
 #pragma unroll 1
-        for (int slot = 0; slot < width; ++slot) count += neighbours[a * width + slot] == b;
+        for (int slot = 0; slot < width; ++slot) count += held(a, slot) == b;
         return count;
     }
+};
 
-    __device__ bool linked(int a, int b) const { return slots_holding(a, b); }
-    __device__ bool has_room(int a, int more = 1) const {
-        return width - slots_holding(a, a) + more <= job.terminals[a];
+__device__ inline int link_change(const int* edit) {
+    return (edit[4] != NONE) + (edit[6] != NONE) - (edit[0] != NONE) - (edit[2] != NONE);
+}
+
+// Where an edit applies and what it has to pass, with the rule of gpusa/search/sampling.py.
+struct Proposal {
+    int edit[EDIT_SIZE];
+    i64 allowance, patience;
+    int first_block;
+    short begin, end, focus, kind;  // the kind is NONE where the chain has no move
+
+    __device__ int slice_at(int blocks, int place) const {
+        const int turn = place % blocks;
+        return begin + (focus - begin + place / blocks + (turn >= BLOCKS_AT_THE_FOCUS ? turn : 0)) % (end - begin);
     }
 
+    __device__ i64 share(int parts) const { return allowance / parts - (allowance % parts < 0); }  // rounded down
+    __device__ i64 most_change(int seen) const { return seen == end - begin ? allowance : share(end - begin) * seen + patience; }
+};
+
+struct Changes {
+    int at_begin, at_end, lost;
+};
+
+// The plan as one chain knows it.
+struct Plan {
+    const Job& job;
+    const ChainState& state;
+
+    __device__ i64 row(int at) const { return state.copy * job.slice_count + at; }
+    __device__ i64 size() const { return job.n * job.width; }
+    __device__ SliceState& slice(int at) const { return job.slices[row(at)]; }
+    __device__ Costs costs(int at) const { return Costs(job.sight, job.cost, job.n, at); }
+    __device__ bool exists(int at) const { return -job.history <= at && at < job.slice_count; }
+    __device__ bool counts_changes() const { return job.max_changes != UNLIMITED || job.change_price > 0; }
+    __device__ Topology own(int at) const { return {job.neighbours + row(at) * size(), (int)job.width}; }
+
+    __device__ Topology known(int at) const {
+        if (at < 0) return {job.before + (job.history + at) * job.n * job.before_width, (int)job.before_width};
+        return {(state.first <= at && at < state.last ? job.neighbours : job.earlier) + row(at) * size(), (int)job.width};
+    }
+
+    __device__ bool has_room(Topology topology, int a, int more = 1) const {
+        return topology.width - topology.slots_holding(a, a) + more <= job.terminals[a];
+    }
+
+    __device__ bool allows(int at, const int* edit) const {
+        const Topology topology = own(at), required{job.required, (int)job.required_width};
+#pragma unroll 1
+        for (int place = 0; place < EDIT_SIZE; place += 2) {
+            const int a = edit[place], b = edit[place + 1];
+            if (a == NONE) continue;
+            if (topology.linked(a, b) != (place < 4)) return false;
+            if (place < 4 ? job.required && required.in_any_slots(a, b) : !costs(at).visible(a, b)) return false;
+        }
+#pragma unroll 1
+        for (int end = 4; end < EDIT_SIZE; ++end) {
+            int gained = 0;
+            for (int other = 0; other < 4; ++other)
+                gained += (edit[4 + other] == edit[end]) - (edit[other] == edit[end]);
+            if (edit[end] != NONE && gained > 0 && !has_room(topology, edit[end], gained)) return false;
+        }
+        return slice(at).links + link_change(edit) <= job.max_links;
+    }
+
+    __device__ Changes changes_at_the_ends(const Proposal& proposal) const {
+        Changes found{0, 0, 0};
+#pragma unroll 1
+        for (int place = 0; place < EDIT_SIZE; place += 2) {
+            const int a = proposal.edit[place], b = proposal.edit[place + 1], sign = place < 4 ? -1 : 1;
+            if (a != NONE && exists(proposal.begin - 1)) found.at_begin += sign * !known(proposal.begin - 1).linked(a, b);
+            if (a == NONE || !exists(proposal.end)) continue;
+            found.at_end -= sign * known(proposal.end).linked(a, b);
+            found.lost += sign * !costs(proposal.end).visible(a, b);
+        }
+        return found;
+    }
+
+    __device__ int added_excess(int at, int added) const {
+        const i64 over = added ? slice(at).changes - job.max_changes : 0;
+        return max(over + added, 0LL) - max(over, 0LL);
+    }
+
+    __device__ int added_excess(const Proposal& proposal, Changes changes) const {
+        return added_excess(proposal.begin, changes.at_begin) + added_excess(proposal.end, changes.at_end - changes.lost);
+    }
+};
+
+// One thread's attempts at one step. It only reads the chain, so many coming steps can be proposed at once.
+struct Proposer {
+    const Plan plan;
+    const Job& job;
+    const int focus, n;
+    const Topology topology;
+    Stream stream;
+    int* edit;
+
+    __device__ bool can_link(int a, int b) const { return plan.costs(focus).visible(a, b) && !topology.linked(a, b); }
+    __device__ bool has_room(int a, int more = 1) const { return plan.has_room(topology, a, more); }
+    __device__ bool under_budget() const { return plan.slice(focus).links < job.max_links; }
+    __device__ int random_neighbour(int a) { return topology.held(a, stream.below(topology.width)); }
+
     __device__ int random_visible(int a, int nearest = NO_PATH) {
-        const i64 first = job.first_visible[a];
-        return job.visible[first + stream.below(min((int)(job.first_visible[a + 1] - first), nearest))];
+        const i64* first = job.first_visible + (i64)focus * (n + 1) + a;
+        return job.visible[first[0] + stream.below(min((int)(first[1] - first[0]), nearest))];
     }
 
     __device__ bool write(int a, int b, int c, int d, int e, int f, int g = NONE, int h = NONE) {
@@ -115,35 +195,11 @@ struct Proposer {
         return true;
     }
 
-    __device__ int former_neighbour(int a, int wanted) {
-        int chosen = a, seen = 0;
-#pragma unroll 1
-        for (i64 at = job.first_visible[a]; at < job.first_visible[a + 1]; ++at) {
-            const int other = job.visible[at];
-            if (status(a, other) & wanted && !linked(a, other) && stream.below(++seen) == 0) chosen = other;
-        }
-        return chosen;
-    }
-
-    __device__ int neighbour_without(int a, int unwanted) {
-        int chosen = a, seen = 0;
-#pragma unroll 1
-        for (int slot = 0; slot < width; ++slot) {
-            const int other = neighbours[a * width + slot];
-            if (other != a && !(status(a, other) & unwanted) && stream.below(++seen) == 0) chosen = other;
-        }
-        return chosen;
-    }
-
     __device__ bool turn(int kind, int a, int b) {
-        const int restored = kind == RESTORE ? HELD : kind == RETURN ? BACKBONE : 0;
-        if (restored && (b == a || status(a, b) & restored)) return false;
-        const int c = restored ? former_neighbour(a, restored)
-                               : random_visible(kind == NUDGE ? b : a, kind == NUDGE ? NEARBY : NO_PATH);
+        const int c = random_visible(kind == NUDGE ? b : a, kind == NUDGE ? NEARBY : NO_PATH);
         bool usable = b != a && can_link(a, c);
-        if (restored) kind = has_room(c) ? SHIFT : stream.below(2) ? SWAP : RELAY;
         if (kind == SHIFT) return usable && has_room(c) && write(a, b, NONE, NONE, a, c);
-        const int d = restored ? neighbour_without(c, restored) : random_neighbour(c);
+        const int d = random_neighbour(c);
         usable &= d != c;
         if (kind == MERGE) return usable && write(a, b, c, d, a, c);
         const int e = kind == RELAY ? random_visible(d) : b;
@@ -151,107 +207,152 @@ struct Proposer {
     }
 
     __device__ bool relink(int a, int b) {
-        if (job.price && stream.below(4) == 0) return a != b && write(a, b, NONE, NONE, NONE, NONE);
+        if (job.change_price && stream.below(16) == 0) return a != b && write(a, b, NONE, NONE, NONE, NONE);
         const int s = stream.below(n), t = random_visible(s);
-        if (!has_room(s) || !has_room(t) || linked(s, t)) return false;
-        if (tally.links < job.max_links && stream.below(2)) return write(NONE, NONE, NONE, NONE, s, t);
+        if (!has_room(s) || !has_room(t) || topology.linked(s, t)) return false;
+        if (under_budget() && stream.below(2)) return write(NONE, NONE, NONE, NONE, s, t);
         return a != b && write(a, b, NONE, NONE, s, t);
     }
 
     __device__ bool split(int a, int b) {
         const int c = random_visible(a);
-        if (a == b || !has_room(c) || linked(a, c)) return false;
+        if (a == b || !has_room(c) || topology.linked(a, c)) return false;
         const int d = !has_room(c, 2) || stream.below(2) ? random_visible(b) : c;
         return can_link(b, d) && write(a, b, NONE, NONE, a, c, b, d);
     }
 
-    __device__ bool borrow() {
-        if (!job.shared_size) return false;
-        const int* offered = job.shared + stream.below(job.shared_size) * EDIT_SIZE;
+    // Gives the link's second end, and its first in `a`.
+    __device__ int link_not_in(Topology having, Topology lacking, int& a) {
+        a = stream.below(n);
+        int slot = stream.below(having.width);
 #pragma unroll 1
-        for (int at = 0; at < EDIT_SIZE; at += 2) {
-            const int a = edit[at] = offered[at], b = edit[at + 1] = offered[at + 1];
-            if (a != NONE && linked(a, b) != (at < 4)) return false;
+        for (int left = min(SCANNED, n * having.width); left; --left) {
+            const int c = having.held(a, slot);
+            if (c != a && !lacking.linked(a, c)) return c;
+            if (++slot == having.width) a = a + 1 < n ? a + 1 : 0, slot = 0;
         }
-        return true;
+        return a = NONE;
+    }
+
+    __device__ int neighbour_not_in(Topology having, Topology lacking, int a, bool may_be_free) {
+        int slot = stream.below(having.width);
+#pragma unroll 1
+        for (int left = having.width; left; --left, slot = slot + 1 < having.width ? slot + 1 : 0) {
+            const int other = having.held(a, slot);
+            if (other == a ? may_be_free : !lacking.linked(a, other)) return other;
+        }
+        return a;
+    }
+
+    __device__ Topology draw_donor() {
+        const int at = focus + 2 * stream.below(2) - 1;
+        if (!job.is_static && plan.exists(at) && !(job.copies > 1 && stream.below(2))) return plan.known(at);
+        return {job.earlier + (stream.below(job.copies) * job.slice_count + focus) * plan.size(), (int)job.width};
+    }
+
+    __device__ bool adopt() {
+        const Topology donor = draw_donor();
+        int a, given_up;
+        const int c = link_not_in(donor, topology, a);
+        if (a == NONE || !can_link(a, c)) return false;
+        const int b = neighbour_not_in(topology, donor, a, true), d = neighbour_not_in(topology, donor, c, true);
+        if (b == a && d == c && !under_budget()) {
+            const int partner = link_not_in(topology, donor, given_up);
+            return write(given_up, partner, NONE, NONE, a, c);
+        }
+        if (b == a || d == c) return write(b == a ? NONE : a, b == a ? NONE : b, d == c ? NONE : c, d == c ? NONE : d, a, c);
+        const int e = neighbour_not_in(donor, topology, d, false);
+        if (e != d && e != a && has_room(e)) return write(a, b, c, d, a, c, d, e);
+        return can_link(b, d) && write(a, b, c, d, a, c, b, d);
     }
 
     __device__ bool attempt(int kind) {
-        if (kind == BORROW) return borrow();
-        int a = stream.below(n), b = random_neighbour(a);
-        if (0 < tally.new_links && tally.new_links == job.max_new && stream.below(8))
-            for (int left = n * width; left && !(status(a, b) & NEW); --left) b = random_neighbour(a = stream.below(n));
+        if (kind == ADOPT) return adopt();
+        const int a = stream.below(n), b = random_neighbour(a);
         if (kind == RELINK) return relink(a, b);
-        return kind == SPLIT ? tally.links < job.max_links && split(a, b) : turn(kind, a, b);
-    }
-
-    __device__ bool allows() const {
-        for (int at = 0; at < 4; at += 2)
-            if (edit[at] != NONE && status(edit[at], edit[at + 1]) & REQUIRED) return false;
-#pragma unroll 1
-        for (int end = 4; end < EDIT_SIZE; ++end) {
-            int gained = 0;
-            for (int other = 0; other < 4; ++other)
-                gained += (edit[4 + other] == edit[end]) - (edit[other] == edit[end]);
-            if (edit[end] == NONE) continue;
-            if (status(edit[end], edit[end ^ 1]) == HIDDEN) return false;
-            if (gained > 0 && !has_room(edit[end], gained)) return false;
-        }
-        return tally.links + link_change(edit) <= job.max_links &&
-               (job.max_new == UNLIMITED || tally.new_links + new_link_change(job, edit) <= job.max_new);
+        return kind == SPLIT ? under_budget() && split(a, b) : turn(kind, a, b);
     }
 
     __device__ int find_move() {
+        const int adoptions = stream.below(256) < job.adoption ? ADOPTIONS : 0;
+        const i64* first = job.first_visible + (i64)focus * (n + 1);
+        const int attempts = 8000 + 64 * (int)min(first[n] - first[0], 1000000LL);
         // Most attempts fail, and the threads of a warp check the limits together once each has one that has not.
-        for (int left = 8000 + 64 * (int)min(job.first_visible[n], 1000000LL), kind; left;) {
+        for (int made = 0, kind; made < attempts;) {
             bool found = false;
-            for (; left && !found; --left) found = attempt(kind = job.mix[stream.below(job.mix_size)]);
-            if (found && allows()) return kind;
+            for (; made < attempts && !found; ++made)
+                found = attempt(kind = made < adoptions ? ADOPT : job.mix[stream.below(job.mix_size)]);
+            if (found && plan.allows(focus, edit)) return kind;
         }
         return NONE;
     }
-};
 
-struct Proposal {
-    int edit[EDIT_SIZE];
-    i64 ceiling;
-    int kind, first_block;  // the kind is NONE where the chain has no move
+    __device__ void draw_span(Proposal& proposal) {
+        const int first = plan.state.first, last = plan.state.last;
+        proposal.begin = job.is_static ? first : focus, proposal.end = job.is_static ? last : focus + 1;
+#pragma unroll 1
+        for (int direction = -1; direction < 2 && !job.is_static && last - first > 1; direction += 2) {
+            const i64 reach = stream.below(256) < job.whole_spans ? UNLIMITED : (i64)(job.reach * stream.exponential());
+            int at = focus;
+#pragma unroll 1
+            for (int left = min(reach, (i64)(direction < 0 ? at - first : last - 1 - at)); left; --left, at += direction)
+                if (!plan.allows(at + direction, edit)) break;
+            proposal.begin = min((int)proposal.begin, at), proposal.end = max((int)proposal.end, at + 1);
+        }
+    }
 };
 
 // The step so many `ahead` of the chain's next, supposing that those before it are rejected.
-__device__ inline void propose(const Job& job, const Tally& tally, const int* neighbours, int ahead,
-                               Proposal& proposal) {
-    const Stream stream(job.seeds[blockIdx.x], tally.steps + ahead);
-    Proposer proposer{job, tally, neighbours, (int)job.n, (int)job.width, stream, proposal.edit};
-    proposal.kind = proposer.find_move();
-    if (proposal.kind == NONE) return;
-    double temperature = tally.temperature;
-    for (; ahead; --ahead) temperature *= job.cooling;
-    const i64 allowance = min(temperature * proposer.stream.exponential(), DISCONNECTED / 4.0);
-    proposal.ceiling = min(tally.total + allowance - price_change(job, proposal.edit), DISCONNECTED - 1);
-    proposal.first_block = proposer.stream.below(job.blocks);
-}
-
-__device__ inline void pass_steps(const Job& job, Tally& tally, int count) {
-    for (tally.steps += count; count; --count) tally.temperature *= job.cooling;
-}
-
-// For an accepted edit. Returns whether the topology is the best that the chain has seen.
-__device__ inline bool take_edit(const Job& job, Tally& tally, int* neighbours, const Proposal& proposal, i64 total) {
-    const int* edit = proposal.edit;
-    const i64 before = tally.total + tally.price;
-    apply_edit(neighbours, job.width, edit);
-    tally.total = total;
-    tally.price += price_change(job, edit);
-    tally.links += link_change(edit);
-    tally.new_links += new_link_change(job, edit);
-    ++tally.accepted;
-    if (proposal.kind != BORROW && total + tally.price <= before) {
-        int* find = job.finds + ((i64)blockIdx.x * FINDS + tally.found++ % FINDS) * EDIT_SIZE;
-        for (int end = 0; end < EDIT_SIZE; ++end) find[end] = edit[end];
+__device__ inline void propose(const Plan& plan, int ahead, Proposal& proposal) {
+    const Job& job = plan.job;
+    const i64 step = plan.state.steps + ahead;
+    Stream shared_by_a_run(plan.state.seed, -1 - step / job.dwell);
+    const int focus = proposal.focus = plan.state.first + shared_by_a_run.below(plan.state.last - plan.state.first);
+    proposal.first_block = shared_by_a_run.below(job.blocks);
+    Proposer proposer{plan, job, focus, (int)job.n, plan.own(focus), Stream(plan.state.seed, step), proposal.edit};
+#pragma unroll 1
+    for (int refusals = 0; refusals < MOST_REFUSALS; ++refusals) {
+        if ((proposal.kind = proposer.find_move()) == NONE) break;
+        proposer.draw_span(proposal);
+        const Changes changes = plan.counts_changes() ? plan.changes_at_the_ends(proposal) : Changes{0, 0, 0};
+        const int excess = plan.added_excess(proposal, changes);
+        if (excess > 0 && job.penalty == STRICT) continue;
+        double temperature = plan.state.temperature;
+        for (; ahead; --ahead) temperature *= job.cooling;
+        const i64 rise = min(temperature * proposer.stream.exponential(), DISCONNECTED / 16.0);
+        const i64 toll = job.toll * (proposal.end - proposal.begin);
+        proposal.allowance = rise - job.price * (changes.at_begin + changes.at_end) - job.penalty * excess - toll;
+        proposal.patience = min(temperature * job.patience, DISCONNECTED / 16.0);
+        return;
     }
-    if (total <= job.target) tally.state = REACHED;
-    if (total + tally.price - (link_change(edit) > 0) >= tally.best_energy) return false;
-    tally.best_energy = total + tally.price;
+    proposal.begin = proposal.end = focus;
+}
+
+__device__ inline void pass_steps(const Job& job, ChainState& state, int count) {
+    for (state.steps += count; count; --count) state.temperature *= job.cooling;
+}
+
+// For an accepted edit, whose rises are in the job's. Returns whether the window is the best that the chain has seen.
+__device__ inline bool take_edit(const Plan& plan, ChainState& state, const Proposal& proposal) {
+    const Job& job = plan.job;
+#pragma unroll 1
+    for (int at = proposal.begin; at < proposal.end; ++at) {
+        const i64 rise = job.rises[plan.row(at)];
+        apply_edit(job.neighbours + plan.row(at) * plan.size(), job.width, proposal.edit);
+        plan.slice(at).total += rise, state.total += rise, state.energy += rise;
+        plan.slice(at).links += link_change(proposal.edit);
+    }
+    if (plan.counts_changes()) {
+        const Changes changes = plan.changes_at_the_ends(proposal);
+        state.excess += plan.added_excess(proposal, changes);
+        plan.slice(proposal.begin).changes += changes.at_begin;
+        if (proposal.end < job.slice_count) plan.slice(proposal.end).changes += changes.at_end - changes.lost;
+        state.energy += job.change_price * (changes.at_begin + changes.at_end);
+    }
+    ++state.accepted;
+    if (state.total <= state.target) state.status = REACHED;
+    const bool is_best = state.excess == 0 && state.energy - (link_change(proposal.edit) > 0) < state.best_energy;
+    if (!is_best && state.status != REACHED) return false;
+    state.best_energy = state.energy;
     return true;
 }

@@ -1,16 +1,18 @@
-// Min-plus Floyd-Warshall for n <= SIDE * TILE: one block per chain, and the whole matrix in registers.
+// Min-plus Floyd-Warshall for n <= SIDE * TILE: one block per edit, and the whole matrix in registers.
 // Thread (y, x) owns rows y, y + SIDE, ... and columns x, x + SIDE, ...
 
 // Without a stated number of resident blocks, ptxas spills registers to fit one more.
 template <int TILE>
 __global__ void __launch_bounds__(THREADS, TILE <= 5 ? 4 : 2)
-    tiled_totals(const int* tensor, const int* edits, const int* cost, const int* demand, int weighted, int n,
-                 int width, i64* totals) {
+    tiled_totals(const int* tensor, const int* rows, const int* edits, const unsigned* sight, const int* entries,
+                 const int* demand, int weighted, int slices, int far, int n, int width, i64* totals) {
     // The matrix is symmetric, so the pivot's row is also its column. Two rows take turns, which saves a barrier:
     // no thread can write a row again before all have passed the barrier that follows their reading it.
     __shared__ int pivot_rows[2][SIDE * TILE];
     const int chain = blockIdx.x, x = threadIdx.x % SIDE, y = threadIdx.x / SIDE;
-    const int* topology = tensor + (i64)chain * n * width;
+    const int* topology = tensor + (i64)rows[chain] * n * width;
+    const int at = rows[chain] % slices;
+    const Costs cost(sight, entries, n, at);
     const Edit edit(edits, chain);
 
     int distance[TILE][TILE];
@@ -25,7 +27,7 @@ __global__ void __launch_bounds__(THREADS, TILE <= 5 ? 4 : 2)
 #pragma unroll
         for (int c = 0; c < TILE; ++c) {
             const int column = c * SIDE + x;
-            distance[r][c] = row == column ? 0 : linked >> c & 1 ? cost[row * n + column] : NO_PATH;
+            distance[r][c] = row == column ? 0 : linked >> c & 1 ? cost(row, column) : NO_PATH;
         }
     }
 
@@ -59,7 +61,7 @@ __global__ void __launch_bounds__(THREADS, TILE <= 5 ? 4 : 2)
         for (int c = 0; c < TILE; ++c) {
             const int row = r * SIDE + y, column = c * SIDE + x;
             if (row < n && column < n)
-                total = combined(total, pair_total(distance[r][c], demand, weighted, row * n + column));
+                total = combined(total, pair_total(distance[r][c], far, demand, weighted, (at * n + row) * n + column));
         }
     }
     store_block_total(total, totals + chain);

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from gpusa.backends.choice import availability
+from gpusa.backends.available import availability
 from gpusa.backends.workers import Workers
 from gpusa.cli import app
 from tests.emulation import runtime

@@ -11,10 +11,13 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from gpusa.graphs.demand import Demand
-from gpusa.graphs.topology import from_links
-from gpusa.search.anneal import Effort
-from gpusa.search.problem import DISCONNECTED, Limits, new_problem
-from gpusa.search.solver import Solver
+from gpusa.graphs.topology import from_links, links_of
+from gpusa.search.anneal import Job, anneal
+from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.problem import DISCONNECTED, Limits
+from gpusa.search.schedule import Effort
+from gpusa.search.starts.builder import StartBuilder
+from gpusa.search.streams import new_streams
 
 LIGHT_KM_PER_MS = 299.792458
 
@@ -25,13 +28,51 @@ def random_problem(n, kind="delay", seed=0, degree=4, density=0.5, links=None, *
     visible = np.triu(random.random((n, n)) < density, 1) | np.eye(n, k=1, dtype=bool) | np.eye(n, k=n - 1, dtype=bool)
     pairs = np.argwhere(visible).astype(np.int32)
     costs = np.ones(len(pairs)) if kind == "hops" else random.uniform(0.01, 9, len(pairs))
-    demand = [Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool))] if kind == "traffic" else None
-    return new_problem(pairs, costs, Limits(np.full(n, degree), links or int(1.8 * n), **limits), demands=demand)[0]
+    demand = Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool)) if kind == "traffic" else None
+    return problem_of(pairs, costs, Limits(np.full(n, degree), links or int(1.8 * n), **limits), demand, coarseness=4)
 
 
-def solve(problem, backend, workers, chains=1, steps=0, seed=0, previous=None, **effort):
-    solver = Solver(problem, backend, -1, workers.map)
-    return solver.solve(Effort(chains, steps, **effort), (seed, 0), [] if previous is None else [previous])
+def problem_of(pairs, costs, limits, demand=None, **options):
+    """One slice, or one for each row of costs."""
+    return new_problem([SliceCosts(pairs, each, demand) for each in np.atleast_2d(costs)], limits, **options)[0]
+
+
+def cost_matrix(problem, at=0):
+    """0 where a pair is not visible. It reads the problem's bits one by one."""
+    bits = np.unpackbits(problem.sight[at, :, :, 0].copy().view(np.uint8), axis=1, bitorder="little")
+    matrix = np.zeros(bits.shape, np.int64)
+    matrix[bits > 0] = problem.cost[problem.first_visible[at, 0] : problem.first_visible[at, -1]]
+    return matrix[:, : problem.satellites]
+
+
+def visible_pairs(problem, at=0):
+    return np.argwhere(np.triu(cost_matrix(problem, at))).astype(np.int32)
+
+
+def random_start(problem, seed=0):
+    return StartBuilder(problem).random(new_streams(1, seed)[0])
+
+
+def solve(problem, backend, chains=1, steps=0, seed=0, start=None, **effort):
+    """Every slice starts from the same links."""
+    links = random_start(problem, seed) if start is None else start
+    plan = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
+    return anneal(Job(problem, plan, Effort(chains, steps, **effort), (seed, 0)), backend.open(problem))
+
+
+def links_in(result, at=0):
+    return links_of(result.plan[at])
+
+
+def final_total(result):
+    """Without a price on changes."""
+    return int(result.trace[0, :, 1].sum()) + result.energy
+
+
+def same_results(one, other):
+    return (
+        one.energy == other.energy and np.array_equal(one.trace, other.trace) and np.array_equal(one.plan, other.plan)
+    )
 
 
 def scipy_distances(costs, links):
@@ -41,22 +82,14 @@ def scipy_distances(costs, links):
     return shortest_path(weights, directed=False)
 
 
-def scipy_total(problem, links):
-    blocks = problem.blocks
-    if not problem.staged:
-        distances = scipy_distances(problem.cost, links)
-        if np.isinf(distances).any():
-            return DISCONNECTED
-        return int((distances.astype(np.int64) * (problem.demand if problem.demand.size else 1)).sum())
-    costs = [problem.cost] if not blocks.link_row.size else [each[blocks.link_row] for each in blocks.link_costs.T]
-    distances, total = [scipy_distances(each, links) for each in costs], 0
-    for (block, lane), source in np.ndenumerate(blocks.sources):
-        row = distances[blocks.instant[block]][source]
-        if source >= 0 and row.max() >= 2**16 - 1:
-            return DISCONNECTED
-        if source >= 0:
-            total += int((row.astype(np.int64) * (blocks.demand[block, :, lane] if blocks.demand.size else 1)).sum())
-    return total
+def scipy_total(problem, links, at=0):
+    distances = scipy_distances(cost_matrix(problem, at), links)
+    rows, weights = distances, problem.demand[at] if problem.demand.size else 1
+    if problem.sampled:
+        sources = problem.sources[at]
+        rows = distances[sources[sources >= 0]]
+        weights = problem.block_demand[at].swapaxes(1, 2)[sources >= 0] if problem.block_demand.size else 1
+    return DISCONNECTED if rows.max() >= problem.far else int((rows.astype(np.int64) * weights).sum())
 
 
 def edited(links, edit):
@@ -67,16 +100,12 @@ def edited(links, edit):
 def topology_and_edits(problem, links, count, seed=0):
     """No edit, the loss of a link, and swaps; the last edit cuts a satellite off, if one has two links or fewer."""
     random, taken = np.random.default_rng(seed), {*map(tuple, links.tolist())}
+    costs = cost_matrix(problem)
     edits = [[-1] * 8, [*links[0], *[-1] * 6]]
     for _ in range(2000):
         (a, b), (c, d) = (random.permutation(links[random.integers(len(links))]) for _ in range(2))
         new = {(min(a, c), max(a, c)), (min(b, d), max(b, d))}
-        if (
-            len(edits) < count - 1
-            and len({a, b, c, d}) == 4
-            and not new & taken
-            and all(problem.status[e] for e in new)
-        ):
+        if len(edits) < count - 1 and len({a, b, c, d}) == 4 and not new & taken and all(costs[e] for e in new):
             edits.append([a, b, c, d, a, c, b, d])
     own = links[(links == np.bincount(links.ravel()).argmin()).any(axis=1)][:2].ravel().tolist()
     edits.append(own + [-1] * (8 - len(own)))
@@ -92,7 +121,7 @@ def graph_of(n, links):
 def assert_within_limits(problem, links):
     graph = graph_of(problem.satellites, links)
     assert graph.number_of_edges() == len(links) <= problem.max_links
-    assert all(a != b and problem.status[a, b] for a, b in graph.edges)
+    assert cost_matrix(problem)[tuple(np.transpose(links))].all()
     assert all(degree <= problem.terminals[satellite] for satellite, degree in graph.degree)
     assert nx.edge_connectivity(graph) >= problem.connectivity
 
@@ -133,8 +162,9 @@ def read_rows(path):
         return list(csv.DictReader(file))
 
 
-def start_command(line, folder, **options):
-    command = [sys.executable, "-m", "gpusa", *line.split()]
+def start_command(line, folder, prelude="", **options):
+    """`prelude` is Python that runs first."""
+    command = [sys.executable, "-c", f"{prelude}\nfrom gpusa.cli import main; main()", *line.split()]
     return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 
 

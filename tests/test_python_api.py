@@ -167,16 +167,19 @@ def test_a_plan_in_memory_exports_reports_and_draws(tmp_path):
 
 
 @pytest.mark.parametrize("stored", [False, True])
-def test_ctrl_c_leaves_the_finished_slices(stored, tmp_path):
+@pytest.mark.parametrize("options", [{}, {"max_changes": 1}, {"init": "adaptive"}], ids=str)
+@pytest.mark.parametrize("when", [0.4, 0.9])
+def test_ctrl_c_leaves_a_valid_plan_of_what_was_reached(stored, options, when, tmp_path):
     def press(share):
-        if share > 0.6:
+        if share > when:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt) as caught:
-        gpusa.optimise(SHELL, slices=6, progress=press, out=tmp_path if stored else None, **QUICK)
+    with pytest.raises(gpusa.Interrupted) as caught:
+        gpusa.optimise(SHELL, slices=6, progress=press, out=tmp_path if stored else None, steps=200, **options)
     plan = caught.value.plan
-    assert 0 < plan.slices < 6 and all_links(plan) == all_links(gpusa.optimise(SHELL, slices=6, **QUICK))[: plan.slices]
-    assert plan.summary["slices"] == plan.slices
+    assert plan.summary["slices"] == plan.slices == 6 or (0 < plan.slices <= 6 and "init" in options)
+    judged = gpusa.evaluate(SHELL, plan, max_changes=options.get("max_changes")).summary
+    assert judged["valid"] and judged["mean_ratio"] == plan.summary["mean_ratio"]
 
 
 def test_a_sweeps_rows_equal_single_runs_and_suit_pandas(tmp_path):

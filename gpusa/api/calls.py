@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 from gpusa.api.keywords import EvaluateKeywords, LoadKeywords, OptimiseKeywords, SweepKeywords
 from gpusa.api.network import Network, unwrapped
-from gpusa.api.plan import Interrupted, Plan
+from gpusa.api.plan import Interrupted, Plan, run_of
 from gpusa.api.sweep import Sweep
 from gpusa.api.values import Data, PathName, as_path, warn
 from gpusa.errors import InputError
@@ -17,7 +17,7 @@ from gpusa.options import InMemory, checked, whole
 from gpusa.records import Manifest
 from gpusa.runs import setup
 from gpusa.runs.evaluation import evaluate_links
-from gpusa.runs.job import Destination, Watcher, run_job
+from gpusa.runs.job import Destination, RunWatcher, run_job
 from gpusa.runs.run import Run, open_finished
 from gpusa.scenario.loading import load_network
 from gpusa.scenario.network import slice_of
@@ -42,21 +42,24 @@ def _links(links: Any) -> Any:
 
 
 def _with_plans_as_links(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _links(value) for name, value in options.items()}
+    return {
+        name: run_of(value) if name == "after" and isinstance(value, Plan) else _links(value)
+        for name, value in options.items()
+    }
 
 
 def _destination(out: PathName | None, resume: bool, overwrite: bool) -> Destination:
     return Destination(None if out is None else as_path("out", out), resume, overwrite)
 
 
-class _Caller(Watcher):
+class _Caller(RunWatcher):
     """Passes progress on, and each warning once."""
 
     def __init__(self, source: Source, progress: Callable[[float], None] | None = None) -> None:
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function, not {type(progress).__name__}.")
         self._progress, self._known = progress, set(source.warnings if isinstance(source, Network) else ())
-        self.finished: Run | None = None
+        self.reached: Run | None = None
 
     def begin(self, manifest: Manifest, reason: str, threads: int, finished: int) -> None:
         self.warn(*manifest["survey"]["warnings"])
@@ -69,8 +72,8 @@ class _Caller(Watcher):
         if self._progress:
             self._progress(share)
 
-    def interrupted(self, finished: Run) -> None:
-        self.finished = finished if len(finished.slices) else None
+    def interrupted(self, reached: Run) -> None:
+        self.reached = reached
 
 
 def load(*sources: Data, **options: Unpack[LoadKeywords]) -> Network:
@@ -98,13 +101,13 @@ def optimise(
     """Choose every slice's links, for a loaded network or for anything that `load` takes.
 
     Nothing is written unless `out` names a run folder. `progress` is called with the share done, from 0 to 1.
-    Ctrl-C raises `Interrupted`, a KeyboardInterrupt that holds the finished slices.
+    Ctrl-C raises `Interrupted`, a KeyboardInterrupt that holds the best plan so far.
     """
     caller, settings = _Caller(source, progress), Settings.parse(_with_plans_as_links(options))
     try:
         run = run_job(_source(source), settings, _destination(out, resume, overwrite), caller)
     except KeyboardInterrupt:
-        raise Interrupted(Plan(caller.finished) if caller.finished else None) from None
+        raise Interrupted(Plan(caller.reached) if caller.reached else None) from None
     caller.warn(*run.summary["warnings"])
     return Plan(run)
 
@@ -121,7 +124,7 @@ def evaluate(
 
     Broken limits raise nothing: see `valid` and `violations` in the plan's summary.
     """
-    settings = Settings.parse(options, SourceOptions, ProblemOptions)
+    settings = Settings.parse(_with_plans_as_links(options), SourceOptions, ProblemOptions)
     run = evaluate_links(_source(source), _one_source(_links(links)), settings, _destination(out, False, overwrite))
     _Caller(source).warn(*run.summary["warnings"])
     return Plan(run)

@@ -30,7 +30,7 @@ class LoadKeywords(TypedDict, total=False):
 
 
 class EvaluateKeywords(LoadKeywords, total=False):
-    objective: Literal["delay", "hops", "stretch-hops"] | None
+    objective: Literal["delay", "hops", "stretch-hops", "throughput"] | None
     processing_ms: float | None
     traffic: Data | None
     equal_weights: bool | None
@@ -38,6 +38,7 @@ class EvaluateKeywords(LoadKeywords, total=False):
     attach: Literal["nearest", "visible"] | None
     site_pairs: Data | None
     coverage: Data | None
+    gateways: Data | None
     link_cost: LinkFunction | None
     link_rule: LinkFunction | None
     max_degree: int | None
@@ -47,6 +48,8 @@ class EvaluateKeywords(LoadKeywords, total=False):
     require_links: Data | None
     forbid_links: Data | None
     out_of_service: str | int | Iterable[int | str] | None
+    outages: Data | None
+    after: Plan | Data | None
     terminal_sectors: str | Iterable[tuple[float, float]] | None
     max_slew_deg_s: float | None
     sun_exclusion_deg: float | None
@@ -59,6 +62,7 @@ class EvaluateKeywords(LoadKeywords, total=False):
     plan_setup: bool | None
     failures: bool | None
     link_gbps: float | None
+    link_rates: Data | None
     ground_gbps: float | None
     prove: float | None
 
@@ -104,7 +108,7 @@ class SweepKeywords(TypedDict, total=False):
     heights_above: Literal["sphere", "mean-sphere", "wgs84"] | None
     variable: str | None
     ignore_checksums: bool | None
-    objective: Literal["delay", "hops", "stretch-hops"] | Iterable[Literal["delay", "hops", "stretch-hops"] | None] | None
+    objective: Literal["delay", "hops", "stretch-hops", "throughput"] | Iterable[Literal["delay", "hops", "stretch-hops", "throughput"] | None] | None
     processing_ms: float | Iterable[float | None] | None
     traffic: Data | None
     equal_weights: bool | None
@@ -112,6 +116,7 @@ class SweepKeywords(TypedDict, total=False):
     attach: Literal["nearest", "visible"] | None
     site_pairs: Data | None
     coverage: Data | None
+    gateways: Data | None
     link_cost: LinkFunction | None
     link_rule: LinkFunction | None
     max_degree: int | Iterable[int | None] | None
@@ -121,6 +126,8 @@ class SweepKeywords(TypedDict, total=False):
     require_links: Data | None
     forbid_links: Data | None
     out_of_service: str | int | Iterable[int | str] | None
+    outages: Data | None
+    after: Plan | Data | None
     terminal_sectors: str | Iterable[tuple[float, float]] | None
     max_slew_deg_s: float | None
     sun_exclusion_deg: float | None
@@ -133,6 +140,7 @@ class SweepKeywords(TypedDict, total=False):
     plan_setup: bool | None
     failures: bool | None
     link_gbps: float | None
+    link_rates: Data | None
     ground_gbps: float | None
     prove: float | None
     change_cost: float | Iterable[float | None] | None

@@ -1,5 +1,6 @@
 """The plan that users hold."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from gpusa.api.values import PathName, as_path, warn
 from gpusa.arrays import Array
 from gpusa.exports.request import Request
 from gpusa.metrics.slice_record import columns_of
+from gpusa.records import Stress
 from gpusa.runs.run import Run
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ class Plan:
 
     def __init__(self, run: Run) -> None:
         self._run = run
+        self._stress: Stress | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -51,14 +54,32 @@ class Plan:
         terminals = self._run.slices[index].terminals
         return None if terminals is None else terminals.copy()
 
-    def path(self, a: str | int, b: str | int) -> list[dict[str, Any]]:
-        """The route between two sites or satellites in each slice, as `gpusa path --json` lists them."""
+    def path(self, a: str | int, b: str | int | None = None) -> list[dict[str, Any]]:
+        """The route between two sites or satellites in each slice, as `gpusa path --json` lists them.
+
+        Without `b`, it leads to the nearest gateway.
+        """
         from gpusa.runs.routes import routes_between
 
         warnings: list[str] = []
-        rows = list(routes_between(self._run, str(a), str(b), warnings))
+        rows = list(routes_between(self._run, str(a), None if b is None else str(b), warnings))
         warn(warnings)
         return rows
+
+    def stress(
+        self,
+        lose: str | int | Iterable[str | int] | None = None,
+        how: str | Iterable[str] | None = None,
+        *,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> dict[str, Any]:
+        """What `gpusa stress --json` prints, as for `lose=["5%", 10]`. This plan's `report` then draws the curves."""
+        from gpusa.runs.stress import stress_run
+
+        self._stress = stress_run(self._run, lose, how, draws, seed)
+        warn(self._stress["warnings"])
+        return dict(deepcopy(self._stress))
 
     def graph(self, index: int) -> "networkx.Graph":
         """The slice as a NetworkX graph. Nodes have a `name`; edges have `km` and `delay_ms`, with processing."""
@@ -98,7 +119,9 @@ class Plan:
         """Write the page of `gpusa report`, and return its path. A plan without a run folder needs `path`."""
         from gpusa.report.writing import report_run
 
-        paths, warnings = report_run(self._run, None if path is None else as_path("path", path), None, overwrite)
+        paths, warnings = report_run(
+            self._run, None if path is None else as_path("path", path), self._stress, overwrite
+        )
         warn(warnings)
         return paths[0]
 
@@ -122,10 +145,16 @@ class Plan:
         return f"<Plan for {self.satellites} satellites in {self.slices} slices>"
 
 
+def run_of(plan: Plan) -> Run:
+    return plan._run
+
+
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `gpusa.optimise`. `plan` holds the finished slices, or is None if there are none."""
+    """Ctrl-C during `gpusa.optimise`. `plan` holds the finished slices, and the best links so far for those that were
+    being worked on. It keeps every limit, and is None if no slice had been reached.
+    """
 
     def __init__(self, plan: Plan | None) -> None:
         self.plan = plan
-        held = f"{plan.slices} finished slices are in this exception's plan" if plan else "No slice was finished"
+        held = f"{plan.slices} slices are in this exception's plan" if plan else "No slice was reached"
         super().__init__(f"{held}. " + "At a prompt or in a notebook, that is sys.last_value.plan." * bool(plan))

@@ -17,7 +17,7 @@ app = typer.Typer(
 )
 for command in (
     *(planning.run, planning.inspect, planning.evaluate, studies.sweep),
-    *(outputs.report, outputs.export, outputs.path, studies.reproduce, studies.doctor),
+    *(outputs.report, outputs.export, outputs.path, outputs.stress, studies.reproduce, studies.doctor),
 ):
     app.command()(command)
 

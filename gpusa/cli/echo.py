@@ -1,15 +1,16 @@
 """What `gpusa run` says while it works."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, warn
 from gpusa.records import Manifest
-from gpusa.runs.job import Watcher
+from gpusa.runs.job import RunWatcher
 from gpusa.runs.wording import network_rows, terms_rows
 from gpusa.wording import counted
 
 
-class Echo(Watcher):
+class Echo(RunWatcher):
     def __init__(self, bar: Bar, folder: Path) -> None:
         self._bar, self._folder = bar, folder
         self.warned: list[str] = []
@@ -22,8 +23,13 @@ class Echo(Watcher):
         for warning in manifest["survey"]["warnings"]:
             self.warn(warning)
 
-    def resumable(self) -> None:
-        on_interrupt(f"Finished slices are saved. Go on with: gpusa run --resume --out {self._folder}")
+    def resumable(self, write_reached: Callable[[], Path | None]) -> None:
+        def parting_words() -> str:
+            reached = write_reached()
+            so_far = f"The best links so far are in {reached}. " if reached else ""
+            return f"{so_far}Go on with: gpusa run --resume --out {self._folder}"
+
+        on_interrupt(parting_words)
 
     def stage(self, doing: str) -> None:
         self._bar.stage(doing)

@@ -27,7 +27,7 @@ def report(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one HTML page that works offline, for a run, a sweep, or runs side by side."""
+    """Write one HTML page that works offline, for a run, a sweep, or runs side by side (also as CSV and LaTeX)."""
     kind = None if charts is None else checked("charts", one_of("png", "svg", "pdf"), charts)
     from gpusa.report.writing import report_folder, report_side_by_side
 
@@ -53,7 +53,8 @@ def export(
         str | None, typer.Option(metavar="N", help="Only this slice, for hypatia, graphml and routes.")
     ] = None,
     rate_mbps: Annotated[
-        str | None, typer.Option(metavar="X", help="Each link's rate, for ion and hdtn. Default: 100.")
+        str | None,
+        typer.Option(metavar="X", help="Each link's rate, for ion and hdtn. Default: by --link-rates, or 100."),
     ] = None,
     dated: Annotated[
         bool, typer.Option("--dated", help="For ion: count from the plan's start, not from loading.")
@@ -78,7 +79,12 @@ def export(
 def path(
     folder: Folder,
     a: Annotated[str, typer.Argument(metavar="A", help="A site's id or name, or a satellite's index or name.")],
-    b: Annotated[str, typer.Argument(metavar="B", help="Another. Write satellite:7 where a site has the id 7.")],
+    b: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[B]", help="Another; by default, the nearest gateway. Write satellite:7 where a site has the id 7."
+        ),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Show one pair's route and round-trip time in each slice."""
@@ -88,10 +94,8 @@ def path(
     run, warnings = open_finished(folder), list[str]()
     rows = list(routes_between(run, a, b, warnings))
     times = [row["rtt_ms"] for row in rows if row["rtt_ms"] is not None]
-    if len(times) < len(rows):
-        warnings.append(
-            f"There is no route in {len(rows) - len(times)} of {len(rows)} slices: an end is not served, or is cut off."
-        )
+    if unrouted := sum(not row["route"] for row in rows):
+        warnings.append(f"There is no route in {unrouted} of {len(rows)} slices: an end is not served, or is cut off.")
     warn([*run.notes, *warnings])
     mean = sum(times) / len(times) if times else None
     if json:
@@ -102,3 +106,43 @@ def path(
         for row in rows
     ]
     say(columns([("slice", "RTT ms", "hops", "route"), *lines, ("mean", figure(mean, ".2f"), "", "")]))
+
+
+@command()
+def stress(
+    folder: Folder,
+    lose: Annotated[
+        str | None, typer.Option(metavar="N,...", help="Counts, or percentages. Default: 1%,5%,10%,20%,30%.")
+    ] = None,
+    how: Annotated[
+        str | None, typer.Option(metavar="NAME,...", help="Any of random, busiest and plane. Default: all.")
+    ] = None,
+    draws: Annotated[str | None, typer.Option(metavar="N", help="Random draws for each point. Default: 8.")] = None,
+    seed: Annotated[
+        str | None, typer.Option(metavar="N", help="The same seed gives the same draws. Default: 0.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Remove satellites from a plan and from its baselines, and show what stays connected."""
+    from gpusa.runs.run import open_finished
+    from gpusa.runs.stress import store_stress, stress_run
+
+    run = open_finished(folder)
+    found = stress_run(run, lose, how, draws, seed)
+    warn([*run.notes, *found["warnings"], *store_stress(folder, found)])
+    if json:
+        say_json(found)
+        return
+    lines = [
+        (
+            row["how"],
+            f"{row['lost']:,}",
+            row["topology"],
+            f"{row['connected_share']:.1%} ± {row['connected_share_std']:.1%}",
+            f"{figure(row['mean_delay_ms'], '.2f')} ± {figure(row['mean_delay_ms_std'], '.2f')}",
+        )
+        for row in sorted(found["rows"], key=lambda row: (row["how"], row["lost"]))
+    ]
+    say(columns([("how", "lost", "topology", "pairs connected", "mean delay, ms"), *lines]))
+    sampled = ", ".join(map(str, found["slices"]))
+    say(f"Of {found['satellites']:,} satellites, in slices {sampled}, with seed {found['seed']}.")

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +18,7 @@ _TICK_SECONDS = 0.25
 _FIRST_LINE_SECONDS = 3.0
 _LINE_SECONDS = (5.0, 60.0)  # between lines: at first, and in a long run
 _SHOW_CURSOR = "\x1b[?25h"
-_parting_words = [""]
+_parting_words: list[Callable[[], str]] = [str]
 
 
 def _harmless(text: str) -> str:
@@ -49,16 +49,19 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
-def on_interrupt(words: str) -> None:
-    _parting_words[0] = words
+def on_interrupt(words: str | Callable[[], str]) -> None:
+    """What to say after Ctrl-C. A function may first save what it can."""
+    _parting_words[0] = words if callable(words) else lambda: words
 
 
 def end_on_interrupt() -> None:
     """Every file is written atomically, so there is nothing to wind down; and compilers swallow KeyboardInterrupt."""
 
     def end(*_: object) -> None:
-        with suppress(OSError):
-            os.write(2, f"{_SHOW_CURSOR * os.isatty(2)}\nInterrupted. {_parting_words[0]}\n".encode(errors="replace"))
+        signal.signal(signal.SIGINT, lambda *_: os._exit(130))  # a second Ctrl-C does not wait
+        with suppress(Exception):
+            words = f"{_SHOW_CURSOR * os.isatty(2)}\nInterrupted. {_parting_words[0]()}\n"
+            os.write(2, words.encode(errors="replace"))
         os._exit(130)
 
     signal.signal(signal.SIGINT, end)

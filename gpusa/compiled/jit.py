@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,17 +16,31 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parent.parent
 
 
+def sources_digest(package: Path = _PACKAGE) -> str:
+    """Numba checks only a function's own file, and would keep stale copies of what it took from others: inlined
+    functions, constants and the fields of tuples. So this covers every module that compiles anything, and all that
+    those import.
+    """
+    texts = {
+        ".".join(("gpusa", *path.relative_to(package).with_suffix("").parts)).removesuffix(
+            ".__init__"
+        ): path.read_bytes()
+        for path in package.rglob("*.py")
+    }
+    waiting = [name for name, text in texts.items() if re.search(rb"^from (numba|gpusa.compiled.jit)", text, re.M)]
+    reached: set[str] = set()
+    while waiting:
+        if (name := waiting.pop()) in texts and name not in reached:
+            reached.add(name)
+            for module, names in re.findall(r"^from (gpusa[\w.]*) import (\([^)]*|.*)", texts[name].decode(), re.M):
+                waiting += [module, *(f"{module}.{each}" for each in re.findall(r"\w+", names))]
+    return hashlib.sha256(b"".join(texts[name] for name in sorted(reached))).hexdigest()[:12]
+
+
 def _cache_folder() -> str:
-    # Numba checks only a function's own file, and would keep stale copies of what it inlined from others.
-    digest = hashlib.sha256()
-    for folder in ("compiled", "search", "backends/cpu"):
-        for path in sorted((_PACKAGE / folder).glob("*.py")):
-            source = path.read_bytes()
-            if b"numba" in source or b"compiled.jit" in source:
-                digest.update(source)
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "gpusa"
     default = _PACKAGE / "__pycache__" if os.access(_PACKAGE, os.W_OK) else user_cache
-    return str(Path(numba.config.CACHE_DIR or default) / f"compiled-{digest.hexdigest()[:12]}")
+    return str(Path(numba.config.CACHE_DIR or default) / f"compiled-{sources_digest()}")
 
 
 _CACHE_FOLDER = _cache_folder()

@@ -87,6 +87,23 @@ def load(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def load_either(typing: Any, flag: Any, chosen: Any, otherwise: Any, offset: Any, lanes: Any) -> Any:
+    """From the first array if `flag` is 1, and from the second if it is 0. It takes no branch."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, word = context.get_value_type(signature.return_type), ir.IntType(64)
+        first, second = (
+            builder.ptrtoint(context.make_array(kind)(context, builder, array).data, word)
+            for kind, array in ((chosen, args[1]), (otherwise, args[2]))
+        )
+        start = builder.add(second, builder.mul(builder.sub(first, second), args[0]))
+        address = builder.gep(builder.inttoptr(start, vector.element.as_pointer()), [args[3]])
+        return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+    return Vector(chosen.dtype, lanes.count)(types.int64, chosen, otherwise, types.intp, lanes), build
+
+
+@intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, args[0], args[1], args[2].type), align=1)
@@ -158,6 +175,14 @@ dot = _binary("dot", lambda b, x, y: _sum(b, b.mul(_widen(b, x, 64), _widen(b, y
 bit_counts = _unary("bit_counts", lambda b, x: _call(b, "ctpop", x.type, x))
 lane_sum = _unary("lane_sum", _sum, types.int64)
 least_lane = _unary("least_lane", lambda b, x: _call(b, "vector.reduce.umin", x.type.element, x), types.uint16)
+
+
+@intrinsic
+def count_bits(typing: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.int64), build
 
 
 @intrinsic

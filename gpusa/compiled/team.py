@@ -111,12 +111,12 @@ def next_ticket(team: Team) -> int:
 
 @inlined
 def team_sum(team: Team, value: int) -> int:
-    return value if team.size == 1 else _meet(team, value)[0]
+    return _meet(team, value)[0]
 
 
 @inlined
 def team_min(team: Team, value: int) -> int:
-    return value if team.size == 1 else _meet(team, value)[1]
+    return _meet(team, value)[1]
 
 
 @inlined

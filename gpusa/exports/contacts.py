@@ -1,4 +1,4 @@
-"""Contact plans for delay-tolerant networking. A contact is a link over a run of consecutive slices."""
+"""Contact plans for delay-tolerant networking. A contact is a link at one rate, over consecutive slices."""
 
 import json
 import math
@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from gpusa.errors import InputError
-from gpusa.exports.writing import Job
+from gpusa.exports.request import DEFAULT_RATE_MBPS
+from gpusa.exports.writing import Export
 from gpusa.metrics.slice_record import each_slice
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
 from gpusa.runs.run import Run
@@ -27,33 +30,45 @@ class Contact(NamedTuple):
     a: int
     b: int
     longest_km: float
+    bits_per_second: float
 
 
-def contacts_of(run: Run) -> list[Contact]:
+def contacts_of(run: Run, bits_per_second: float | None = None) -> list[Contact]:
+    """Unless a rate is given, each link has its own where the run had `--link-rates`."""
     ended: list[Contact] = []
-    up: dict[tuple[int, int], Contact] = {}
+    up: dict[tuple[int, int, float], Contact] = {}
     for index, each in enumerate(each_slice(run.slices)):
         before, up = up, {}
-        for (a, b), km in zip(each.links.tolist(), each.km.tolist(), strict=True):
-            held = before.pop((a, b), None) or Contact(index, index, a, b, 0.0)
-            up[a, b] = Contact(held.first, index + 1, a, b, max(held.longest_km, km))
+        rates = [bits_per_second or 1e6 * DEFAULT_RATE_MBPS] * len(each.km)
+        if each.gbps is not None and bits_per_second is None:
+            rates = (1e9 * np.nan_to_num(each.gbps)).round().tolist()
+        for (a, b), km, rate in zip(each.links.tolist(), np.nan_to_num(each.km).tolist(), rates, strict=True):
+            held = before.pop((a, b, rate), None) or Contact(index, index, a, b, 0.0, rate)
+            up[a, b, rate] = held._replace(end=index + 1, longest_km=max(held.longest_km, km))
         ended += before.values()
     return sorted([*ended, *up.values()])
 
 
-def _in_seconds(run: Run) -> Iterator[tuple[int, int, int, int, int]]:
-    """Start, stop, both nodes (from 1), and the light time rounded up, since timers must not fire early."""
-    seconds = run.slice_seconds
+def _in_seconds(job: Export) -> Iterator[tuple[int, int, int, int, int, float]]:
+    """Start, stop, both nodes (from 1), the light time and the rate. Timers must not fire early, so times round up."""
+    seconds = job.run.slice_seconds
     if seconds < 1:
         raise InputError(f"Contact plans count whole seconds, and these slices last {seconds:g} s. Use longer ones.")
-    for first, end, a, b, km in contacts_of(run):
-        yield round(first * seconds), round(end * seconds), a + 1, b + 1, math.ceil(km / LIGHT_KM_PER_MS / 1000)
+    for first, end, a, b, km, rate in contacts_of(job.run, job.request.bits_per_second):
+        yield (
+            round(first * seconds),
+            round(end * seconds),
+            a + 1,
+            b + 1,
+            max(1, math.ceil(km / LIGHT_KM_PER_MS / 1000)),
+            rate,
+        )
 
 
-def write_ion(job: Job) -> list[str]:
+def write_ion(job: Export) -> list[str]:
     """With `dated`, times count from the plan's start, and not from when ION loads the file."""
-    rate, contacts = round(job.request.bits_per_second / 8), list(_in_seconds(job.run))
-    if rate > _ION_FASTEST:
+    contacts = list(_in_seconds(job))
+    if any(round(each[-1] / 8) > _ION_FASTEST for each in contacts):
         raise InputError(
             "ION holds a rate in 32 bits, so this one would wrap round. Give --rate-mbps "
             f"{_ION_FASTEST * 8 // 10**6} or less."
@@ -66,8 +81,8 @@ def write_ion(job: Job) -> list[str]:
             file.write(
                 f"# +0 is when ION loads this; the plan starts at {start} (see --dated). Node n is satellite n - 1.\n"
             )
-        for begin, stop, a, b, light_seconds in contacts:
-            span = f"+{begin} +{stop}"
+        for begin, stop, a, b, light_seconds, bits in contacts:
+            span, rate = f"+{begin} +{stop}", round(bits / 8)
             file.write(f"a contact {span} {a} {b} {rate}\na contact {span} {b} {a} {rate}\n")
             file.write(f"a range {span} {a} {b} {light_seconds}\n")
     warnings = [_BY_HOPS.format("ION")]
@@ -80,11 +95,11 @@ def write_ion(job: Job) -> list[str]:
     return warnings
 
 
-def write_hdtn(job: Job) -> list[str]:
+def write_hdtn(job: Export) -> list[str]:
     keys = ("contact", "source", "dest", "startTime", "endTime", "rateBitsPerSec", "owlt")
     directed = (
-        (*ends, start, stop, round(job.request.bits_per_second), light_seconds)
-        for start, stop, a, b, light_seconds in _in_seconds(job.run)
+        (*ends, start, stop, round(bits), light_seconds)
+        for start, stop, a, b, light_seconds, bits in _in_seconds(job)
         for ends in ((a, b), (b, a))
     )
     with job.outputs.open(job.path) as file:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusa.errors import InputError
 from gpusa.exports.contacts import contacts_of
-from gpusa.exports.writing import Job
+from gpusa.exports.writing import Export
 from gpusa.orbits.earth import iso
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track, start_of
@@ -56,7 +56,7 @@ def _packets(run: Run) -> Iterator[dict[str, Any]]:
         yield {"id": f"link-{a}-{b}", "availability": availability, "polyline": line}
 
 
-def write_czml(job: Job) -> None:
+def write_czml(job: Export) -> None:
     if job.run.slices[0].track is None:
         raise InputError("CZML needs positions, and this plan's source has none. Use --format graphml.")
     with job.outputs.open(job.path) as file:

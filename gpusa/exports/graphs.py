@@ -7,13 +7,13 @@ import networkx
 import numpy as np
 
 from gpusa.errors import InputError
-from gpusa.exports.writing import Job
+from gpusa.exports.writing import Export
 from gpusa.runs.routes import Router
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_graphml(job: Job) -> None:
+def write_graphml(job: Export) -> None:
     for index in job.slices:
         graph = job.run.graph(index)
         for _, attributes in graph.nodes(data=True):
@@ -22,7 +22,7 @@ def write_graphml(job: Job) -> None:
             networkx.write_graphml(graph, file)
 
 
-def write_routes(job: Job) -> None:
+def write_routes(job: Export) -> None:
     run, chosen, path = job.run, job.slices, job.path
     size = len(chosen) * len(run.names) ** 2 * (3 * len(str(len(run.names))) + len(str(chosen[-1])) + 4)
     free = shutil.disk_usage(next(parent for parent in path.absolute().parents if parent.exists())).free

@@ -8,7 +8,7 @@ from sgp4.exporter import export_tle
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
-from gpusa.exports.writing import Job
+from gpusa.exports.writing import Export
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, moment_of, period_seconds
 from gpusa.orbits.elements import ElementSet
 from gpusa.orbits.osculating import orbits_of
@@ -92,7 +92,7 @@ def _description(run: Run, span: range, warnings: list[str]) -> str:
     return description_text(least, longest_link_km(run, span))
 
 
-def write_hypatia(job: Job) -> list[str]:
+def write_hypatia(job: Export) -> list[str]:
     run, chosen, folder = job.run, job.slices, job.path
     first = run.slices[chosen[0]]
     if all(np.array_equal(run.slices[index].links, first.links) for index in chosen):

@@ -12,7 +12,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.exports.hypatia import description_text, longest_link_km, tles_text
-from gpusa.exports.writing import Job
+from gpusa.exports.writing import Export
 from gpusa.graphs.topology import NONE, distinct_links
 from gpusa.metrics.slice_record import each_slice
 from gpusa.records import Places
@@ -51,7 +51,7 @@ class _Interfaces:
         return f"{there},{out},{into}"
 
 
-def _timing(job: Job) -> tuple[int, int, int]:
+def _timing(job: Export) -> tuple[int, int, int]:
     """A slice and a step in ms, and the run in seconds. By default a step is half a slice, where lengths are taken."""
     slice_ms = round(job.run.slice_seconds * 1000)
     step_ms = job.request.step_ms or (slice_ms if slice_ms % 2 else slice_ms // 2)
@@ -63,7 +63,7 @@ def _timing(job: Job) -> tuple[int, int, int]:
     return slice_ms, step_ms, max(1, slice_ms * len(job.run.slices) // 1000)
 
 
-def write_hypatia_run(job: Job) -> list[str]:
+def write_hypatia_run(job: Export) -> list[str]:
     run, places, states = job.run, job.run.manifest.get("places"), job.run.slices[0].states
     if places is None or run.slices[0].legs is None:
         raise InputError("A continuous run needs ground sites. Plan with sites in --traffic, or use --format hypatia.")

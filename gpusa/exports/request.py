@@ -8,7 +8,7 @@ from gpusa.options import checked, one_of, real, whole
 
 
 class Format(NamedTuple):
-    writer: str  # module.function in this package; it takes a `Job`, and returns any warnings
+    writer: str  # module.function in this package; it takes a `Export`, and returns any warnings
     default_name: str  # of the file or folder, in DIR/export
     takes: tuple[str, ...] = ()  # of slice, rate_mbps, dated and step_ms
 
@@ -30,7 +30,7 @@ DEFAULT_RATE_MBPS = 100.0
 class Request:
     format: Format
     slice: int | None
-    bits_per_second: float
+    bits_per_second: float | None
     dated: bool
     step_ms: int | None
     warnings: tuple[str, ...]
@@ -45,7 +45,7 @@ class Request:
         return Request(
             FORMATS[name],
             None if slice is None else checked("slice", whole(0), slice),
-            1e6 * (DEFAULT_RATE_MBPS if rate_mbps is None else checked("rate_mbps", real(1e-5), rate_mbps)),
+            None if rate_mbps is None else 1e6 * checked("rate_mbps", real(1e-5), rate_mbps),
             dated,
             None if step_ms is None else checked("step_ms", whole(1), step_ms),
             tuple(f"--{option} has no effect with --format {name}." for option in idle),

@@ -1,6 +1,6 @@
 """The terminals' schedule as a table."""
 
-from gpusa.exports.writing import Job
+from gpusa.exports.writing import Export
 from gpusa.orbits.earth import iso
 from gpusa.runs.files import dump_csv
 from gpusa.runs.schedule import schedule_of
@@ -13,7 +13,7 @@ _HEADER = (
 )
 
 
-def write_schedule(job: Job) -> None:
+def write_schedule(job: Export) -> None:
     run, (rows, angles) = job.run, schedule_of(job.run)
     seconds = [edge * run.slice_seconds for edge in range(len(run.slices) + 1)]
     dates = [iso(start_of(run) + each) for each in seconds]

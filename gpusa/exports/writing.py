@@ -12,7 +12,7 @@ from gpusa.runs.run import Run
 
 
 @dataclass(frozen=True)
-class Job:
+class Export:
     """What a format's writer gets."""
 
     run: Run
@@ -34,7 +34,7 @@ def export_run(run: Run, request: Request, out: Path | None, overwrite: bool) ->
     path = out or (run.folder or Path()) / "export" / request.format.default_name
     module, function = request.format.writer.split(".")
     with Outputs(run.folder, replace=out is not None) as outputs:
-        job = Job(run, request, range(count) if only is None else range(only, only + 1), path, outputs)
+        job = Export(run, request, range(count) if only is None else range(only, only + 1), path, outputs)
         warnings = getattr(import_module(f"gpusa.exports.{module}"), function)(job) or []
         outputs.remove_stale(path)
     stale = [

@@ -25,6 +25,11 @@ class Blob(NamedTuple):
     data: bytes
 
 
+def in_natural_order(text: str) -> list[str]:
+    """A key for sorting, by which slice_2 comes before slice_10."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]
+
+
 def is_hidden(name: str) -> bool:
     return any(part.startswith(".") or part == "__MACOSX" for part in PurePosixPath(name).parts if part != "..")
 

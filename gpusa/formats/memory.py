@@ -93,6 +93,12 @@ def rows_table(*columns: str) -> Callable[[Any, str, Roster], Document]:
     return table
 
 
+def outage_table(value: Any, name: str, roster: Roster) -> Document:
+    wanted = "a file, a data frame, or rows of satellite, start, stop or of a, b, start, stop"
+    rows = (row if len(row) != 3 else (row[0], None, *row[1:]) for row in _rows(value))
+    return frame_table(value, name) or _table(name, ("a", "b", "start", "stop"), rows, wanted, value)
+
+
 def terminal_table(value: Any, name: str, roster: Roster) -> Document:
     wanted = f"a file, a mapping from satellites to counts, or {len(roster.names)} counts"
     if frame := frame_table(value, name):

@@ -53,7 +53,7 @@ class Source:
 def _from_text(document: Document, options: SourceOptions, notes: list[str]) -> Source:
     for kind, read in _READERS:
         if (content := read(document, options)) is not None:
-            notes += document.notes
+            notes += document.all_notes()
             return Source(document.path, kind, document.digest, content)
     number, line = document.lines[0]
     raise document.error(

@@ -115,7 +115,14 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         place = self.places[column]
+        if self.header:
+            self.document.columns_used[self.header[place]] = True
         return [cells[place] if place < len(cells) else "" for _, cells in self.rows]
+
+    def expect(self, *headings: str) -> None:
+        """These columns belong to the format, so that there is nothing to say if they are not used."""
+        known = set(map(heading, headings))
+        self.document.columns_used.update({title: True for title in self.header if heading(title) in known})
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -217,6 +224,13 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and (_filled(cells) == 1 or cells[0][1:2] in ("", " ", "#"))
 
 
+def _note_numeric_columns(document: Document, header: list[str], body: list[Row]) -> None:
+    for place, title in enumerate(header):
+        values = [cells[place] for _, cells in body[:_HEADER_WITHIN] if place < len(cells) and cells[place]]
+        if title and values and all(map(is_number, values)):  # one without a heading is a spreadsheet's row number
+            document.columns_used.setdefault(title, False)
+
+
 def find_table(document: Document, required: Columns, optional: Columns | None = None) -> Table | None:
     """The table under the first header that has every required column, in any order and letter case."""
     columns = {**required, **(optional or {})}
@@ -229,6 +243,7 @@ def find_table(document: Document, required: Columns, optional: Columns | None =
                     raise document.error(line, f"more than one column is headed {listed(twice)}. Remove the others.")
                 body = [row for row in rows if row[1] != header and not _is_comment(row[1])]
                 _check_widths(document, body, max(places[column][0] for column in required) + 1, len(header))
+                _note_numeric_columns(document, header, body)
                 return Table(document, delimiter, {name: found[0] for name, found in places.items()}, body, header)
     return None
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gpusa.errors import InputError
+from gpusa.errors import InputError, listed
 from gpusa.formats.archives import Blob, read_blobs
 from gpusa.limits import require_memory
 
@@ -45,6 +45,8 @@ class Document:
     digest: str
     notes: list[str] = field(default_factory=list)  # warnings; readers add theirs
     in_memory: bool = False  # made from a Python value; then line 1 is a header that the user never saw
+    # By heading: True for the columns of its table that were read, and False for other ones that hold numbers.
+    columns_used: dict[str, bool] = field(default_factory=dict)
 
     @cached_property
     def lines(self) -> list[tuple[int, str]]:
@@ -57,6 +59,17 @@ class Document:
 
     def note(self, message: str) -> None:
         self.notes.append(f"{self.path}: {message}")
+
+    def all_notes(self) -> list[str]:
+        """Once it has been read."""
+        unused = [excerpt(title) for title, used in self.columns_used.items() if not used]
+        if not unused or len(unused) == len(self.columns_used):
+            return self.notes
+        which = f"column {unused[0]} holds" if len(unused) == 1 else f"columns {listed(unused)} hold"
+        return [
+            *self.notes,
+            f"{self.path}: the {which} numbers that gpusa does not use. docs/formats.md lists its headings.",
+        ]
 
     def error(self, line: int | None, message: str) -> InputError:
         place = "" if line is None else f", entry {max(line - 2, 0)}" if self.in_memory else f", line {line}"

@@ -27,7 +27,7 @@ from gpusa.compiled.lanes import (
     union,
     where,
 )
-from gpusa.search.sampling import FAR, LANES
+from gpusa.graphs.sources import FAR, LANES
 
 _DEAREST = 8000  # the dearest link in 16 bits; paths over eight times as long are merely slower to find
 _UNROLLED = 8  # arcs

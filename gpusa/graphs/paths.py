@@ -11,7 +11,7 @@ from gpusa.compiled.jit import hot
 from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, minimum, spread, store
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.dense_paths import DenseGraph, dense_graph, settle_dense
-from gpusa.search.sampling import LANES, nearby_order, scattered
+from gpusa.graphs.sources import LANES, nearby_order, scattered
 
 Result = TypeVar("Result")
 ParallelMap = Callable[..., Iterable[Any]]

@@ -1,7 +1,5 @@
 """Paths that start and end on the ground. A site may use any of its ground links, and no path runs through a site."""
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +7,9 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import hot
 from gpusa.graphs.paths import ParallelMap, Paths
+from gpusa.graphs.sources import LANES
 from gpusa.graphs.topology import NONE
-from gpusa.search.sampling import LANES, NO_BLOCKS, Blocks, deal_blocks
 
-HOP_BITS = 10  # where hops are counted along the shortest path, the low bits of a distance hold them
-_WEIGHT_SUM = 2**36
-_FOCI, _FOCUS_POWER = 2**15, 0.5
 _HOP_MARK = 1e-6  # km added to every link: too little to change a route, and enough to count its links by
 
 
@@ -43,20 +38,7 @@ class SiteDemand(NamedTuple):
         )
 
 
-class Ground(NamedTuple):
-    """The same for a staged problem, in whole numbers. A site has another number at each instant."""
-
-    first_leg: Array
-    leg_satellite: Array  # int32
-    leg_cost: Array  # int32
-    first_pair: Array  # (blocks + 1,)
-    pairs: Array  # (pairs, 2) int32: the target site and the source's lane, sorted within each block
-    weights: Array  # (pairs, 2) int64: on the distance without its hop bits, and on those
-    hop_bits: int
-    foci: Array  # (rows, 3) int32: block, source and target of pairs that moves aim at; heavy ones come more often
-
-
-def _runs(pairs: Array) -> Array:
+def source_runs(pairs: Array) -> Array:
     """Where each source's pairs begin, and the last ones end."""
     return np.flatnonzero(np.diff(pairs[:, 0], prepend=NONE, append=NONE))
 
@@ -79,7 +61,7 @@ def _come_down(rows: Array, legs: Legs, lanes: Array, targets: Array, costs: Arr
 
 def route_costs(paths: Paths, legs: Legs, pairs: Array) -> Array:
     """Each pair's least cost; inf where it has no path."""
-    runs, costs = _runs(pairs), np.empty(len(pairs))
+    runs, costs = source_runs(pairs), np.empty(len(pairs))
 
     def settle(edges: Array) -> None:
         own, lanes = legs_of(legs.first, pairs[edges[:-1], 0])
@@ -116,55 +98,3 @@ def mean_between_sites(n: int, links: Array, costs: Array, demand: SiteDemand, s
         lengths, hops = lengths_and_hops(n, links, costs, demand.legs, demand.pairs, spread_over)
         scores = lengths / demand.direct + hops
     return float(np.average(scores, weights=demand.weights))
-
-
-def ground_blocks(
-    demands: Sequence[SiteDemand], whole: Callable[[Array], Array], quantum: float, turn: int
-) -> tuple[Blocks, Ground]:
-    """`demands` has one entry for each instant, and `whole` turns costs into the problem's whole numbers."""
-    sites, runs = len(demands[0].legs.first) - 1, [_runs(each.pairs) for each in demands]
-    # First, the sources are known by their places in the runs.
-    sources, instants = deal_blocks([np.arange(len(own) - 1, dtype=np.int32) for own in runs], turn)
-    pairs, weights = [], []
-    for lanes, instant in zip(sources, instants, strict=True):
-        demand, used = demands[instant], lanes[lanes != NONE]
-        own, lane = legs_of(runs[instant], used)
-        order = np.lexsort((lane, demand.pairs[own, 1]))
-        own, lane = own[order], lane[order]
-        share = demand.weights[own] / demand.weights.sum() * _WEIGHT_SUM / len(demands)
-        pairs.append(np.column_stack([demand.pairs[own, 1] + instant * sites, lane]))
-        weights.append(
-            np.column_stack(
-                [share, 0 * share] if demand.direct is None else [share * quantum / demand.direct[own], share]
-            )
-        )
-        lanes[: len(used)] = demand.pairs[runs[instant][used], 0] + instant * sites
-    blocks, (targets, lanes) = np.repeat(np.arange(len(pairs)), [len(each) for each in pairs]), np.concatenate(pairs).T
-    urge = np.cumsum(np.concatenate(weights).max(axis=1) ** _FOCUS_POWER)
-    chosen = np.searchsorted(urge, (np.arange(_FOCI) + 0.5) / _FOCI * urge[-1])
-    ground = Ground(
-        first_leg=np.cumsum([0, *(after - before for each in demands for before, after in pairwise(each.legs.first))]),
-        leg_satellite=np.concatenate([each.legs.satellites for each in demands]).astype(np.int32),
-        leg_cost=whole(np.concatenate([each.legs.costs for each in demands])),
-        first_pair=np.cumsum([0, *map(len, pairs)]),
-        pairs=np.concatenate(pairs).astype(np.int32),
-        weights=np.rint(np.concatenate(weights)).astype(np.int64),
-        hop_bits=0 if demands[0].direct is None else HOP_BITS,
-        foci=np.column_stack([blocks, sources[blocks, lanes], targets])[chosen].astype(np.int32),
-    )
-    return NO_BLOCKS._replace(sources=sources, instant=instants), ground
-
-
-def only_blocks(ground: Ground, wanted: Array) -> Ground:
-    counts = np.diff(ground.first_pair)
-    kept = np.repeat(wanted, counts)
-    return ground._replace(
-        first_pair=np.cumsum([0, *counts[wanted]]), pairs=ground.pairs[kept], weights=ground.weights[kept]
-    )
-
-
-def padded_legs(ground: Ground) -> tuple[Array, Array]:
-    """(sites, most legs) satellites and costs, for backends that want rectangles. A site repeats its last leg."""
-    places = ground.first_leg[:-1, None] + np.arange(np.diff(ground.first_leg).max())
-    places = np.minimum(places, ground.first_leg[1:, None] - 1).clip(0)
-    return ground.leg_satellite[places], ground.leg_cost[places]

@@ -4,6 +4,8 @@ An edit is EDIT_SIZE int32: four links, each as its two ends, at the places name
 An absent link has NONE for both.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
@@ -67,6 +69,23 @@ def place_among(links: Array, others: Array) -> Array:
 
 def among(links: Array, others: Array) -> Array:
     return place_among(links, others) >= 0
+
+
+def already_up(links: Array, history: Sequence[Array]) -> Array:
+    """Those that every one of the earlier topologies has."""
+    for earlier in history:
+        links = links[among(links, earlier)]
+    return links
+
+
+def newcomers(n: int, history: Sequence[Array]) -> Array:
+    """(n,) which satellites had no link in one of the earlier topologies, as after an outage."""
+    return np.any([np.zeros(n, bool), *(np.bincount(each.ravel(), minlength=n) == 0 for each in history)], axis=0)
+
+
+def connected_while_acquiring(n: int, links: Array, history: Sequence[Array]) -> bool:
+    """Whether the links that are already up connect all satellites but the newcomers, which can have none."""
+    return len(np.unique(connected_parts(n, already_up(links, history))[~newcomers(n, history)])) <= 1
 
 
 @hot
@@ -212,18 +231,10 @@ def same_links(one: Array, other: Array) -> bool:
     return True
 
 
-@inlined
-def widen_into(target: Array, source: Array) -> None:
-    for satellite in range(len(source)):
-        for slot in range(target.shape[1]):
-            target[satellite, slot] = source[satellite, slot] if slot < source.shape[1] else satellite
-
-
 @hot
-def apply_edits(batch: Array, edits: Array, chosen: Array) -> None:
-    for chain in range(len(batch)):
-        if chosen[chain]:
-            apply_edit(batch[chain], edits[chain])
+def apply_edits(batch: Array, rows: Array, edits: Array) -> None:
+    for index in range(len(rows)):
+        apply_edit(batch[rows[index]], edits[index])
 
 
 @hot
@@ -232,7 +243,21 @@ def _connect_all(neighbours: Array, links: Array) -> None:
         connect(neighbours, links[index, 0], links[index, 1])
 
 
-def from_links(n: int, width: int, links: Array) -> Array:
+def from_links(n: int, width: int, links: Array, terminals: Array | None = None) -> Array:
+    """With the (links, 2) `terminals`, each end takes the slot of its terminal's number."""
     neighbours = np.repeat(np.arange(n, dtype=np.int32), width).reshape(n, width)
-    _connect_all(neighbours, np.ascontiguousarray(links, np.int32).reshape(-1, 2))
+    if terminals is None:
+        _connect_all(neighbours, np.ascontiguousarray(links, np.int32).reshape(-1, 2))
+    else:
+        neighbours[links, terminals] = links[:, ::-1]
     return neighbours
+
+
+def slots_of(neighbours: Array, links: Array) -> Array:
+    """(links, 2): the slot that holds each end."""
+    return np.asarray((neighbours[links] == links[:, ::-1, None]).argmax(axis=2), np.int16)
+
+
+def most_links(links: Array) -> int:
+    """The highest degree, and at least 1."""
+    return int(np.bincount(links.ravel(), minlength=1).max(initial=1))

@@ -11,6 +11,7 @@ from gpusa.graphs.flow_network import FlowNetwork
 from gpusa.graphs.routing import Commodities, new_tree, route
 from gpusa.graphs.throughput import approximate_throughput, throughput
 from gpusa.limits import require_memory
+from gpusa.metrics.ground_figures import lots_of_pairs
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.ground import MOST_PAIRS, Sites
 from gpusa.scenario.scenario import Scenario, TrafficSlice
@@ -24,10 +25,10 @@ class Capacity(NamedTuple):
     loads: Array  # (links,) the share of all demand that shortest paths put on the link's busier direction
 
 
-def _commodities(scenario: Scenario, instance: TrafficSlice, network: FlowNetwork) -> Commodities:
+def _commodities(scenario: Scenario, instance: TrafficSlice, links: Array, network: FlowNetwork) -> Commodities:
     sites = scenario.inputs.traffic
     if instance.service and isinstance(sites, Sites):
-        pairs, weights = sites.pairs(instance.service.served)
+        pairs, weights = map(np.concatenate, zip(*lots_of_pairs(scenario, instance, links), strict=True))
         used, places = np.unique(pairs, return_inverse=True)
         shares = np.zeros((len(used), len(used)))
         np.add.at(shares, tuple(places.reshape(-1, 2).T), weights / weights.sum() / 2)
@@ -61,26 +62,27 @@ def _traffic(scenario: Scenario, instance: TrafficSlice, links: Array) -> _Traff
         network.on_arcs(instance.view.lengths(links), leg_km),
     )
     capacity = network.on_arcs(
-        np.full(len(links), options.link_gbps or 1), np.full(len(legs), options.ground_gbps or np.inf)
+        scenario.links_in(instance.view, links).gbps, np.full(len(legs), options.ground_gbps or np.inf)
     )
-    return _Traffic(network, _commodities(scenario, instance, network), network.lengths(costs, km), capacity)
+    return _Traffic(network, _commodities(scenario, instance, links, network), network.lengths(costs, km), capacity)
 
 
-def congestion(scenario: Scenario, instance: TrafficSlice, links: Array) -> Array:
-    """(n,) how much each satellite's links hold the throughput back: 1 at the 90th percentile, and
-    0 where not at all.
+def congestion(scenario: Scenario, instance: TrafficSlice, links: Array) -> tuple[float, Array]:
+    """Roughly what the links carry; and (n,) how much each satellite's links hold that back: 1 at the 90th percentile,
+    and 0 where not at all. Those are the flow's dual prices, each for the whole of its link's rate.
     """
     network, demand, _, capacity = _traffic(scenario, instance, links)
-    prices = approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP).prices
+    carried, _, prices = approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP)
     if prices is None:
-        return np.zeros(scenario.n)
+        return carried, np.zeros(scenario.n)
+    prices = prices * np.where(np.isfinite(capacity), capacity, 0)
     summed = np.bincount(network.arcs.tails, prices * (network.arcs.heads < scenario.n), scenario.n)[: scenario.n]
-    return np.asarray((summed / (np.quantile(summed, 0.9) or 1)).clip(0, _MOST_CONGESTION))
+    return carried, np.asarray((summed / (np.quantile(summed, 0.9) or 1)).clip(0, _MOST_CONGESTION))
 
 
 def capacity_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> Capacity | None:
-    """The figures need --link-gbps. Loads are also given for ground sites, whose pairs a page cannot work out."""
-    wanted, sites = bool(scenario.options.link_gbps), scenario.inputs.traffic
+    """The figures need the links' rates. Loads are also given for ground sites, whose pairs a page cannot work out."""
+    wanted, sites = scenario.options.has_rates, scenario.inputs.traffic
     if not (wanted or (isinstance(sites, Sites) and sites.pair_count <= MOST_PAIRS)):
         return None
     names = ("throughput_gbps", "throughput_bound_gbps", "shortest_path_gbps") * wanted

@@ -9,13 +9,14 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.graphs.connectivity import edge_connectivity
 from gpusa.graphs.sites import SiteDemand, route_costs
-from gpusa.graphs.topology import among
+from gpusa.graphs.topology import already_up, among
 from gpusa.metrics.bounds import lower_bound
 from gpusa.metrics.relaxation import proved_bound, too_large_to_prove
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
-from gpusa.planning.setup_trees import already_up
 from gpusa.scenario.scenario import Scenario, TrafficSlice
+
+_HOP_MARK_MS = 2.0**-22
 
 
 def ratio(cost: float, ideal: float) -> float:
@@ -26,11 +27,6 @@ def finite(figures: Figures) -> Figures:
     return {name: value if value is not None and math.isfinite(value) else None for name, value in figures.items()}
 
 
-def slices_of_history(scenario: Scenario) -> int:
-    """How many earlier slices the figures depend on."""
-    return max(1, math.ceil((scenario.options.setup_seconds or 0) / scenario.network.options.slice_seconds))
-
-
 def _partial_network(
     scenario: Scenario, instance: TrafficSlice, links: Array, without: int | None = None
 ) -> tuple[float, float]:
@@ -38,9 +34,9 @@ def _partial_network(
     paths, demand = scenario.paths(links, scenario.links_in(instance.view, links).delay_ms), instance.demand
     if not isinstance(demand, SiteDemand):
         return paths.reached(demand, without)
-    assert instance.service is not None
+    assert instance.ends is not None
     legs = demand.legs._replace(
-        costs=np.where(demand.legs.satellites == without, np.inf, instance.service.km / LIGHT_KM_PER_MS)
+        costs=np.where(demand.legs.satellites == without, np.inf, instance.ends.km / LIGHT_KM_PER_MS)
     )
     delays = route_costs(paths, legs, demand.pairs)
     found = np.isfinite(delays)
@@ -50,7 +46,7 @@ def _partial_network(
 
 def _setup_figures(scenario: Scenario, instance: TrafficSlice, links: Array, history: Sequence[Array]) -> Figures:
     """At the slice's start. The first slice's links count as already up."""
-    links = already_up(links, history)
+    links = already_up(links, [scenario.from_network(each) for each in history])
     connected, delay = _partial_network(scenario, instance, links)
     return {"setup_links": len(links), "setup_connected": connected, "setup_delay_ms": delay}
 
@@ -73,51 +69,64 @@ def _failure_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -
 class SliceMeans(NamedTuple):
     cost: float  # τ
     delay_ms: float
-    hops: float
+    hops: float  # the fewest that the links allow
     worst_delay_ms: float  # of all pairs, whatever their demand
+
+
+def _mean_with(scenario: Scenario, instance: TrafficSlice, links: Array, per_ms: float, per_hop: float) -> float:
+    """Where each link, ground links too, costs so much for its delay and so much for itself."""
+    demand, costs = instance.demand, np.full(len(links), per_hop)
+    costs += per_ms * scenario.links_in(instance.view, links).delay_ms if per_ms else 0
+    if isinstance(demand, SiteDemand) and instance.ends:
+        legs = demand.legs._replace(costs=per_ms * instance.ends.km / LIGHT_KM_PER_MS + per_hop)
+        demand = demand._replace(legs=legs, direct=None)
+    return scenario.mean_under(demand, links, costs)
 
 
 def means_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> SliceMeans:
     """NaN for the means of a slice that does not count."""
     geometry, demand = scenario.links_in(instance.view, links), instance.demand
-    delays, ones, costs = geometry.delay_ms, np.ones(len(links)), scenario.objective.link_costs(geometry)
-    delay, worst = scenario.paths(links, delays).overview()
+    delay, worst = scenario.paths(links, geometry.delay_ms).overview()
     if not instance.counts:
         return SliceMeans(math.nan, math.nan, math.nan, worst)
-    if isinstance(demand, SiteDemand) and instance.service:
-        km, plain = instance.service.km, demand._replace(direct=None)
-        by_time, by_count = (
-            plain._replace(legs=demand.legs._replace(costs=each)) for each in (km / LIGHT_KM_PER_MS, np.ones(len(km)))
-        )
-        delay, hops = scenario.mean_under(by_time, links, delays), scenario.mean_under(by_count, links, ones)
-        return SliceMeans(scenario.mean_under(demand, links, costs), delay, hops, worst)
-    delay, hops = (
-        delay if demand is None else scenario.mean_under(demand, links, delays),
-        scenario.mean_under(demand, links, ones),
-    )
-    for known, mean in ((delays, delay), (ones, hops)):
-        if np.array_equal(costs, known, equal_nan=True):
+    delay = delay if demand is None else _mean_with(scenario, instance, links, 1, 0.0)
+    hops, costs = _mean_with(scenario, instance, links, 0, 1.0), scenario.objective.link_costs(geometry)
+    for known, mean in ((geometry.delay_ms, delay), (np.ones(len(links)), hops)):
+        if not isinstance(demand, SiteDemand) and np.array_equal(costs, known, equal_nan=True):
             return SliceMeans(mean, delay, hops, worst)
     return SliceMeans(scenario.mean_under(demand, links, costs), delay, hops, worst)
 
 
+def _route_hops(scenario: Scenario, instance: TrafficSlice, links: Array, delay_ms: float) -> float:
+    """On the routes of least delay. A mark on every link, too small to change a route, adds up to their number."""
+    if not math.isfinite(delay_ms):
+        return math.nan
+    return round((_mean_with(scenario, instance, links, 1, _HOP_MARK_MS) - delay_ms) / _HOP_MARK_MS, 6)
+
+
 def measure(scenario: Scenario, instance: TrafficSlice, links: Array, history: Sequence[Array]) -> Figures:
-    """`history` holds the links of the slices just before, the latest last."""
+    """`history` holds the links of the slices just before, the latest last, and numbered as users see them."""
     means, ideal = means_of(scenario, instance, links), scenario.ideal_cost(instance) if instance.counts else math.nan
-    before = history[-1] if history else links
+    new, lost = scenario.changes(instance.view, links, history[-1]) if history else (0, 0)
     figures: Figures = {
         "slice": instance.number,
         "tau": means.cost,
         "tau_min": ideal,
         "ratio": ratio(means.cost, ideal),
         "mean_hops": means.hops,
+        "route_hops": _route_hops(scenario, instance, links, means.delay_ms),
         "mean_delay_ms": means.delay_ms,
         "worst_delay_ms": means.worst_delay_ms,
         "links": len(links),
-        "links_changed": int(np.count_nonzero(~among(links, before))),
-        "links_lost": int(np.count_nonzero(~among(before, instance.view.pairs))) if history else 0,
+        "links_changed": new,
+        "links_lost": lost,
         "edge_connectivity": edge_connectivity(scenario.n, links),
     }
+    if not instance.view.has_lengths:
+        figures |= dict.fromkeys(("route_hops", "mean_delay_ms", "worst_delay_ms"))
+    if overlap := scenario.inputs.earlier.overlap:
+        planned = scenario.from_network(overlap[instance.number].links) if instance.number < len(overlap) else None
+        figures["links_differing"] = None if planned is None else int(np.count_nonzero(~among(links, planned)))
     if instance.service:
         figures["counts"] = int(instance.counts)
     traffic: Figures = {}

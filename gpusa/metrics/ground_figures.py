@@ -1,5 +1,6 @@
 """A topology's figures from site to site, ground links included, over the pairs that are served."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from gpusa.arrays import Array
 from gpusa.graphs.sites import Legs, lengths_and_hops, route_costs
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.earth import EARTH_RADIUS_KM, LIGHT_KM_PER_MS
-from gpusa.orbits.ground import MEAN_RADIUS_KM, MOST_PAIRS, Sites
+from gpusa.orbits.ground import MEAN_RADIUS_KM, MOST_PAIRS, Pairs, Sites
 from gpusa.scenario.scenario import Scenario, TrafficSlice
 
 SHARES = np.linspace(0, 1, 101)  # of the demand, at which the curves are kept
@@ -20,13 +21,31 @@ class GroundFigures(NamedTuple):
     curves: Array  # (2, 101): the delay in ms and the stretch that so many percent of the demand stay within
 
 
+def lots_of_pairs(scenario: Scenario, instance: TrafficSlice, links: Array) -> Iterable[Pairs]:
+    """The pairs of served sites that have traffic. With gateways, the links decide which is each site's nearest."""
+    sites, service = scenario.inputs.traffic, instance.service
+    assert service and isinstance(sites, Sites)
+    if not sites.gateways:
+        return sites.lots_of_pairs(service.served)
+    first, weights = len(sites.ids) - sites.gateways, sites.to_any_gateway(service)[1]
+    gateways, senders = first + np.flatnonzero(service.served[first:]), weights.sites[:, 1]
+    if not len(senders):
+        return [weights]
+    every = np.column_stack([gateways.repeat(len(senders)), np.tile(senders, len(gateways))])
+    paths = scenario.paths(links, scenario.links_in(instance.view, links).delay_ms)
+    delays = route_costs(paths, Legs(service.first, service.satellites, service.km / LIGHT_KM_PER_MS), every)
+    nearest = gateways[delays.reshape(len(gateways), -1).argmin(axis=0)]
+    order = np.argsort(nearest, kind="stable")
+    return [Pairs(np.column_stack([nearest, senders])[order], weights.weights[order])]
+
+
 def ground_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -> GroundFigures | None:
     sites, service = scenario.inputs.traffic, instance.service
     if service is None or not isinstance(sites, Sites):
         return None
     geometry, legs, sums = scenario.links_in(instance.view, links), Legs(*service), np.zeros(5)
     curves = np.full((2, len(SHARES)), np.nan)
-    for pairs, weights in sites.lots_of_pairs(service.served):
+    for pairs, weights in lots_of_pairs(scenario, instance, links):
         km, hops = lengths_and_hops(scenario.n, links, geometry.km, legs, pairs, scenario.workers.map)
         delays, angles = km / LIGHT_KM_PER_MS, sites.angles(pairs)
         if scenario.options.processing_ms:
@@ -41,7 +60,9 @@ def ground_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -> 
             weights @ (km / np.maximum(MEAN_RADIUS_KM * angles, 1)),
             weights @ hops,
         )
-        if len(pairs) and len(sites.ids) ** 2 * (sites.listed is None) <= MOST_PAIRS:  # then this lot is the only one
+        if (
+            len(pairs) and len(sites.ids) ** 2 * (not (sites.listed or sites.gateways)) <= MOST_PAIRS
+        ):  # then this lot is the only one
             both = (delays, delays / np.maximum(direct_ms, 1 / LIGHT_KM_PER_MS))
             curves = np.array([np.quantile(each, SHARES, weights=weights, method="inverted_cdf") for each in both])
     with np.errstate(invalid="ignore", divide="ignore"):  # no pair may be served, or the network split

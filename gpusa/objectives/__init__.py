@@ -25,6 +25,8 @@ class Objective:
     follows_length: bool = True
     # True where a pair of ground sites scores its shortest path's stretch plus that path's hops, and not its cost.
     stretch_and_hops: bool = False
+    # True where congestion is always priced, and the plan that carries most is the one that is kept.
+    by_throughput: bool = False
     # How much each pair counts, from the user's traffic (None where that is uniform) and the slice's visible links.
     demand: "Callable[[Demand | None, Links], Demand | None]" = lambda traffic, links: traffic
     # A lower bound on the mean, with the arguments of `search.bounds.lower_bound`, which serves unless this is given.
@@ -33,7 +35,7 @@ class Objective:
     @property
     def likes_lines(self) -> bool:
         """Whether long straight lines of short links make a good start."""
-        return self.follows_length and not self.stretch_and_hops
+        return self.follows_length and not (self.stretch_and_hops or self.by_throughput)
 
 
 def objective_named(name: str) -> Objective:

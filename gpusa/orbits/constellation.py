@@ -28,6 +28,11 @@ class Slice(NamedTuple):
         None  # (pairs, 2) uint8: the terminals that can serve each end, where they are numbered
     )
 
+    @property
+    def has_lengths(self) -> bool:
+        """A source that tells only which pairs see each other has 1 for every length."""
+        return self.points is not None or not (self.km == 1).all()
+
     def only(self, wanted: Any) -> "Slice":
         return self._replace(
             pairs=self.pairs[wanted],
@@ -57,9 +62,12 @@ class Fleet:
     start: float
     options: SourceOptions
     allowed: tuple[Slice, ...] | None = None  # for each slice, the only pairs that may count as visible
+    age: float = 0.0  # seconds that the orbits without an epoch have flown before the start, in earlier runs
 
     def positions(self, elapsed: Array) -> Array:
-        return np.concatenate([group.positions(self.start, elapsed) for group in self.groups], axis=1)
+        ages = [self.age * isinstance(group, Shell | KeplerOrbits) for group in self.groups]
+        each = (group.positions(self.start - age, elapsed + age) for group, age in zip(self.groups, ages, strict=True))
+        return np.concatenate(list(each), axis=1)
 
     def states(self, elapsed: float, slices: int | None = None) -> Array:
         """(satellites, 6) positions and velocities. Nothing is asked of the time after so many slices."""

@@ -54,6 +54,7 @@ class Sites:
     names: tuple[str, ...]
     weighted_by: str | None  # where the weights came from, in words; None for equal ones
     listed: Pairs | None = None
+    gateways: int = 0  # so many of the last sites are gateways. Each other site then sends to the nearest by delay.
 
     @staticmethod
     def at(
@@ -68,14 +69,43 @@ class Sites:
             directions_of(latitude_deg, longitude_deg), weights / weights.sum(), (*ids,), (*names,), weighted_by
         )
 
+    def with_gateways(self, gateways: "Sites") -> "Sites":
+        """A gateway whose id a site has already goes by its name, or else by gateway-ID."""
+        own = [
+            next((each for each in (label, name) if each not in self.ids), f"gateway-{label}")
+            for label, name in zip(gateways.ids, gateways.names, strict=True)
+        ]
+        names = [
+            new if name == label else name for new, label, name in zip(own, gateways.ids, gateways.names, strict=True)
+        ]
+        directions, weights = np.vstack([self.directions, gateways.directions]), np.pad(self.weights, (0, len(own)))
+        return Sites(directions, weights, (*self.ids, *own), (*self.names, *names), self.weighted_by, None, len(own))
+
+    def to_any_gateway(self, service: Service) -> tuple[Service, Pairs]:
+        """All gateways together act as one more site, which has the shortest of their links to each satellite. Returns
+        the ground links with that site's, and its pairs with the served sites.
+        """
+        count, theirs = len(self.ids), service.first[len(self.ids) - self.gateways]
+        order = theirs + np.argsort(service.km[theirs:], kind="stable")
+        kept = order[np.unique(service.satellites[order], return_index=True)[1]]
+        first = np.append(service.first, service.first[-1] + len(kept))
+        merged = Service(
+            first, np.append(service.satellites, service.satellites[kept]), np.append(service.km, service.km[kept])
+        )
+        senders = np.flatnonzero(service.served & (self.weights > 0) & (len(kept) > 0))
+        return merged, Pairs(np.column_stack([np.full(len(senders), count), senders]), self.weights[senders])
+
     def description(self) -> dict[str, Any]:
         """How the sites were read, for the user to check."""
         heaviest = np.argsort(-self.weights, kind="stable")[: 3 if self.weighted_by else 0]
         shares = [{"name": self.names[site], "share": float(self.weights[site])} for site in heaviest]
-        return {"count": len(self.weights), "weighted_by": self.weighted_by, "heaviest": shares}
+        found = {"count": len(self.weights) - self.gateways, "weighted_by": self.weighted_by, "heaviest": shares}
+        return found | ({"gateways": self.gateways} if self.gateways else {})
 
     @property
     def pair_count(self) -> int:
+        if self.gateways:
+            return len(self.ids) - self.gateways
         return len(self.listed.sites) if self.listed else len(self.ids) * (len(self.ids) - 1) // 2
 
     def angles(self, pairs: Array) -> Array:

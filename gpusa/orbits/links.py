@@ -1,7 +1,7 @@
 """Some links of one slice, with their geometry. Link costs and link rules are functions of this."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ class Links:
     _processing_ms: float
     _points: Callable[[], Array | None]
     _velocities: Callable[[], Array | None]
+    _rates: Array = field(default_factory=lambda: np.array([[0.0, 1.0]]))  # rows of km and Gb/s
 
     def __len__(self) -> int:
         return len(self.km)
@@ -43,6 +44,11 @@ class Links:
     def delay_ms(self) -> Array:
         """Light time, plus processing."""
         return link_delays_ms(self.km, self._processing_ms)
+
+    @property
+    def gbps(self) -> Array:
+        """The rate each way, from `link_rates` or `link_gbps`; 1 without either."""
+        return np.asarray(np.interp(np.nan_to_num(self.km), *self._rates.T))
 
     @cached_property
     def positions_km(self) -> Array:

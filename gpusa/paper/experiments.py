@@ -52,12 +52,12 @@ def run_experiments(
     quick: bool, seeds: int | None, workers: int | None, on_progress: Callable[[float], None]
 ) -> dict[str, Any]:
     slices, seeds = _SLICES[quick], seeds or _SEEDS[quick]
-    options = {"paper": True, "slices": slices, "backend": "cpu"}
-    inputs = {name: shared_inputs([name], Settings.parse(options)) for name in dict(published.CASES)}
+    geometry = {"paper": True, "slices": slices, "backend": "cpu"}
+    inputs = {name: shared_inputs([name], Settings.parse(geometry)) for name in dict(published.CASES)}
     cases: dict[tuple[str, str], dict[str, Any]] = {}
     jobs: list[tuple[tuple[str, str], str, str, dict[str, Any]]] = []
     for case in published.CASES:
-        name, options = case[0], options | {"objective": case[1]}
+        name, options = case[0], geometry | {"objective": case[1]}
         precompute(inputs[name], [Settings.parse(options)])
         matched = _equally_hard_delta(inputs[name], options, published.plain_steps(case) * slices / published.SLICES)
         deltas = {"none": None, "paper": published.DELTAS[case], "matched": matched}

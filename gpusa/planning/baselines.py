@@ -1,10 +1,9 @@
-"""What a single shell's plan is measured against: +Grid, the best motif, and the best static plan.
+"""What a single shell's plan is measured against: +Grid and the best motif, beside the best static plan.
 
 A motif gives every satellite the same two link offsets.
 """
 
-import math
-from collections.abc import Callable, Sequence
+import hashlib
 from functools import partial
 from itertools import chain, combinations
 from typing import NamedTuple
@@ -12,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.cpu.scorer import CpuBackend
-from gpusa.errors import InfeasibleError
 from gpusa.graphs.paths import Paths
 from gpusa.graphs.sites import SiteDemand, mean_between_sites
 from gpusa.graphs.topology import among, connected_parts, distinct_links
@@ -23,21 +20,16 @@ from gpusa.metrics.ground_figures import ground_figures
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.constellation import Slice
 from gpusa.orbits.walker import Shell
-from gpusa.planning import budget as effort
-from gpusa.planning.static import StaticSearch, find_lasting
-from gpusa.planning.tasks import Approach, Engine
-from gpusa.scenario.feasibility import visibility_fault
 from gpusa.scenario.network import shell_of
+from gpusa.scenario.real_grid import real_grid
 from gpusa.scenario.scenario import Scenario, TrafficSlice
-from gpusa.search.anneal import Effort
-from gpusa.search.problem import UNLIMITED, Limits, limits_only
+from gpusa.search.encoding import limits_only
+from gpusa.search.problem import UNLIMITED, Limits
 from gpusa.search.starts.builder import links_that_fit
 
 Offset = tuple[int, int]  # planes, slots
 _FINALISTS = {False: 6, True: 40}  # without and with sites, whose sample is a rougher guide
 _MOST_MOTIF_WORK = 2e8  # motifs times satellites; beyond, the search would take minutes
-_STATIC_EFFORT = {False: 0.5, True: 3}  # in slices' worth of steps, for a small shell and a large one
-_JUDGED_AT = 8  # instants
 
 
 class Baseline(NamedTuple):
@@ -87,47 +79,18 @@ def _best(
     return min(finalists, key=lambda each: scenario.mean_cost(instance, sieve.passed(each.links)), default=None)
 
 
-def _best_static(scenario: Scenario, shell: Shell, regular: dict[str, Baseline]) -> Baseline | None:
-    """By a short search that is the same for every run, on the CPU. A shell shows all its geometry in one orbit."""
-    slices = min(scenario.network.slices, math.ceil(shell.period_seconds / scenario.network.options.slice_seconds) + 1)
-    lasting = find_lasting(scenario, slices)
-    if visibility_fault(scenario, lasting.pairs):
-        return None
-    patterns = [each.links for each in regular.values() if scenario.objective.likes_lines]
-    search = StaticSearch(
-        lasting, Engine(CpuBackend(scenario.workers), scenario.workers), Approach((0,), None, patterns), 1.0
-    )
-    own = Effort(1, int(effort.usual_steps(scenario) * _STATIC_EFFORT[scenario.large]))
-    try:
-        found = [Baseline((), (search.over_time(own) if scenario.large else search.on_means(own)).links)]
-    except InfeasibleError:
-        return None
-    rivals = [each for each in regular.values() if lasting.admits(each.links)]
-    instants = lasting.instants(_JUDGED_AT)
-    return min(rivals + found, key=lambda each: lasting.mean_cost(each.links, instants)) if rivals else found[0]
-
-
-def _static_key(scenario: Scenario) -> tuple[object, ...]:
-    options = scenario.options
-    return (
-        *scenario.cost_key,
-        scenario.network.slices,
-        options.max_degree,
-        scenario.max_links,
-        options.min_connectivity,
-    )
-
-
-def find_baselines(scenario: Scenario, static: bool = True) -> dict[str, Baseline]:
+def regular_baselines(scenario: Scenario) -> dict[str, Baseline]:
     """Offsets are chosen on the first slice and kept, as they would be in hardware."""
-    shell, recall = shell_of(scenario.network), scenario.inputs.recall
+    shell = shell_of(scenario.network)
     if shell is None:
-        return {}
-    regular = recall(("regular", *scenario.cost_key), lambda: _search_offsets(scenario, shell))
-    if not static or scenario.network.slices == 1:
-        return regular
-    best = recall(("static", *_static_key(scenario)), lambda: _best_static(scenario, shell, regular))
-    return regular | ({"static": best} if best else {})
+        links = scenario.inputs.recall(("grid", *_key(scenario)), lambda: real_grid(scenario))
+        return {} if links is None else {"grid": Baseline(((0, 1), (1, 0)), links)}
+    return scenario.inputs.recall(("regular", *_key(scenario)), lambda: _search_offsets(scenario, shell))
+
+
+def _key(scenario: Scenario) -> tuple[object, ...]:
+    """All that a baseline's links and figures depend on, and that a sweep can vary."""
+    return (*scenario.cost_key, hashlib.sha256(scenario.terminals.tobytes()).digest())
 
 
 def _search_offsets(scenario: Scenario, shell: Shell) -> dict[str, Baseline]:
@@ -155,10 +118,14 @@ def _search_offsets(scenario: Scenario, shell: Shell) -> dict[str, Baseline]:
     return {name: baseline for name, baseline in found.items() if baseline}
 
 
-def _figures(scenario: Scenario, instance: TrafficSlice, all_links: Array) -> tuple[Figures, Array | None]:
-    links = _Sieve(scenario, instance.view).passed(all_links)
+def links_within_rules(scenario: Scenario, view: Slice, baseline: Baseline) -> Array:
+    return _Sieve(scenario, view).passed(baseline.links)
+
+
+def _figures(scenario: Scenario, instance: TrafficSlice, baseline: Baseline) -> tuple[Figures, Array | None]:
+    links, all_links = links_within_rules(scenario, instance.view, baseline), baseline.links
     means, ground = means_of(scenario, instance, links), ground_figures(scenario, instance, links)
-    capacity = capacity_of(scenario, instance, links) if scenario.options.link_gbps else None
+    capacity = capacity_of(scenario, instance, links) if scenario.options.has_rates else None
     figures: Figures = {
         "ratio": ratio(means.cost, scenario.ideal_cost(instance)),
         "delay_ms": means.delay_ms,
@@ -179,26 +146,8 @@ def baseline_figures(
     figures: Figures = {}
     curves = []
     for name, baseline in baselines.items():
-        key = ("figures", instance.number, *scenario.cost_key, baseline.offsets or _static_key(scenario))
-        own, curve = scenario.inputs.recall(key, partial(_figures, scenario, instance, baseline.links))
+        compute, key = partial(_figures, scenario, instance, baseline), ("figures", instance.number, name)
+        own, curve = scenario.inputs.recall((*key, *_key(scenario)), compute) if baseline.offsets else compute()
         figures |= {f"{name}_{figure}": value for figure, value in own.items()}
         curves += [] if curve is None else [curve]
     return finite(figures), curves
-
-
-def better_baseline(
-    baselines: dict[str, Baseline], rows: Sequence[Figures], change_cost: float, keeps_limits: Callable[[Array], bool]
-) -> Baseline | None:
-    """The best baseline that keeps every limit and beats the plan with these figures, if there is one."""
-    counted = [row for row in rows if row["tau"] is not None]
-    least = math.fsum(row["tau"] or 0 for row in counted) + change_cost * sum(row["links_changed"] or 0 for row in rows)
-    best = None
-    for name, baseline in baselines.items():
-        if any(row.get(f"{name}_hidden_links") != 0 for row in rows) or any(
-            row[f"{name}_ratio"] is None for row in counted
-        ):
-            continue
-        summed = math.fsum((row[f"{name}_ratio"] or 0) * (row["tau_min"] or 0) for row in counted)
-        if summed < least * (1 - 1e-12) and keeps_limits(baseline.links):
-            least, best = summed, baseline
-    return best

@@ -1,82 +1,124 @@
-"""How much search each slice gets. The defaults depend on the problem alone, never on the machine or the threads."""
+"""How much search each stage gets. The defaults depend on the problem alone, never on the machine or the threads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpusa.scenario.scenario import Scenario
-from gpusa.search.anneal import Effort
+from gpusa.search.schedule import Effort
 from gpusa.search.tuning import Tuning
 from gpusa.settings import SearchOptions
 
 _CHAINS = 4
 _LEAST_STEPS = 200  # per chain; a wide batch needs some depth too
-# At n = 66, over all chains. Hop totals cost about half as much as delays.
-_STEPS = {True: 220_000, False: 60_000}
-_STAGED_STEPS = 100_000
-_TYPICAL_LARGE = 1584  # satellites
-_COLD = 4  # the first slice gets this many times the steps
-_MOST_FOR_A_MODEL = 20  # or up to this many, where the later slices are copies of it
-_STATIC = 12  # and so does a static plan, which serves all slices
+# A slice's default steps over all chains, and the satellites for which they were chosen.
+_DELAY_STEPS, _HOP_STEPS, _SMALL = 60_000, 220_000, 66  # a hop total costs about a third of a delay
+_SAMPLED_STEPS, _LARGE = 100_000, 1584
+_FULL_EFFORT_FROM = 48  # satellites; fewer have so few topologies that fewer steps do
+_SHRINKING = 0.75  # steps fall with size to this power, as each gets dearer and the starts get better
+# These are in slices' worth of steps.
+_EXTRA = 3  # for the whole run, which keeps a run of few slices from being starved
+_STATIC = 12  # for a static plan that is the result, or most of it
+_SMALL_BASELINE, _LARGE_BASELINE = 0.5, 3  # for one that is only a start
+_MOST_FOR_MODELS = 20
+_MENDING_SHARE = 0.3  # of the usual steps
+_SPANS_SHARE = 0.7  # of the usual steps in a small network, where an accepted edit is tried in several slices
+_BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.6  # of the whole, at most
 
 
-def default_chains(scenario: Scenario) -> int:
-    """One long chain does best, where several threads can work on it."""
-    return 1 if scenario.counts_hops or scenario.large else _CHAINS
+def default_chains(scenario: Scenario, search: SearchOptions) -> int:
+    """One long chain does best where threads have other slices to work on, or can share its steps."""
+    one_at_a_time = scenario.network.slices == 1 or search.static or search.init == "adaptive" or search.delta
+    return _CHAINS if one_at_a_time and not (scenario.counts_hops or scenario.large) else 1
 
 
 def usual_steps(scenario: Scenario) -> float:
-    """For a slice that builds on the one before, over all chains."""
+    """For a slice, over all chains."""
     n = scenario.n
     if scenario.large and not scenario.counts_hops:
-        return _STAGED_STEPS * min(_TYPICAL_LARGE / n, 1) ** 0.75  # the larger, the closer the start is to the best
-    return float(
-        _STEPS[scenario.counts_hops] * min(n / 48, 1) ** 2 * min(66 / n, 1) ** 0.75 * min(_TYPICAL_LARGE / n, 1)
-    )
+        return float(_SAMPLED_STEPS * min(_LARGE / n, 1) ** _SHRINKING)
+    steps = (_HOP_STEPS if scenario.counts_hops else _DELAY_STEPS) * min(n / _FULL_EFFORT_FROM, 1) ** 2
+    return float(steps * min(_SMALL / n, 1) ** _SHRINKING * min(_LARGE / n, 1))
 
 
-def static_steps(scenario: Scenario) -> int:
-    return int(usual_steps(scenario) * max(_COLD, _STATIC * min(_TYPICAL_LARGE / scenario.n, 1)))
-
-
-def first_steps(scenario: Scenario, copies: int) -> int:
-    """The first slice starts cold, and the rest build on it. `copies` of them start from it, renamed."""
-    return int(
-        usual_steps(scenario) * max(_COLD, min(_MOST_FOR_A_MODEL, copies / 2) * min(_TYPICAL_LARGE / scenario.n, 1))
-    )
-
-
-@dataclass
+@dataclass(frozen=True)
 class Budget:
-    """Shares steps or seconds among the searches of a run."""
+    """Shares the run's steps and seconds among its stages. `--steps` and `--time-limit` bound them all together."""
 
+    scenario: Scenario
     search: SearchOptions
     chains: int
-    first: float  # the default steps of the first search, over all chains
-    usual: float  # and of each later one
-    searches: int
     tuning: Tuning
-    seconds_spent: float = 0.0
 
-    def weight(self, index: int) -> int:
-        """The search's steps per chain, unless a time limit alone decides them."""
-        if self.search.fixed_steps is not None:
-            return self.search.fixed_steps
-        steps = self.usual if index else self.first
+    def _per_chain(self, slices_worth: float) -> int:
+        """Many chains get more steps together than a few, but not in proportion."""
+        steps = usual_steps(self.scenario) * slices_worth
         return max(_LEAST_STEPS, int(steps / min(self.chains, (self.chains * _CHAINS) ** 0.5)))
 
-    def weight_from(self, index: int) -> int:
-        return self.weight(index) + (self.searches - index - 1) * self.weight(1)
-
-    def effort(self, index: int) -> Effort:
+    def _effort(self, steps: float, seconds: float | None) -> Effort:
         search = self.search
-        unlimited = search.time_limit or search.method == "greedy"
-        seconds = None
-        if search.time_limit:
-            seconds = (search.time_limit - self.seconds_spent) * self.weight(index) / (self.weight_from(index) or 1)
+        unlimited = search.fixed_steps is None and (search.time_limit or search.method == "greedy")
         return Effort(
             chains=self.chains,
-            steps=search.fixed_steps if unlimited else self.weight(index),
+            steps=None if unlimited else int(steps),
+            seconds=seconds,
             log_temperature_drop=search.log_temperature_drop,
             initial_temperature=search.initial_temperature,
             move=search.move,
             tuning=self.tuning,
-        ).lasting(seconds)
+        )
+
+    def _share_of_time(self, share: float) -> float | None:
+        return self.search.time_limit and self.search.time_limit * share
+
+    @property
+    def _size(self) -> float:
+        """Less than 1 in the largest networks, whose extra effort would take too long."""
+        return min(_LARGE / self.scenario.n, 1)
+
+    def static_plan(self) -> Effort:
+        """For `--static`."""
+        steps = self.search.fixed_steps
+        default = self._per_chain(max(1 + _EXTRA, _STATIC * self._size))
+        return self._effort(default if steps is None else steps, self.search.time_limit)
+
+    def first_stage(self, limits_changes: bool, changes_are_scarce: bool) -> Effort:
+        """Where hardly a link may change, the static plan is most of the result, and is found as for `--static`."""
+        if changes_are_scarce:
+            return replace(self.static_plan(), seconds=self._share_of_time(0.5))
+        steps, share = self.search.fixed_steps, _START_SHARE if limits_changes else _BASELINE_SHARE
+        short = self._per_chain(_LARGE_BASELINE if self.scenario.large else _SMALL_BASELINE)
+        if steps is not None:
+            short = max(int(min(short, share * self.scenario.network.slices * steps)), steps * limits_changes)
+        own = self._effort(short, self._share_of_time(share))
+        return own if limits_changes else replace(own, steps=short)
+
+    def _steps_of_the_run(self, with_models: bool) -> int:
+        """Per chain, for all stages if the options give the steps; otherwise for those after the first."""
+        slices = self.scenario.network.slices
+        if self.search.fixed_steps is not None:
+            return self.search.fixed_steps * slices
+        extra = max(_EXTRA, min(_MOST_FOR_MODELS, slices / 2) * self._size * with_models)
+        own = _SPANS_SHARE if self.search.limits_changes(self.scenario.options) and not self.scenario.large else 1
+        return slices * self._per_chain(own + extra * (self.search.init != "random") / slices)
+
+    def models(self, count: int) -> Effort:
+        return self._effort(_MODEL_SHARE * self._steps_of_the_run(True) / count, self._share_of_time(_MODEL_SHARE))
+
+    def slice_steps(self, first_stage: int, models: int) -> int:
+        """Per chain, given the steps that all chains took in those stages."""
+        spent = models + first_stage * (self.search.fixed_steps is not None)
+        return max(0, self._steps_of_the_run(models > 0) - -(-spent // self.chains)) // self.scenario.network.slices
+
+    def stretch(self, steps: int, share_of_the_rest: float, seconds_spent: float) -> Effort:
+        limit = self.search.time_limit
+        return self._effort(steps, limit and (limit - seconds_spent) * share_of_the_rest)
+
+    def mending(self, usual: Effort) -> Effort:
+        """For slices that an earlier run has planned: only the edits that clearly gain."""
+        steps = (
+            usual.steps if self.search.fixed_steps is not None else usual.steps and int(usual.steps * _MENDING_SHARE)
+        )
+        return replace(usual, steps=steps, toll=self.tuning.mending_toll)
+
+    def default_steps(self) -> float:
+        """Of the whole run, over all chains."""
+        return usual_steps(self.scenario) * (_STATIC if self.search.static else self.scenario.network.slices + _EXTRA)

@@ -1,17 +1,21 @@
 """Makes the record of a finished slice, whether gpusa chose its links or somebody else did."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.errors import GpusaError
 from gpusa.metrics.capacity import capacity_of
 from gpusa.metrics.figures import bound_figures, finite, measure
 from gpusa.metrics.ground_figures import ground_figures
-from gpusa.metrics.slice_record import Figures, SlicePlan
-from gpusa.planning.baselines import Baseline, baseline_figures
-from gpusa.planning.tasks import Answer
+from gpusa.metrics.slice_record import Figures, SliceLinks, SlicePlan, stressed_slices
+from gpusa.metrics.steadiness import sample_routes
+from gpusa.orbits.constellation import Slice
+from gpusa.planning.baselines import Baseline, baseline_figures, links_within_rules
+from gpusa.scenario import violations
 from gpusa.scenario.network import states_in, track_of
 from gpusa.scenario.scenario import Scenario, TrafficSlice
 
@@ -22,23 +26,46 @@ class Recorder:
     baselines: dict[str, Baseline]
     with_bound: bool = True
     with_positions: bool = True  # for reports and exports
+    delta: float | None = None
 
-    def record(self, instance: TrafficSlice, answer: Answer, history: Sequence[Array], more: Figures) -> SlicePlan:
+    def record_own(self, index: int, chosen: SliceLinks, history: Sequence[SliceLinks], more: Figures) -> SlicePlan:
+        """For gpusa's own links, which are first checked as anybody's would be."""
+        scenario = self.scenario.at(index)
+        instance = scenario.instance(index)
+        if broken := list(violations.of_own(scenario, instance.view, chosen, history)):
+            raise GpusaError(
+                f"In slice {index}, the plan breaks a limit: {'; '.join(broken)}. This is a fault in gpusa."
+            )
+        plan = self.record(instance, chosen, [each.links for each in history], more)
+        if index == 0 and not history and scenario.inputs.starts:
+            new, lost = scenario.changes(instance.view, chosen.links, scenario.inputs.starts[0])
+            plan.figures.update(links_changed=new, links_lost=lost)
+        if self.delta is not None:
+            reached = (plan.figures["ratio"] or math.inf) <= self.delta * (1 + 1e-6)
+            plan.figures["reached_delta"] = int(reached) if instance.counts else None
+        return plan
+
+    def record(self, instance: TrafficSlice, chosen: SliceLinks, history: Sequence[Array], more: Figures) -> SlicePlan:
         """`history` holds the links of the slices just before, the latest last."""
-        scenario, links, view = self.scenario, answer.links, instance.view
-        figures = measure(scenario, instance, links, history) | {"steps": answer.steps, "seconds": answer.seconds}
+        scenario, links, view = self.scenario.at(instance.number), chosen.links, instance.view
+        figures = measure(scenario, instance, links, history) | {"steps": chosen.steps, "seconds": chosen.seconds}
         figures |= bound_figures(scenario, instance) if self.with_bound else {}
         ground, capacity = ground_figures(scenario, instance, links), capacity_of(scenario, instance, links)
         figures |= finite((ground.figures if ground else {}) | (capacity.figures if capacity else {}))
-        of_baselines, curves = baseline_figures(scenario, instance, self.baselines)
+        baselines = {
+            name: each._replace(links=scenario.from_network(self.scenario.to_network(each.links)))
+            for name, each in self.baselines.items()
+        }
+        of_baselines, curves = baseline_figures(scenario, instance, baselines)
         plan = SlicePlan(
             links=scenario.to_network(links),
-            km=view.lengths(links),
+            km=view.lengths(links) if view.has_lengths else np.full(len(links), np.nan),
             figures=figures | of_baselines | more,
-            trace=answer.trace,
+            trace=chosen.trace / (1, scenario.ideal_cost(instance) or 1, 1),
             costs=scenario.costs(view, links),
-            terminals=answer.terminals,
+            terminals=chosen.terminals,
             loads=capacity.loads if capacity else None,
+            gbps=None if scenario.inputs.link_rates is None else scenario.links_in(view, links).gbps,
         )
         if ground and (service := instance.service):
             legs = np.column_stack(
@@ -47,6 +74,30 @@ class Recorder:
             plan = plan._replace(legs=legs, curves=np.array([ground.curves, *curves]))
         if not self.with_positions:
             return plan
+        others = [links_within_rules(scenario, view, each) for each in baselines.values()]
         return plan._replace(
-            track=track_of(scenario.network, view.number), states=states_in(scenario.network, view.number)
+            track=track_of(scenario.network, view.number),
+            states=states_in(scenario.network, view.number),
+            routes=_routes(scenario, view, [links, *others]),
+            baseline_links=_for_stress(scenario, view, others),
         )
+
+
+def _routes(scenario: Scenario, view: Slice, topologies: Sequence[Array]) -> Array | None:
+    if not view.has_lengths:
+        return None
+    n = scenario.network.satellites
+    return np.array(
+        [sample_routes(n, scenario.to_network(each), scenario.links_in(view, each).delay_ms) for each in topologies]
+    )
+
+
+def _for_stress(scenario: Scenario, view: Slice, baselines: Sequence[Array]) -> Array | None:
+    if not baselines or view.number not in stressed_slices(scenario.network.slices):
+        return None
+    return np.vstack(
+        [
+            np.column_stack([np.full(len(links), place), scenario.to_network(links), view.lengths(links)])
+            for place, links in enumerate(baselines)
+        ]
+    )

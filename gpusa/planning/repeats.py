@@ -1,8 +1,11 @@
-"""A shell repeats itself every few seconds with its satellites renamed, so one slice's links can serve another."""
+"""A shell repeats itself every few seconds with its satellites renamed, so one slice's links can serve another.
 
-from collections.abc import Callable
+A large shell therefore spends much of its effort on a few *model* slices, from which all the others start.
+"""
+
 from dataclasses import dataclass
-from functools import cache
+
+import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.graphs.topology import distinct_links
@@ -10,14 +13,10 @@ from gpusa.orbits.walker import Shell
 from gpusa.scenario.network import shell_of
 from gpusa.scenario.scenario import Scenario
 
-_MOST_SLICES_BACK = 200
-# A later slice has had more search, which is worth this much of a mismatch for each slice.
-_SECONDS_PER_SLICE = 0.2
-
-
-@cache
-def _stand_ins(shell: Shell, seconds: float) -> tuple[Array, float]:
-    return shell.stand_ins(seconds)
+_CLOSE_SECONDS = 3.0  # a slice that misses a model's geometry by less needs no model of its own
+_SLICES_PER_MODEL = 6
+_MOST_MODELS = 8
+_CANDIDATES = 200  # slices
 
 
 @dataclass(frozen=True)
@@ -28,17 +27,25 @@ class Repeats:
     @staticmethod
     def of(scenario: Scenario) -> "Repeats | None":
         """None where satellites differ in more than their names, or a slice's own search soon forgets its start."""
-        shell, inputs = shell_of(scenario.network), scenario.inputs
-        special = inputs.traffic is not None or inputs.terminals or len(inputs.required)
-        if shell is None or special or not scenario.large:
+        shell, inputs, options = shell_of(scenario.network), scenario.inputs, scenario.options
+        alike = scenario.in_service.all() and not np.ptp(scenario.terminals) and len(scenario.hardware.models) == 1
+        by_name = inputs.traffic is not None or len(inputs.required) or options.link_cost or options.link_rule
+        if shell is None or by_name or not (alike and scenario.large) or scenario.network.slices == 1:
             return None
         return Repeats(shell, scenario.network.options.slice_seconds)
 
-    def renamed(self, index: int, links_of: Callable[[int], Array]) -> Array:
-        """The links of the earlier slice that looks most like this one, moved to the satellites now in those places."""
+    def _mismatch(self, model: int, index: int) -> float:
+        return self.shell.stand_ins((index - model) * self.slice_seconds)[1]
 
-        def mismatch(back: int) -> float:
-            return _stand_ins(self.shell, back * self.slice_seconds)[1] + back * _SECONDS_PER_SLICE
+    def models(self, slices: int) -> list[int]:
+        """Each further one is the slice that those before it serve worst."""
+        models, missed = [0], [self._mismatch(0, index) for index in range(min(slices, _CANDIDATES))]
+        while max(missed) > _CLOSE_SECONDS and len(models) < min(slices // _SLICES_PER_MODEL, _MOST_MODELS):
+            models.append(missed.index(max(missed)))
+            missed = [min(each, self._mismatch(models[-1], index)) for index, each in enumerate(missed)]
+        return models
 
-        back = min(range(1, min(index, _MOST_SLICES_BACK) + 1), key=mismatch)
-        return distinct_links(_stand_ins(self.shell, back * self.slice_seconds)[0][links_of(index - back)])
+    def renamed(self, index: int, models: dict[int, Array]) -> Array:
+        """The links of the model that looks most like this slice, moved to the satellites now in those places."""
+        model = min(models, key=lambda each: self._mismatch(each, index))
+        return distinct_links(self.shell.stand_ins((index - model) * self.slice_seconds)[0][models[model]])

@@ -1,8 +1,8 @@
-"""Planning for set-up: the links that are already up must connect the network while new ones acquire.
+"""Starts for `--plan-setup`: the links that are already up must connect the network while new ones acquire.
 
 If set-up spans k slices, then in each slice some spanning tree must have been up for k. So this slice needs a tree
 for each of now, the next slice, ... k slices on: one of links that have been up long enough by then, and that stay
-usable until then. The trees are taken, as far as possible, from the links that the search wants anyway.
+usable until then. The trees are taken, as far as possible, from the links that the slice wants anyway.
 """
 
 from collections.abc import Sequence
@@ -11,46 +11,46 @@ from dataclasses import replace
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.graphs.topology import among, connected_parts
+from gpusa.errors import InfeasibleError
+from gpusa.graphs.topology import already_up, among, connected_while_acquiring, newcomers, place_among
 from gpusa.orbits.constellation import Slice
-from gpusa.planning.tasks import Task
-from gpusa.search.problem import limits_only
+from gpusa.search.encoding import SliceCosts, limits_only
+from gpusa.search.problem import Limits
 from gpusa.search.starts.builder import with_spanning_tree
-from gpusa.terminals.assignment import terminal_masks_throughout
+from gpusa.terminals.assignment import as_masks, assign, terminal_masks_throughout
 
 
-def already_up(links: Array, history: Sequence[Array]) -> Array:
-    for earlier in history:
-        links = links[among(links, earlier)]
-    return links
-
-
-def with_trees(task: Task, wanted: Array, history: Sequence[Array], coming: Sequence[Slice], span: int) -> Task | None:
-    """The task, with the trees as required links on terminals that can keep them. None if no trees were found."""
-    pairs, required, terminal_mask = task.pairs, task.limits.required, task.terminal_mask
-    assert required is not None
-    wish, costs = among(pairs, wanted), np.atleast_2d(task.costs)[0]
+def with_trees(
+    own: SliceCosts,
+    limits: Limits,
+    wanted: Array,
+    history: Sequence[Array],
+    coming: Sequence[Slice],
+    span: int,
+    max_new: int,
+) -> tuple[SliceCosts, Limits]:
+    """The slice with the trees as required links, each held to a terminal that can keep it."""
+    pairs, masks, n = own.pairs, own.terminal_mask, len(limits.terminals)
+    required = pairs[:0] if limits.required is None else limits.required
+    lasts = [terminal_masks_throughout(coming[:ahead], pairs) for ahead in range(len(coming) + 1)]
+    wish, lifetime = among(pairs, wanted), np.sum([each.all(axis=1) for each in lasts], axis=0)
     held = among(pairs, history[-1]) if history else wish
-    lifetime = sum(
-        terminal_masks_throughout(coming[: ahead + 1], pairs).all(axis=1) for ahead in range(len(coming))
-    ) + np.zeros(len(pairs))
     for ahead in range(min(span, len(coming)) + 1):
-        until_then = terminal_masks_throughout(coming[:ahead], pairs) & (
-            255 if terminal_mask is None else terminal_mask
-        )
-        usable = until_then.all(axis=1) & among(
-            pairs, already_up(pairs, history[-(span - ahead) :] if ahead < span else ())
-        )
-        order = np.lexsort((costs, -lifetime, ~held, ~wish, ~among(pairs, required)))
-        narrow = None if terminal_mask is None else np.where(usable[:, None], until_then, terminal_mask)
-        found = with_spanning_tree(limits_only(pairs, task.limits, narrow), required, pairs[order[usable[order]]])
-        if found is None:
-            return None
+        is_required = among(pairs, required)
+        until_then = lasts[ahead] if masks is None else lasts[ahead] & masks
+        earlier = history[ahead - span :] if ahead < span else ()
+        to_newcomer = newcomers(n, earlier)[pairs].any(axis=1)  # these come last, so that no newcomer relays
+        usable = until_then.all(axis=1) & (among(pairs, already_up(pairs, earlier)) | to_newcomer)
+        order = np.lexsort((own.costs, -lifetime, ~held, ~wish, ~is_required, to_newcomer))
+        narrow = None if masks is None else np.where(usable[:, None], until_then, masks)
+        problem, before = limits_only(pairs, limits, narrow), history[-1] if history else None
+        found = with_spanning_tree(problem, required, pairs[order[usable[order]]], before, max_new)
+        if found is None or not connected_while_acquiring(n, found, earlier):
+            raise InfeasibleError
         required = found
-        if terminal_mask is not None and narrow is not None:
-            terminal_mask = np.where(among(pairs, required)[:, None], narrow, terminal_mask)
-    return replace(task, limits=replace(task.limits, required=required), terminal_mask=terminal_mask)
-
-
-def stays_connected(n: int, links: Array, history: Sequence[Array]) -> bool:
-    return not connected_parts(n, already_up(links, history)).any()
+        if masks is not None and narrow is not None:
+            places, masks = place_among(required, pairs), masks.copy()
+            masks[places] = as_masks(assign(required, narrow[places], *(each[places] for each in lasts)))
+    if masks is not None and not masks[place_among(required, pairs)].all():
+        raise InfeasibleError
+    return own._replace(terminal_mask=masks), replace(limits, required=required)

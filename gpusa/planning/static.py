@@ -1,109 +1,51 @@
-"""The links that stay visible through a run, and a plan among them that has the least mean cost over time."""
+"""The static plan: one topology for all slices, with the least mean cost over time.
 
+It is what `--static` asks for. For any other run it is the first stage of the search, and a baseline.
+"""
+
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.backends.cpu.scorer import CpuBackend
 from gpusa.compiled.clock import now
+from gpusa.errors import InfeasibleError
 from gpusa.graphs.demand import Demand
-from gpusa.graphs.topology import NONE, among, place_among
-from gpusa.orbits.constellation import Slice
+from gpusa.graphs.topology import NONE, among
+from gpusa.metrics.slice_record import SliceLinks
 from gpusa.orbits.walker import Shell
-from gpusa.planning.tasks import Answer, Approach, Engine, Task
+from gpusa.planning.baselines import Baseline
+from gpusa.planning.budget import Budget
+from gpusa.planning.engine import Engine, after, as_plan, coarse_enough, links_in
+from gpusa.planning.lasting import LastingLinks, find_lasting
+from gpusa.planning.starts import best_start, slice_costs
+from gpusa.scenario.feasibility import visibility_fault
 from gpusa.scenario.network import shell_of, states_in
 from gpusa.scenario.scenario import Scenario, TrafficSlice
-from gpusa.scenario.violations import keeps_limits
-from gpusa.search.anneal import Effort
-from gpusa.search.solver import joined_traces
+from gpusa.search.anneal import Job
+from gpusa.search.encoding import SliceCosts, limits_only, new_problem
+from gpusa.search.greedy import descend
+from gpusa.search.schedule import Effort
+from gpusa.search.starts.lifts import lifted_links, suits_lifts
 from gpusa.search.starts.lines import lasting_lines
 from gpusa.search.starts.symmetric import Designer, Symmetry
-from gpusa.terminals.assignment import assign, terminal_masks_of
+from gpusa.search.tuning import Tuning
+from gpusa.settings import SearchOptions
+from gpusa.terminals.assignment import terminal_masks_of
 
-_MOST_SAMPLED_SLICES = 96
-_INSTANTS = {False: 24, True: 12}  # that one anneal sees, in a small network and in a large one
+_INSTANTS = 12  # that one anneal sees
 _TURNS = 4  # anneals that follow each other in a large network, each at other instants
 _MOST_CLASSES = 48
-_STEPS_PER_SYMMETRIC_STEP = 12  # which scores dozens of sources afresh
+_STEPS_PER_SYMMETRIC_STEP = 12  # which scores dozens of sources afresh, and counts as so many steps
 _FIRST_SHARE = 0.7  # of the effort, for the symmetric design or the anneal on mean costs
 _LINE_DRAWS = 6
+_CLOSE = 1.02  # plans that a few instants find this close are compared at all of them
 
 
-@dataclass(frozen=True)
-class Lasting:
-    scenario: Scenario
-    pairs: Array  # visible in every slice
-    terminal_mask: Array | None  # the terminals that can serve them throughout
-    samples: list[TrafficSlice]  # slices from all over the run
-
-    @cached_property
-    def view(self) -> Slice:
-        """The lasting links with their typical lengths."""
-        return Slice(
-            self.pairs,
-            np.mean([each.view.lengths(self.pairs) for each in self.instants(4)], axis=0),
-            terminal_mask=self.terminal_mask,
-        )
-
-    def instants(self, count: int, turn: int = 0) -> list[TrafficSlice]:
-        """Evenly spaced samples; each turn takes others."""
-        count = min(count, len(self.samples))
-        places = (np.arange(count) + (0.5 + turn * 0.382) % 1) * len(self.samples) / count
-        return [self.samples[int(place)] for place in places]
-
-    def mean_cost(self, links: Array, instants: Sequence[TrafficSlice]) -> float:
-        return float(np.mean([self.scenario.mean_cost(each, links) for each in instants]))
-
-    def terminals_for(self, links: Array) -> Array | None:
-        """An assignment that holds in every slice, with NONE at the ends that can have none."""
-        return None if self.terminal_mask is None else assign(links, terminal_masks_of(self.view, links))
-
-    def admits(self, links: Array) -> bool:
-        """Whether these links keep every limit in every slice."""
-        terminals = self.terminals_for(links)
-        lasts = bool(among(links, self.pairs).all() and (terminals is None or (terminals != NONE).all()))
-        return lasts and keeps_limits(self.scenario, links)
-
-    def task(self, instants: Sequence[TrafficSlice], ideal: float, turn: int = 0) -> Task:
-        scenario = self.scenario
-        costs = np.array([scenario.costs(each.view, self.pairs) for each in instants])
-        demands = [each.demand for each in instants if each.demand is not None]
-        return Task(
-            self.pairs, costs, scenario.limits(), ideal, demands or None, terminal_mask=self.terminal_mask, turn=turn
-        )
-
-    def task_on_means(self, ideal: float) -> Task:
-        """Quick to score, but only a bound on the true mean, since routes change as lengths do."""
-        if self.scenario.ends_on_the_ground:  # ground links have no mean
-            return self.task(self.instants(_INSTANTS[True]), ideal)
-        task, n = self.task(self.samples, ideal), self.scenario.n
-        demands = [each for each in task.demands or () if isinstance(each, Demand)]
-        summed = [sum(each.matrix(n) / each.weights.sum() for each in demands)] if demands else []
-        return replace(
-            task, costs=task.costs.mean(axis=0), demands=[Demand.of(np.asarray(each)) for each in summed] or None
-        )
-
-
-def find_lasting(scenario: Scenario, slices: int) -> Lasting:
-    """For the first so many slices."""
-    sampled = set(np.linspace(0, slices - 1, _MOST_SAMPLED_SLICES).round().tolist())
-    lasting, samples = scenario.view(0), []
-    for index in range(slices):
-        view = scenario.view(index)
-        terminal_mask = terminal_masks_of(view, lasting.pairs)
-        terminal_mask &= terminal_mask if lasting.terminal_mask is None else lasting.terminal_mask
-        lasting = lasting._replace(terminal_mask=None if view.terminal_mask is None else terminal_mask).only(
-            terminal_mask.all(axis=1)
-        )
-        if index in sampled:  # positions give any length, so the long list of pairs need not be kept
-            needed = place_among(lasting.pairs[: len(lasting.pairs) * (view.points is None)], view.pairs)
-            samples.append(scenario.instance(index, view.only(needed)))
-    return Lasting(scenario, lasting.pairs, lasting.terminal_mask, [each for each in samples if each.counts] or samples)
-
-
-def _symmetry(lasting: Lasting, shell: Shell) -> Symmetry:
+def _symmetry(lasting: LastingLinks, shell: Shell) -> Symmetry:
     scenario, first = lasting.scenario, lasting.samples[0].view
     own, (planes, slots) = np.arange(scenario.n), (shell.planes, shell.slots)
     # Satellite 0 shows every offset. With a seam it takes the first of each plane, and they show one direction only.
@@ -115,7 +57,7 @@ def _symmetry(lasting: Lasting, shell: Shell) -> Symmetry:
     links = np.sort(np.stack(np.broadcast_arrays(own, partners), axis=-1).reshape(-1, 2), axis=1)
     usable = among(links, lasting.pairs)
     costs = np.ones(len(links))
-    if scenario.objective.likes_lines:
+    if scenario.objective.likes_lines or scenario.objective.by_throughput:
         costs[usable] = scenario.costs(first, links[usable])
     terminal_mask = np.zeros((0, scenario.n), np.uint8)
     if lasting.terminal_mask is not None:
@@ -133,84 +75,181 @@ def _symmetry(lasting: Lasting, shell: Shell) -> Symmetry:
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class StaticSearch:
-    """One topology for all slices."""
-
-    lasting: Lasting
+    lasting: LastingLinks
     engine: Engine
-    approach: Approach
-    ideal: float  # the mean τ_min
+    effort: Effort
+    seed: int
+    own_starts: bool = True  # False leaves the given start, or a random one, as it is
+    greedy: bool = False
+    target: float | None = None  # the mean τ at which to stop
     on_progress: Callable[[float], None] = lambda share: None
+    _work: SliceLinks = field(default_factory=lambda: SliceLinks(np.zeros((0, 2), np.int32)))  # all so far
 
-    def _answer(
-        self, task: Task, approach: Approach, effort: Effort, span: tuple[float, float], spent: float
-    ) -> Answer:
-        """Search with the share of the effort that `span` gives, after `spent` seconds of it have gone."""
+    def _effort(self, begin: float, end: float) -> Effort:
+        """Between two shares of the whole. Time that earlier parts have overrun comes off it."""
+        own, seconds = self.effort.between(begin, end), self.effort.seconds
+        return replace(own, seconds=None if seconds is None else seconds * end - self._work.seconds)
 
-        def report(share: float) -> None:
-            self.on_progress(span[0] + share * (span[1] - span[0]))
+    def _at_instants(self, instants: Sequence[TrafficSlice]) -> list[SliceCosts]:
+        return [slice_costs(self.lasting.scenario, each, self.lasting.view) for each in instants]
 
-        return self.engine.answer(task, approach, lambda: effort.between(*span, spent), report)
-
-    def _symmetric(self, effort: Effort) -> Answer | None:
-        scenario = self.lasting.scenario
-        shell = shell_of(scenario.network)
-        if shell is None or not scenario.in_service.all() or effort.steps == 0 or not effort.tuning.symmetry:
-            return None
-        designer = Designer(_symmetry(self.lasting, shell), int(np.median(scenario.terminals)), scenario.max_links)
-        began, own = now(), effort.between(0, _FIRST_SHARE, 0.0)
-        steps = None if own.steps is None else own.steps * own.chains // _STEPS_PER_SYMMETRIC_STEP
-        links = designer.design(
-            self.approach.key,
-            steps,
-            own.deadline,
-            scenario.workers.map,
-            lambda share: self.on_progress(share * _FIRST_SHARE),
+    def _on_means(self) -> list[SliceCosts]:
+        """Quick to score, but only a bound on the true mean, since routes change as lengths do."""
+        n, slices = self.lasting.scenario.n, self._at_instants(self.lasting.samples)
+        demands = [each.demand for each in slices if isinstance(each.demand, Demand)]
+        demand = (
+            Demand.of(np.asarray(sum(each.matrix(n) / each.weights.sum() for each in demands))) if demands else None
         )
-        return None if links is None else Answer(links, np.zeros((0, 3)), now() - began)
+        return [slices[0]._replace(costs=np.mean([each.costs for each in slices], axis=0), demand=demand)]
+
+    def _anneal(
+        self, slices: list[SliceCosts], candidates: Sequence[Array], shares: tuple[float, float], turn: int, turns: int
+    ) -> SliceLinks:
+        """With the effort between two shares of the whole. So many turns share one cooling."""
+        scenario, began, key = self.lasting.scenario, now(), (self.seed, len(slices), turn)
+
+        def solve(coarseness: int) -> SliceLinks:
+            problem, unit_totals = new_problem(
+                slices,
+                scenario.limits(),
+                static=True,
+                turn=turn,
+                coarseness=coarseness,
+                spread_over=scenario.workers.map,
+            )
+            start = as_plan(problem, [best_start(problem, 0, slices[0], candidates, key)] * len(slices))
+            effort = replace(self._effort(*shares), cooled=(turn / turns, (turn + 1) / turns)).less(now() - began)
+            targets = (
+                None if self.target is None else np.floor(unit_totals * self.target * (1 + 1e-12)).astype(np.int64)
+            )
+            job = Job(problem, start, effort, key, targets)
+            if self.greedy:
+                result = descend(job, self.engine.backend.open(problem))
+            else:
+                result = self.engine.anneal(
+                    f"static-{len(slices)}-{turn}-{coarseness}",
+                    job,
+                    lambda job, state: self.on_progress(np.interp(job.progress(state), (0, 1), shares)),
+                )
+            trace = result.trace.sum(axis=1) / (1, unit_totals.sum() or 1, 1)
+            return links_in(problem, result.plan[0])._replace(trace=trace, steps=result.steps, seconds=now() - began)
+
+        self._work = after(self._work, coarse_enough(solve))
+        return self._work
+
+    def _symmetric(self) -> list[Array]:
+        """A shell's symmetric plan does not know the traffic, but is a good start for any."""
+        scenario, effort, began = self.lasting.scenario, self._effort(0, _FIRST_SHARE), now()
+        shell = shell_of(scenario.network)
+        if shell is None or not scenario.in_service.all() or effort.is_nil or not effort.tuning.symmetry:
+            return []
+
+        def design() -> list[SliceLinks]:
+            designer = Designer(_symmetry(self.lasting, shell), int(np.median(scenario.terminals)), scenario.max_links)
+            links, steps = designer.design(
+                (self.seed, 0),
+                None if effort.steps is None else effort.steps * effort.chains // _STEPS_PER_SYMMETRIC_STEP,
+                None if effort.seconds is None else began + effort.seconds,
+                scenario.workers.map,
+                lambda share: self.on_progress(share * _FIRST_SHARE),
+            )
+            found = self._work if links is None else SliceLinks(links)
+            return [found._replace(steps=steps * _STEPS_PER_SYMMETRIC_STEP, seconds=now() - began)]
+
+        (self._work,) = self.engine.remembered("static-symmetric", design)
+        return [self._work.links] if len(self._work.links) else []
+
+    def _lifted(self) -> list[Array]:
+        """Where every pair is visible and hops count."""
+        scenario, effort, began = self.lasting.scenario, self._effort(0, _FIRST_SHARE), now()
+        if not (
+            scenario.counts_hops
+            and effort.tuning.lifts
+            and 2 * len(self.lasting.pairs) == scenario.n * (scenario.n - 1)
+        ):
+            return []
+        problem = limits_only(self.lasting.pairs, scenario.limits(), self.lasting.terminal_mask)
+        if effort.is_nil or not suits_lifts(problem):
+            return []
+        links, steps = lifted_links(
+            problem,
+            (self.seed, 0),
+            2**62 if effort.steps is None else effort.steps * effort.chains,
+            lambda: now() - began < (effort.seconds or math.inf),
+            scenario.workers.map,
+        )
+        self._work = SliceLinks(links, steps=steps, seconds=now() - began)
+        return [links]
 
     def _lines(self) -> list[Array]:
         scenario, states = self.lasting.scenario, states_in(self.lasting.scenario.network, 0)
-        if states is None or not scenario.objective.likes_lines:
+        if states is None or not (scenario.objective.likes_lines and self.effort.tuning.lines):
             return []
-        given = (
-            states[scenario.in_service, :6],
-            scenario.terminals,
-            scenario.max_links,
-            float(self.lasting.view.km.max()),
-        )
+        longest_km = float(self.lasting.view.km.max())
+        given = (states[scenario.in_service, :6], scenario.terminals, scenario.max_links, longest_km)
         return [links for seed in range(_LINE_DRAWS) for links in lasting_lines(*given, seed)]
 
-    def on_means(self, effort: Effort) -> Answer:
-        return self._answer(self.lasting.task_on_means(self.ideal), self.approach, effort, (0, 1), 0.0)
+    def _best_of(self, found: SliceLinks, rivals: Sequence[Array]) -> SliceLinks:
+        """The anneals saw only samples, and may have been misled."""
+        lasting = self.lasting
+        plans = [
+            found.links,
+            *(each for each in rivals if lasting.admits(each) and not np.array_equal(each, found.links)),
+        ]
+        for instants in (lasting.instants(_INSTANTS // 2, _TURNS), lasting.samples):
+            if len(plans) > 1:
+                means = [lasting.mean_cost(each, instants) for each in plans]
+                plans = [plans[at] for at in np.argsort(means, kind="stable") if means[at] <= _CLOSE * min(means)]
+        return (
+            found
+            if plans[0] is found.links
+            else found._replace(links=plans[0], terminals=lasting.terminals_for(plans[0]))
+        )
 
-    def over_time(self, effort: Effort) -> Answer:
-        """A quick search for a start, and then anneals in which each block of sources sees another instant."""
-        lasting, scenario, approach = self.lasting, self.lasting.scenario, self.approach
-        if approach.greedy or (not scenario.large and (scenario.counts_hops or len(lasting.samples) == 1)):
-            return self.on_means(effort)
-        first = None
-        if not (scenario.large or scenario.ends_on_the_ground):
-            first = self._answer(lasting.task_on_means(self.ideal), approach, effort, (0, _FIRST_SHARE), 0.0)
-            approach = replace(approach, previous=None, patterns=[first.links])
-        elif scenario.large and approach.constructs and approach.previous is None:
-            first = self._symmetric(effort)
-            # A shell's symmetric plan does not know the traffic, but is a good start for any.
-            approach = replace(approach, patterns=[*approach.patterns, *([first.links] if first else self._lines())])
-        answers, count = [first] if first else [], _INSTANTS[scenario.large]
-        turns = _TURNS if scenario.large and not scenario.counts_hops and len(lasting.samples) > count else 1
-        edges = np.linspace(_FIRST_SHARE if first else 0, 1, turns + 1).tolist()
+    def find(self, given: Sequence[Array], rivals: Sequence[Array] = ()) -> SliceLinks:
+        """First a quick search for a start, then anneals that see the network at several instants.
+
+        `given` are further candidates for the start. A rival that keeps every limit and is better is taken instead.
+        """
+        lasting, scenario = self.lasting, self.lasting.scenario
+        timeless = scenario.counts_hops or len(lasting.samples) == 1
+        if self.greedy:
+            return self._anneal(
+                self._at_instants(lasting.instants(1)) if scenario.ends_on_the_ground else self._on_means(),
+                given,
+                (0, 1),
+                0,
+                1,
+            )
+        designed = self._lifted() or (self._symmetric() if scenario.large else []) if self.own_starts else []
+        candidates = [*given, *(designed or (self._lines() if scenario.large and self.own_starts else []))]
+        if not (timeless or scenario.large or scenario.ends_on_the_ground):
+            candidates = [self._anneal(self._on_means(), candidates, (0, _FIRST_SHARE), 0, 1).links]
+        turns = _TURNS if scenario.large and not timeless and len(lasting.samples) > _INSTANTS else 1
+        edges = np.linspace(_FIRST_SHARE if self._work.steps else 0, 1, turns + 1).tolist()
         for turn in range(turns):
-            task = lasting.task(lasting.instants(1 if scenario.counts_hops else count, turn), self.ideal, turn)
-            own = replace(effort, cooled=(turn / turns, (turn + 1) / turns))
-            spent = sum(each.seconds for each in answers)
-            answers.append(self._answer(task, approach, own, (edges[turn], edges[turn + 1]), spent))
-            approach = replace(approach, key=(*self.approach.key, turn), previous=None, patterns=[answers[-1].links])
-        links = answers[-1].links
-        if (
-            first and turns > 1 and lasting.admits(first.links)
-        ):  # the anneals saw only samples, and may have been misled
-            links = min(links, first.links, key=lambda each: lasting.mean_cost(each, lasting.instants(count, turns)))
-        trace = joined_traces([each.trace for each in answers if len(each.trace)])
-        return Answer(links, trace, sum(each.seconds for each in answers))
+            slices = self._at_instants(lasting.instants(1 if timeless else _INSTANTS, turn))
+            candidates = [self._anneal(slices, candidates, (edges[turn], edges[turn + 1]), turn, turns).links]
+        return self._best_of(self._work, [*rivals, *designed])
+
+
+def static_baseline(scenario: Scenario, regular: dict[str, Baseline]) -> dict[str, Baseline]:
+    """For a plan that was made elsewhere: by the short search that a default run begins with, on the CPU."""
+    if not regular or scenario.network.slices == 1:
+        return {}
+    lasting, effort = (
+        find_lasting(scenario, scenario.network.slices),
+        Budget(scenario, SearchOptions(), 1, Tuning()).first_stage(False, False),
+    )
+    if visibility_fault(scenario, lasting.pairs):
+        return {}
+    rivals = [each.links for each in regular.values()]
+    try:
+        found = StaticSearch(lasting, Engine(CpuBackend(scenario.workers)), effort, 0).find(
+            rivals[1:] * scenario.objective.likes_lines, rivals
+        )
+    except InfeasibleError:
+        return {}
+    return {"static": Baseline((), found.links)}

@@ -17,6 +17,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#777777",
 )
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
+BASELINE_STYLES = {"grid": (ORANGE, "-"), "motif": (GREEN, ":"), "static": (SKY, "-.")}
 Charts = dict[str, Figure]  # by file name
 
 

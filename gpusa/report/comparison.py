@@ -12,7 +12,7 @@ from gpusa.runs.wording import network_rows, result_rows, terms_rows
 _CHARTS = {
     "delay": ("mean_delay_ms", "Mean delay", "ms"),
     "ratio": ("ratio", "K", "K = τ / τ_min"),
-    "hops": ("mean_hops", "Mean hops", "hops"),
+    "hops": ("mean_hops", "Mean of the fewest hops", "hops"),
     "changes": ("links_changed", "New links", "links a slice"),
     "throughput": ("throughput_gbps", "Throughput", "Gb/s"),
 }

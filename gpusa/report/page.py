@@ -8,11 +8,12 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from gpusa.records import Manifest, SweepManifest
+from gpusa.records import Manifest, Stress, SweepManifest
 from gpusa.report.canvas import Charts, rendered
 from gpusa.report.comparison import comparison_charts, comparison_table
 from gpusa.report.flat_map import slice_map
 from gpusa.report.run_charts import run_charts
+from gpusa.report.stress_charts import stress_charts
 from gpusa.report.sweep_charts import sweep_charts
 from gpusa.report.viewer import asset, viewer_data, viewer_markup, viewer_script
 from gpusa.runs.run import Run
@@ -69,9 +70,9 @@ def _page(manifest: Manifest | SweepManifest, body: str, data: dict[str, Any] | 
     )
 
 
-def run_page(run: Run) -> tuple[str, Charts]:
+def run_page(run: Run, stress: Stress | None) -> tuple[str, Charts]:
     """The charts include the map, which the page shows in its own way."""
-    manifest, charts = run.manifest, run_charts(run)
+    manifest, charts = run.manifest, run_charts(run) | (stress_charts(stress) if stress else {})
     setting = [*network_rows(manifest["survey"]), *terms_rows(manifest), *_warnings(run.summary["warnings"])]
     facts = f"<section><h2>Result</h2>{_facts(result_rows(run.summary))}<h2>Network</h2>{_facts(setting)}</section>"
     body = f'<div class="top">{viewer_markup(run)}{facts}</div>{_figures(charts)}'

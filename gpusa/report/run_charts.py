@@ -8,14 +8,24 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from gpusa.arrays import Array
 from gpusa.metrics.slice_record import columns_of, each_slice
-from gpusa.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Charts, new_chart, with_legend
+from gpusa.report.canvas import (
+    BASELINE_STYLES,
+    BLUE,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    Charts,
+    new_chart,
+    with_legend,
+)
 from gpusa.runs.run import Run
 from gpusa.runs.schedule import terminal_stretches
 from gpusa.runs.wording import distinct_baselines
 
 _MOST_TRACES = 40
 _MOST_SAMPLED_SLICES = 200
-_BASELINE_STYLES = {"grid": (ORANGE, "-"), "motif": (GREEN, ":"), "static": (SKY, "-.")}
 
 
 def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tuple[str, str, str, str]]) -> Figure:
@@ -28,7 +38,7 @@ def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tup
 
 
 def _baselines(run: Run, suffix: str) -> list[tuple[str, str, str, str]]:
-    return [(f"{name}_{suffix}", title, *_BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
+    return [(f"{name}_{suffix}", title, *BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
 
 
 def _search_charts(run: Run) -> Charts:
@@ -132,7 +142,11 @@ def run_charts(run: Run) -> Charts:
         *_baselines(run, "delay_ms"),
     ]
     delays += [("ground_delay_ms", "ground to ground", PURPLE, "-"), ("setup_delay_ms", "during set-up", GREY, "--")]
-    changes = [("links_changed", "new links", BLUE, "-"), ("links_lost", "lost from view", ORANGE, "-")]
+    changes = [
+        ("links_changed", "new links", BLUE, "-"),
+        ("links_lost", "lost from view or to outages", ORANGE, "-"),
+        ("links_differing", "differ from the earlier run", PURPLE, "--"),
+    ]
     charts = {
         "ratio": _per_slice(figures, "K per slice", "K = τ / τ_min", ratios),
         "delay": _per_slice(figures, "Delay per slice", "ms", delays),
@@ -141,7 +155,7 @@ def run_charts(run: Run) -> Charts:
         "changes": _per_slice(figures, "Links changed", "links", changes),
     }
     places = {str(name): place for place, name in enumerate(run.manifest["baselines"], 1)}
-    others = [(run, places[name], title, *_BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
+    others = [(run, places[name], title, *BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
     charts |= spread_charts([(run, 0, "this plan", BLUE, "-"), *others])
     if "throughput_gbps" in figures:
         lines = [("throughput_gbps", "this plan", BLUE, "-"), ("shortest_path_gbps", "with shortest paths", GREY, "--")]

@@ -1,8 +1,10 @@
 """Checking and scoring a topology made elsewhere, on the same terms as gpusa's own."""
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,22 +14,23 @@ from gpusa.formats.inputs.link_lists import read_given_terminals
 from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.text import read_document
 from gpusa.graphs.topology import place_among
-from gpusa.metrics.figures import slices_of_history
-from gpusa.metrics.slice_record import Slices
+from gpusa.metrics.slice_record import SliceLinks, SlicePlan, Slices
 from gpusa.options import InMemory
 from gpusa.orbits.constellation import Slice
-from gpusa.planning.baselines import find_baselines
+from gpusa.planning.baselines import regular_baselines
 from gpusa.planning.recorder import Recorder
-from gpusa.planning.tasks import Answer
+from gpusa.planning.static import static_baseline
 from gpusa.records import Manifest
+from gpusa.runs.earlier import origin_of
 from gpusa.runs.files import owning
 from gpusa.runs.job import Destination
 from gpusa.runs.manifest import new_manifest, recorded_offsets
-from gpusa.runs.run import Run, snapshot, write_tables
-from gpusa.runs.setup import Source, network_of, open_scenario, with_source_options
+from gpusa.runs.replacing import discard_successor, successor_of
+from gpusa.runs.run import Run, finished_run
+from gpusa.runs.setup import Source, inputs_of, network_after, open_scenario, with_source_options
 from gpusa.runs.store import RunFolder
 from gpusa.scenario import violations
-from gpusa.scenario.inputs import NO_LINKS, read_inputs, read_plan
+from gpusa.scenario.inputs import NO_LINKS, read_plan
 from gpusa.scenario.loading import load_network
 from gpusa.scenario.network import SlicedNetwork
 from gpusa.scenario.scenario import Scenario
@@ -37,13 +40,13 @@ from gpusa.terminals.assignment import as_masks, assign, terminal_masks_of
 _MOST_LISTED = 100  # violations
 
 
-def _fitted(network: SlicedNetwork, count: int) -> SlicedNetwork:
+def _fitted(network: SlicedNetwork, count: int, origin: float | None) -> SlicedNetwork:
     """The network for as many slices as the topology has, unless the options say otherwise."""
     options = network.options
     if count < network.slices and options.slices:
         raise InputError(f"The links cover {count} slices, and --slices is {options.slices}. Leave it out.")
     if count > network.slices and not options.slices:
-        return load_network(network.given, replace(options, slices=count))
+        return load_network(network.given, replace(options, slices=count), origin=origin)
     return replace(network, slices=min(count, network.slices))
 
 
@@ -53,18 +56,20 @@ class _Carried:
     def __init__(self, scenario: Scenario) -> None:
         self._strict, self._before = scenario.options.plan_setup, (NO_LINKS, NO_LINKS.astype(np.uint8), NO_LINKS)
 
-    def on_to(self, view: Slice, links: Array, given: Array | None) -> tuple[Array | None, Array | None]:
+    def on_to(
+        self, view: Slice, links: Array, in_network: Array, given: Array | None
+    ) -> tuple[Array | None, Array | None]:
         """The terminals that may serve each link, and those that do: as `given`, or else chosen here."""
         if view.terminal_mask is None:
             return None, None
         (before, earlier_masks, used), terminal_mask = self._before, terminal_masks_of(view, links)
-        places, preferred = place_among(links, before), np.zeros_like(terminal_mask)
+        places, preferred = place_among(in_network, before), np.zeros_like(terminal_mask)
         preferred[places >= 0] = as_masks(used[places[places >= 0]])
         terminal_mask &= terminal_mask if given is None else as_masks(given)
         if self._strict:
             terminal_mask[places >= 0] &= earlier_masks[places[places >= 0]]
         terminals = assign(links, terminal_mask, preferred) if given is None else given
-        self._before = links, terminal_mask, terminals
+        self._before = in_network, terminal_mask, terminals
         return terminal_mask, terminals
 
 
@@ -76,29 +81,30 @@ def _score(
     slices: Slices,
     on_progress: Callable[[float], None],
 ) -> None:
-    recorder = Recorder(scenario, find_baselines(scenario))
-    history: list[Array] = []
-    listed: list[str] = []
-    invalid, carried = 0, _Carried(scenario)
-    for index in range(scenario.network.slices):
-        on_progress(index / scenario.network.slices)
-        instance, links = scenario.instance(index), scenario.from_network(topologies[index])
-        idle = len(topologies[index]) - len(links)
-        found = [f"{idle} links use satellites that are out of service"] * (idle > 0)
-        given = (
-            None
-            if given_terminals is None
-            else given_terminals[index % len(given_terminals)][scenario.in_service[topologies[index]].all(axis=1)]
-        )
-        terminal_mask, terminals = carried.on_to(instance.view, links, given)
-        found += violations.in_slice(scenario, instance.view, links, history, terminal_mask)
-        listed, invalid = [*listed, *(f"slice {index}: {why}" for why in found)][:_MOST_LISTED], invalid + bool(found)
-        slices.append(
-            recorder.record(
-                instance, Answer(links, np.zeros((0, 3)), 0.0, terminals), history, {"violations": len(found)}
+    regular = regular_baselines(scenario)
+    recorder, carried = Recorder(scenario, regular | static_baseline(scenario, regular)), _Carried(scenario)
+    listed, invalid = list[str](), 0
+    history = [each.links for each in scenario.inputs.earlier.history]
+    for lot in scenario.lots(range(scenario.network.slices)):
+        on_progress(lot[0] / scenario.network.slices)
+        jobs, instances = [], scenario.workers.map(lambda index: scenario.at(index).instance(index), lot)
+        for index, instance in zip(lot, instances, strict=True):
+            own = scenario.at(index)
+            in_service = own.in_service[topologies[index]].all(axis=1)
+            links, idle = own.from_network(topologies[index]), np.count_nonzero(~in_service)
+            found = [f"{idle} links use satellites that are out of service"] * int(idle > 0)
+            given = None if given_terminals is None else given_terminals[index % len(given_terminals)][in_service]
+            terminal_mask, terminals = carried.on_to(instance.view, links, own.to_network(links), given)
+            found += violations.in_slice(own, instance.view, links, history, terminal_mask)
+            listed, invalid = (
+                [*listed, *(f"slice {index}: {why}" for why in found)][:_MOST_LISTED],
+                invalid + bool(found),
             )
-        )
-        history = [*history, links][-slices_of_history(scenario) :]
+            jobs.append(
+                partial(recorder.record, instance, SliceLinks(links, terminals), history, {"violations": len(found)})
+            )
+            history = [*history, own.to_network(links)][-scenario.history :]
+        slices.extend(scenario.workers.map(lambda job: job(), jobs))
     manifest["baselines"] = recorded_offsets(recorder.baselines)
     manifest["verdict"] = {"valid": not invalid, "invalid_slices": invalid, "violations": listed}
 
@@ -113,26 +119,26 @@ def evaluate_links(
     folder = None if to.out is None else RunFolder(to.out)
     if folder is not None:
         folder.refuse_to_overwrite(to.overwrite)
-    network = network_of(source, with_source_options(source, settings).source)
+    network, earlier = network_after(source, with_source_options(source, settings))
     roster = Roster(network.names)
     topologies = read_plan(links, "links", roster, network.options.encoding)
     if isinstance(topologies, list):
-        network = _fitted(network, len(topologies))
+        network = _fitted(network, len(topologies), origin_of(earlier) if earlier else None)
     else:
         topologies = [topologies] * network.slices
     lock = nullcontext() if folder is None else owning(folder.path)
-    with open_scenario(read_inputs(network, settings.problem), settings.problem) as scenario, lock:
+    with open_scenario(inputs_of(network, earlier, settings.problem), settings.problem) as scenario, lock:
         manifest = new_manifest(scenario, settings, searching=False)
         manifest["survey"]["warnings"] += roster.warnings
         terminals = None
-        if scenario.hardware.numbered and isinstance(links, str):
+        if scenario.hardware.numbered and isinstance(links, str) and not os.path.isdir(links):
             terminals = read_given_terminals(read_document(links, network.options.encoding), roster)
         scenario.instance(0)  # refuses traffic that does not suit the source, before anything is replaced
-        slices: Slices = [] if folder is None else folder
-        notes = [] if folder is None else folder.remove_run()
-        _score(scenario, topologies, terminals, manifest, slices, on_progress)
         if folder is None:
+            _score(scenario, topologies, terminals, manifest, slices := list[SlicePlan](), on_progress)
             return Run(manifest, slices)
-        folder.write_manifest(manifest)
-        run = Run(manifest, snapshot(folder), folder.path.absolute())
-        return replace(run, notes=(*notes, *write_tables(run, folder.path, replace=False)))
+        discard_successor(folder.path)
+        successor = RunFolder(successor_of(folder.path), spread_over=scenario.workers.map)
+        _score(scenario, topologies, terminals, manifest, successor, on_progress)
+        successor.write_manifest(manifest)
+        return finished_run(successor, folder.path, manifest)

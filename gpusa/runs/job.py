@@ -1,39 +1,45 @@
 """One optimisation, from sources and settings to a stored plan."""
 
-from contextlib import ExitStack
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from gpusa.errors import GpusaError, InputError
-from gpusa.metrics.slice_record import SlicePlan
-from gpusa.planning import progress
+from gpusa.metrics.slice_record import SlicePlan, Slices
 from gpusa.planning.planner import Planner
+from gpusa.planning.progress import Progress, Watcher
 from gpusa.records import Manifest
-from gpusa.runs.files import damaged, owning
+from gpusa.runs import format_1
+from gpusa.runs.checkpoints import StoredCheckpoints
+from gpusa.runs.files import damaged, dump_csv, owning
 from gpusa.runs.manifest import new_manifest, recorded_offsets, refuse_changed_files, resumed_settings
-from gpusa.runs.run import Run, refuse_mismatch, snapshot, write_tables
-from gpusa.runs.setup import Source, network_of, new_planner, open_scenario, with_source_options
+from gpusa.runs.outputs import Outputs
+from gpusa.runs.replacing import discard_successor, successor_of
+from gpusa.runs.run import REACHED, Run, finished_run, refuse_mismatch
+from gpusa.runs.setup import (
+    Source,
+    inputs_of,
+    network_after,
+    new_planner,
+    open_scenario,
+    with_source_options,
+)
 from gpusa.runs.store import MANIFEST, RunFolder
 from gpusa.scenario.feasibility import check_limits
-from gpusa.scenario.inputs import Inputs, read_inputs
-from gpusa.scenario.loading import load_network
+from gpusa.scenario.inputs import Inputs
 from gpusa.settings import Settings
 
-_BY_LABEL = (
-    "This run was begun by a gpusa that told satellites apart by their labels alone and ignored decay dates, so it "
-    "goes on with the satellites that it found then. A new run would read the sources differently."
-)
 
-
-class Watcher(progress.Watcher):
+class RunWatcher(Watcher):
     """Also told what the run is about, before it begins."""
 
     def begin(self, manifest: Manifest, reason: str, threads: int, finished: int) -> None: ...
 
-    def resumable(self) -> None:
-        """From now on, the folder holds this run, and resuming it would work."""
+    def resumable(self, write_reached: Callable[[], Path | None]) -> None:
+        """From now on, resuming would work. `write_reached` writes the links so far, if there are any."""
 
-    def interrupted(self, finished: Run) -> None:
+    def interrupted(self, reached: Run) -> None:
         """Ctrl-C was pressed, and is about to be passed on."""
 
 
@@ -51,92 +57,105 @@ class Destination:
 
 
 def _resumed_inputs(source: Source, settings: Settings, folder: RunFolder, stored: Manifest) -> Inputs:
-    network = network_of(source or stored["sources"], settings.source)
+    network, earlier = network_after(source or stored["sources"], settings)
     refuse_changed_files(folder.path, {"sources": stored["digests"].get("sources", "")}, {"sources": network.digest})
     if list(network.names) != stored["names"]:
-        network = load_network(network.given, settings.source, by_label=True)
-        network = replace(network, warnings=(*network.warnings, _BY_LABEL))
+        network = format_1.network_as_first_read(network)
     if (list(network.names), network.slices) != (stored["names"], stored["survey"]["slices"]):
         raise damaged(folder.path / MANIFEST, "its satellites or slices are not those that its sources give")
-    inputs = read_inputs(network, settings.problem, settings.search.start_links)
-    refuse_changed_files(folder.path, stored["digests"], inputs.digests)
+    # A finished run needs no start, which may have been a file of the run that it replaced.
+    folder.find_slices(verify=True)
+    finished = len(folder) >= network.slices
+    inputs = inputs_of(network, earlier, settings.problem, None if finished else settings.search)
+    expected = {name: each for name, each in stored["digests"].items() if name in inputs.digests or not finished}
+    refuse_changed_files(folder.path, expected, inputs.digests)
     return inputs
 
 
-def _plan_in_memory(planner: Planner, manifest: Manifest, watcher: Watcher) -> Run:
-    slices: list[SlicePlan] = []
+def _complete(planner: Planner, done: Slices, manifest: Manifest, watcher: RunWatcher, replays: bool = True) -> None:
     try:
-        planner.complete(slices)
+        planner.complete(done, replays)
     except KeyboardInterrupt:
-        watcher.interrupted(Run(manifest, slices))
+        if reached := planner.plans_reached(done):
+            watcher.interrupted(Run(manifest | {"baselines": recorded_offsets(planner.baselines)}, reached))
         raise
-    return Run(manifest, slices)
+    manifest["baselines"] = recorded_offsets(planner.baselines)
 
 
-def _plan_into(folder: RunFolder, planner: Planner, manifest: Manifest, to: Destination, watcher: Watcher) -> Run:
-    notes: list[str] = []
-    resuming, ours = to.resume and folder.started, False
+def _write_reached(planner: Planner, folder: RunFolder, out: Path) -> Path | None:
+    if not (reached := planner.links_reached(folder)):
+        return None
+    with Outputs(out) as outputs, outputs.open(out / REACHED) as file:
+        dump_csv(
+            file,
+            ("slice", "a", "b"),
+            ((index, *link) for index, links in enumerate(reached) for link in links.tolist()),
+        )
+    return out / REACHED
 
-    def take_over() -> None:
-        nonlocal ours
-        if not (resuming or ours):
-            notes.extend(folder.remove_run())
+
+def _plan_into(
+    folder: RunFolder, out: Path, planner: Planner, manifest: Manifest, watcher: RunWatcher, replays: bool
+) -> Run:
+    """`folder` is `out` itself, or the successor of the run that it holds."""
+    folder.spread_over, planner.engine = (
+        planner.scenario.workers.map,
+        replace(planner.engine, checkpoints=StoredCheckpoints(folder.path)),
+    )
+    if len(folder) < manifest["survey"]["slices"]:
         folder.write_manifest(manifest)
-        ours = True
-        watcher.resumable()
-
-    if not folder.occupied_by():  # otherwise the old run stays until the new one has something to show
-        take_over()
-    try:
-        planner.complete(folder, take_over)
-    except GpusaError as error:
-        if len(folder):
-            hint = f" Go on with: gpusa run --resume --out {folder.path}" if error.exit_status == 1 else ""
-            error.args = (f"{error} The {len(folder)} finished slices are saved.{hint}",)
-        raise
-    except KeyboardInterrupt:
-        watcher.interrupted(Run(manifest, snapshot(folder)))
-        raise
-    folder.write_manifest(manifest)
-    run = Run(manifest, snapshot(folder), folder.path.absolute())
-    return replace(run, notes=(*notes, *write_tables(run, folder.path, replace=False)))
+        watcher.resumable(partial(_write_reached, planner, folder, out))
+        try:
+            _complete(planner, folder, manifest, watcher, replays)
+        except GpusaError as error:
+            if error.exit_status == 1:
+                error.args = (f"{error} The work so far is saved. Go on with: gpusa run --resume --out {out}",)
+            elif folder.path != out:
+                discard_successor(out)
+            elif len(folder):
+                error.args = (f"{error} The {len(folder)} finished slices are saved.",)
+            raise
+        folder.write_manifest(manifest)
+    return finished_run(folder, out, manifest)
 
 
-def run_job(source: Source, settings: Settings, to: Destination, watcher: Watcher) -> Run:
-    settings, folder = with_source_options(source, settings), None if to.out is None else RunFolder(to.out)
-    stored = folder.manifest() if folder is not None and to.resume and (folder.started or not source) else None
-    if folder is not None and stored:
-        settings = resumed_settings(folder.path, stored, settings)
+def _folder_to_resume(out: Path) -> RunFolder:
+    folder, successor = RunFolder(out), RunFolder(successor_of(out))
+    return successor if successor.started and successor.manifest()["kind"] == "run" else folder
+
+
+def run_job(source: Source, settings: Settings, to: Destination, watcher: RunWatcher) -> Run:
+    settings, stored = with_source_options(source, settings), None
+    folder = None if to.out is None else _folder_to_resume(to.out) if to.resume else RunFolder(to.out)
+    if folder is not None and to.resume and (folder.started or not source):
+        stored = folder.manifest()
+        settings = resumed_settings(to.out, stored, settings)
         inputs = _resumed_inputs(source, settings, folder, stored)
     else:
         if folder is not None:
             folder.refuse_to_overwrite(to.overwrite)
-        inputs = read_inputs(network_of(source, settings.source), settings.problem, settings.search.start_links)
+        inputs = inputs_of(*network_after(source, settings), settings.problem, settings.search)
 
-    with ExitStack() as stack:
-        scenario = stack.enter_context(open_scenario(inputs, settings.problem, settings.compute.threads))
+    with open_scenario(inputs, settings.problem, settings.compute.threads) as scenario:
         check_limits(scenario)
         planner, reason = new_planner(scenario, settings.search, settings.compute)
         manifest = new_manifest(scenario, settings, searching=True)
         manifest["backend"], manifest["chains"] = planner.engine.backend.name, planner.chains
-        if folder is not None and stored:
-            stack.enter_context(owning(folder.path))
-            folder.find_slices(verify=True)
-            refuse_mismatch(folder, stored, folder)
-            watcher.resumable()
+        if stored:
             warnings = [*stored["survey"]["warnings"], *manifest["survey"]["warnings"]]
             manifest["created"], manifest["survey"]["warnings"] = stored["created"], list(dict.fromkeys(warnings))
-            if len(folder) == inputs.network.slices:
-                manifest = stored
-        # Warnings that arise on the way are recorded with the rest.
-        planner.pacing = progress.Pacing(watcher, scenario.n, warnings=manifest["survey"]["warnings"])
+            manifest = stored if len(folder or ()) >= inputs.network.slices else manifest
+        planner.progress = Progress(watcher, manifest["survey"]["warnings"])  # new ones are recorded with the rest
         watcher.begin(manifest, reason, scenario.workers.threads, len(folder or ()))
         planner.check()
-        watcher.stage("Finding the baselines")
-        manifest["baselines"] = recorded_offsets(planner.baselines)
-        if folder is None:
-            return _plan_in_memory(planner, manifest, watcher)
-        if not stored:
-            stack.enter_context(owning(folder.path))
-            folder.refuse_to_overwrite(to.overwrite)  # again, now that nobody else can be writing
-        return _plan_into(folder, planner, manifest, to, watcher)
+        if folder is None or to.out is None:
+            _complete(planner, slices := list[SlicePlan](), manifest, watcher)
+            return Run(manifest, slices)
+        with owning(to.out):
+            if stored:
+                folder.find_slices(verify=True)  # again, now that nobody else can be writing
+                refuse_mismatch(folder, stored, folder)
+            else:
+                folder = folder.for_a_new_run(to.overwrite)
+            replays = not stored or stored["versions"].get("gpusa") == manifest["versions"]["gpusa"]
+            return _plan_into(folder, to.out, planner, manifest, watcher, replays)

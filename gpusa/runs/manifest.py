@@ -12,6 +12,7 @@ from gpusa.orbits.ground import Sites
 from gpusa.planning.baselines import Baseline
 from gpusa.records import Manifest
 from gpusa.scenario import warnings
+from gpusa.scenario.network import catalogue_numbers
 from gpusa.scenario.scenario import Scenario
 from gpusa.scenario.survey import survey
 from gpusa.settings import FILE_OPTIONS, Settings
@@ -89,6 +90,10 @@ def new_manifest(scenario: Scenario, settings: Settings, searching: bool) -> Man
         "rules": [*scenario.rule_titles, *["--plan-setup"] * scenario.options.plan_setup],
         "names": list(scenario.network.names),
     }
+    if any(numbers := catalogue_numbers(scenario.network)):
+        manifest["catalogue_numbers"] = numbers
+    if join := scenario.inputs.earlier.record:
+        manifest["after"] = join
     if isinstance(sites := scenario.inputs.traffic, Sites):
         manifest["sites"] = cast(Any, sites.description())
         manifest["places"] = {
@@ -102,7 +107,7 @@ def new_manifest(scenario: Scenario, settings: Settings, searching: bool) -> Man
 def refuse_changed_files(folder: object, stored: dict[str, str], digests: dict[str, str]) -> None:
     for name in stored | digests:
         if stored.get(name) != digests.get(name):
-            what = "The source" if name == "sources" else f"The {flag_name(name)} file"
+            what = {"sources": "The source", "after": "The run of --after"}.get(name, f"The {flag_name(name)} file")
             raise InputError(
                 f"{what} differs from the one that {folder} was begun with. Use the same, or another --out, or "
                 "start again with --overwrite."

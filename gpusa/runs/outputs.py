@@ -17,7 +17,7 @@ from typing import IO, Any
 from gpusa.errors import GpusaError
 from gpusa.runs.files import atomic, write_json
 
-_LIST = ".written.json"
+LIST = ".written.json"
 
 
 def _digest(path: Path) -> str | None:
@@ -26,6 +26,13 @@ def _digest(path: Path) -> str | None:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return None
+
+
+def keep_aside(path: Path) -> str:
+    """Rename a file that is in the way, and say so."""
+    names = (path.with_name(f"{path.name}.kept{number or ''}") for number in count())
+    aside = path.rename(next(name for name in names if not name.exists()))
+    return f"{path} was edited, or gpusa has no record of writing it. It is kept as {aside.name}."
 
 
 class Outputs:
@@ -38,7 +45,7 @@ class Outputs:
         self.warnings: list[str] = []
         if self._folder:
             with suppress(OSError, ValueError, TypeError):  # without a list, no file counts as gpusa's
-                self._digests = dict(json.loads((self._folder / _LIST).read_text("utf-8")))
+                self._digests = dict(json.loads((self._folder / LIST).read_text("utf-8")))
 
     def __enter__(self) -> "Outputs":
         return self
@@ -46,7 +53,7 @@ class Outputs:
     def __exit__(self, *_: object) -> None:
         if self._folder and self._folder.is_dir():
             with suppress(GpusaError):  # a folder that is read-only can still be exported elsewhere
-                write_json(self._folder / _LIST, self._digests)
+                write_json(self._folder / LIST, self._digests)
 
     def _key(self, path: Path) -> str:
         """Relative for a file inside the folder, so that the folder can be moved."""
@@ -64,9 +71,7 @@ class Outputs:
     def _keep_aside(self, path: Path, successor: Path) -> None:
         if self._replace or not path.is_file() or self.owns(path) or filecmp.cmp(path, successor, shallow=False):
             return
-        names = (path.with_name(f"{path.name}.kept{number or ''}") for number in count())
-        aside = path.rename(next(name for name in names if not name.exists()))
-        self.warnings.append(f"{path} was edited, or gpusa has no record of writing it. It is kept as {aside.name}.")
+        self.warnings.append(keep_aside(path))
 
     @contextmanager
     def open(self, path: Path, binary: bool = False) -> Iterator[IO[Any]]:
@@ -79,7 +84,7 @@ class Outputs:
         with self.open(path) as file:
             file.write(text)
 
-    def remove_stale(self, under: Path) -> None:
+    def remove_stale(self, under: Path, forget: bool = True) -> None:
         """Remove what gpusa wrote there before and has not written again, and the folders that this leaves empty."""
         under = Path(os.path.abspath(under))
         for key in self._digests.keys() - self._fresh:
@@ -90,10 +95,11 @@ class Outputs:
                 path.unlink()
                 with suppress(OSError):
                     for parent in path.parents:
-                        if parent == under:
+                        if parent == under or not parent.is_relative_to(under):
                             break
                         parent.rmdir()
-            del self._digests[key]
+            if forget:
+                del self._digests[key]
 
     def strangers(self, under: Path, pattern: str) -> list[Path]:
         """The files there that match, and that were not written just now."""

@@ -1,5 +1,6 @@
 """Routes through a stored plan: the paths of least cost under its objective."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +22,7 @@ from gpusa.runs.tracks import start_of
 
 
 def stored_costs(run: Run, plan: SlicePlan) -> Array:
-    """Of each link. gpusa 0.1 did not store them, and its objectives need only lengths."""
+    """Of each link. The first release did not store them, and its objectives need only lengths."""
     links = Links(
         0, plan.km, plan.links, np.arange(len(run.names)), run.options.processing_ms, lambda: None, lambda: None
     )
@@ -41,7 +42,7 @@ class Router:
             network.on_arcs(delays_ms, legs[:, 2] / LIGHT_KM_PER_MS),
         )
         self._lengths, self._tree = (
-            network.lengths(network.on_arcs(costs, legs[:, 3]), self._km),
+            network.lengths(network.on_arcs(costs, legs[:, 3]), np.nan_to_num(self._km)),
             new_tree(network.arcs),
         )
 
@@ -59,7 +60,7 @@ class Router:
         return np.where(arcs == NONE, NONE, np.append(self._network.arcs.tails, NONE)[arcs])
 
     def path(self, source: int, destination: int) -> tuple[list[int], float, float] | None:
-        """The nodes, the length in km, and the delay in ms."""
+        """The nodes, the length in km, and the delay in ms. Those two are NaN where the source has no lengths."""
         arcs, nodes = self._arcs_towards(destination), [source]
         if arcs[source] == NONE:
             return None
@@ -92,18 +93,29 @@ def find_node(run: Run, text: str, warnings: list[str]) -> int:
         warnings += roster.warnings
 
 
-def routes_between(run: Run, a: str, b: str, warnings: list[str]) -> Iterator[dict[str, Any]]:
-    """A row for each slice. Its times are None where there is no route."""
-    ends, names = [find_node(run, each, warnings) for each in (a, b)], [*run.names, *site_names(run)]
-    if ends[0] == ends[1]:
-        raise InputError(f"{a} and {b} are the same. Give two different sites or satellites.")
+def _gateways(run: Run) -> list[int]:
+    last = len(run.names) + len(site_names(run))
+    gateways = run.manifest["sites"].get("gateways", 0) if "sites" in run.manifest else 0
+    if not gateways:
+        raise InputError("This plan has no gateways, so a route needs both its ends. Give a second site or satellite.")
+    return list(range(last - gateways, last))
+
+
+def routes_between(run: Run, a: str, b: str | None, warnings: list[str]) -> Iterator[dict[str, Any]]:
+    """A row for each slice; without `b`, to the nearest gateway. Its times are None where there is no route."""
+    source, names = find_node(run, a, warnings), [*run.names, *site_names(run)]
+    destinations = _gateways(run) if b is None else [find_node(run, b, warnings)]
+    if source in destinations:
+        raise InputError(f"{a} and {b or 'a gateway'} are the same. Give two different sites or satellites.")
     for index in range(len(run.slices)):
-        nodes, km, delay_ms = Router(run, index).path(*ends) or ([], None, None)
+        router = Router(run, index)
+        routes = filter(None, (router.path(source, each) for each in destinations))
+        nodes, km, delay_ms = min(routes, key=lambda route: route[2], default=([], math.nan, math.nan))
         yield {
             "slice": index,
             "start": iso(start_of(run) + index * run.slice_seconds),
-            "rtt_ms": None if delay_ms is None else 2 * delay_ms,
-            "km": km,
+            "rtt_ms": None if math.isnan(delay_ms) else 2 * delay_ms,
+            "km": None if math.isnan(km) else km,
             "hops": len(nodes) - 1 if nodes else None,
             "satellites": [node for node in nodes if node < len(run.names)],
             "route": [names[node] for node in nodes],

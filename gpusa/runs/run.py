@@ -14,6 +14,7 @@ from gpusa.records import Manifest, Summary
 from gpusa.runs.files import damaged, dump_csv, dump_json
 from gpusa.runs.manifest import stored_settings
 from gpusa.runs.outputs import Outputs
+from gpusa.runs.replacing import replace_with_successor
 from gpusa.runs.store import MANIFEST, RunFolder, read_slice
 from gpusa.runs.summary import summarise_run
 from gpusa.settings import ProblemOptions
@@ -21,6 +22,7 @@ from gpusa.settings import ProblemOptions
 if TYPE_CHECKING:
     import networkx
 
+REACHED = "links_so_far.csv"  # of a run that was stopped
 _MOST_HELD_BYTES = 2**29
 
 
@@ -103,10 +105,11 @@ def _dump_links(run: Run, file: IO[str]) -> None:
     )
 
 
-def write_tables(run: Run, folder: Path, replace: bool) -> list[str]:
+def _write_tables(run: Run, folder: Path) -> list[str]:
     """Returns any warnings."""
     columns = columns_of(run.rows)
-    with Outputs(folder, replace) as outputs:
+    with Outputs(folder) as outputs:
+        outputs.remove_stale(folder / REACHED)
         with outputs.open(folder / "links.csv") as file:
             _dump_links(run, file)
         with outputs.open(folder / "slices.csv") as file:
@@ -116,6 +119,17 @@ def write_tables(run: Run, folder: Path, replace: bool) -> list[str]:
         with outputs.open(folder / "summary.json") as file:
             dump_json(file, run.summary)
     return outputs.warnings
+
+
+def finished_run(folder: RunFolder, out: Path, manifest: Manifest) -> Run:
+    """Write the tables of a complete run. One that was made in the successor of `out` then takes its place."""
+    run = Run(manifest, snapshot(folder))
+    notes = _write_tables(run, folder.path)
+    if folder.path == out:
+        return Run(manifest, run.slices, out.absolute(), tuple(notes))
+    notes += replace_with_successor(out)
+    slices = run.slices if isinstance(run.slices, list) else snapshot(RunFolder(out, len(folder)))
+    return Run(manifest, slices, out.absolute(), tuple(notes))
 
 
 def _links_were_edited(run: Run, path: Path) -> bool:

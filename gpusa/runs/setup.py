@@ -7,16 +7,19 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from gpusa.backends.choice import choose, open_backend
+from gpusa.backends.available import open_backend
+from gpusa.backends.choice import choose
 from gpusa.backends.diagnose.samples import Workload
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError
 from gpusa.limits import usable_cores
 from gpusa.options import InMemory, flag_name
 from gpusa.planning.budget import default_chains
+from gpusa.planning.engine import Engine
 from gpusa.planning.planner import Planner
-from gpusa.planning.tasks import Engine
-from gpusa.scenario.inputs import Inputs
+from gpusa.runs.earlier import joined, open_earlier, origin_of, times_after
+from gpusa.runs.run import Run
+from gpusa.scenario.inputs import Inputs, read_inputs
 from gpusa.scenario.loading import load_network
 from gpusa.scenario.network import SlicedNetwork
 from gpusa.scenario.scenario import Scenario
@@ -38,6 +41,23 @@ def network_of(source: Source, options: SourceOptions) -> SlicedNetwork:
     return source if isinstance(source, SlicedNetwork) else load_network(source, options)
 
 
+def network_after(source: Source, settings: Settings) -> tuple[SlicedNetwork, Run | None]:
+    """The network; and the run of `--after`, if there is one, from which it takes its times."""
+    if settings.problem.after is None:
+        return network_of(source, settings.source), None
+    run, loaded = open_earlier(settings.problem.after), isinstance(source, SlicedNetwork)
+    own_length = not settings.source.left_alone("slice_seconds") or ("slice_seconds" in settings.given and not loaded)
+    names = source.given if isinstance(source, SlicedNetwork) else source
+    return load_network(names, times_after(run, settings.source, own_length), origin=origin_of(run)), run
+
+
+def inputs_of(
+    network: SlicedNetwork, earlier: Run | None, options: ProblemOptions, search: SearchOptions | None = None
+) -> Inputs:
+    inputs = read_inputs(network, options, search)
+    return inputs if earlier is None else joined(inputs, earlier, options)
+
+
 @contextmanager
 def open_scenario(inputs: Inputs, options: ProblemOptions, threads: int | None = None) -> Iterator[Scenario]:
     # Far more threads than cores would only wait for each other, and BLAS's own would compete with ours.
@@ -51,7 +71,10 @@ def workload(scenario: Scenario, search: SearchOptions) -> Workload:
     on_the_host = scenario.options.min_connectivity > 1 or scenario.hardware.numbered or scenario.ends_on_the_ground
     resident = not (on_the_host or search.move in ("tree", "flow") or search.method == "greedy")
     return Workload(
-        scenario.n, kind, 1 if search.method == "greedy" else search.chains or default_chains(scenario), resident
+        scenario.n,
+        kind,
+        1 if search.method == "greedy" else search.chains or default_chains(scenario, search),
+        resident,
     )
 
 
@@ -69,5 +92,8 @@ def new_planner(
         and not search.chains
         and search.method == "anneal"
     ):
-        chains = backend.chains_wanted(scenario.n, scenario.counts_hops) or chains
-    return Planner(scenario, search, Engine(backend, scenario.workers), chains, **fields), reason
+        side_by_side = (
+            1 if search.static or search.limits_changes(scenario.options) else min(scenario.network.slices, 100)
+        )
+        chains = max(chains, (backend.chains_wanted(scenario.n, scenario.counts_hops) or 0) // side_by_side)
+    return Planner(scenario, search, Engine(backend), chains, **fields), reason

@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -12,16 +12,17 @@ import msgspec
 import numpy as np
 
 from gpusa.errors import InputError, listed
+from gpusa.graphs.paths import ParallelMap
 from gpusa.metrics.slice_record import Figures, SlicePlan
 from gpusa.records import Manifest, SliceFigures
+from gpusa.runs.checkpoints import StoredCheckpoints
 from gpusa.runs.files import atomic, damaged, read_record, write_json
 from gpusa.runs.manifest import stored_settings
-from gpusa.runs.outputs import Outputs
+from gpusa.runs.replacing import DERIVED, discard_successor, finish_replacing, successor_of
 
 FORMAT = 1
 MANIFEST = "run.json"
-TABLES = ("summary.json", "links.csv", "slices.csv", "satellites.csv")
-_DERIVED = ("report.html", "charts", "export")
+_TABLES = ("summary.json", "links.csv", "slices.csv", "satellites.csv")
 _ARRAYS = [name for name in SlicePlan._fields if name != "figures"]
 
 
@@ -45,6 +46,10 @@ class RunFolder:
 
     path: Path
     count: int = 0
+    spread_over: ParallelMap = map
+
+    def __post_init__(self) -> None:
+        finish_replacing(self.path)
 
     def file(self, index: int) -> Path:
         return self.path / "slices" / f"{index:05d}.npz"
@@ -55,11 +60,17 @@ class RunFolder:
     def __getitem__(self, index: int) -> SlicePlan:
         return read_slice(self.file(range(self.count)[index]))
 
-    def append(self, plan: SlicePlan) -> None:
-        arrays = {name: getattr(plan, name) for name in _ARRAYS if getattr(plan, name) is not None}
-        with atomic(self.file(self.count), binary=True) as file:
-            np.savez(file, figures=np.frombuffer(json.dumps(plan.figures).encode(), np.uint8), **arrays)
-        self.count += 1
+    def extend(self, plans: Sequence[SlicePlan]) -> None:
+        """Threads may write them in any order, since only an unbroken row of slices counts as finished."""
+
+        def write(place: int) -> None:
+            plan = plans[place]
+            arrays = {name: getattr(plan, name) for name in _ARRAYS if getattr(plan, name) is not None}
+            with atomic(self.file(self.count + place), binary=True) as file:
+                np.savez(file, figures=np.frombuffer(json.dumps(plan.figures).encode(), np.uint8), **arrays)
+
+        list(self.spread_over(write, range(len(plans))))
+        self.count += len(plans)
 
     def _slice_files(self) -> Iterator[Path]:
         return (path for path in self.path.glob("slices/*.npz") if re.fullmatch(r"\d{5}", path.stem))
@@ -104,7 +115,7 @@ class RunFolder:
 
     def occupied_by(self) -> list[str]:
         """What a new run here would replace. A run that never finished a slice holds nothing."""
-        names = (*TABLES, "slices") if self.started else (*TABLES, "slices", *_DERIVED)
+        names = (*_TABLES, "slices") if self.started else (*_TABLES, "slices", *DERIVED)
         return [name for name in names if (self.path / name).exists()]
 
     def refuse_to_overwrite(self, asked: bool) -> None:
@@ -119,19 +130,11 @@ class RunFolder:
             )
         raise InputError(f"{self.path} already holds {listed(self.occupied_by())}. Give another --out, or --overwrite.")
 
-    def remove_run(self) -> list[str]:
-        """Remove the run's own files, and nothing else that the folder holds. Returns any warnings."""
-        if not self.started:
-            return []
-        with Outputs(self.path) as outputs:
-            if not any(outputs.lists(self.path / name) for name in TABLES):  # gpusa 0.1 kept no list
-                for name in TABLES:
-                    (self.path / name).unlink(missing_ok=True)
-            outputs.remove_stale(self.path)
-        self.clear()
-        left = [name for name in _DERIVED if (self.path / name).exists()]
-        if not left:
-            return []
-        return [
-            f"{self.path} still holds {listed(left)} from before, as gpusa removes only what it knows that it wrote."
-        ]
+    def for_a_new_run(self, overwrite: bool) -> "RunFolder":
+        """For the folder's owner. Where it holds a result, that stays, and the new one is made in its successor."""
+        self.refuse_to_overwrite(overwrite)
+        discard_successor(self.path)
+        if self.started and self.occupied_by():
+            return RunFolder(successor_of(self.path))
+        StoredCheckpoints(self.path).drop("")
+        return self

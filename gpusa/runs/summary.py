@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from gpusa.errors import listed
 from gpusa.metrics.slice_record import BASELINE_KEPT, LASTING_ONLY, Figures, ReadOnlySlices, each_slice
+from gpusa.metrics.steadiness import steadiness_of
 from gpusa.records import BusyLink, Manifest, Means, Summary, TrafficMeans
 from gpusa.wording import counted
 
@@ -13,6 +14,7 @@ _MEANS = {
     "mean_ratio": "ratio",
     "mean_delay_ms": "mean_delay_ms",
     "mean_hops": "mean_hops",
+    "route_hops": "route_hops",
     "mean_links": "links",
     "bound_ratio": "bound_ratio",
     "reached_share": "reached_delta",
@@ -34,7 +36,9 @@ def _counted(rows: Sequence[Figures]) -> list[Figures]:
     return [row for row in rows if row.get("counts", 1)]
 
 
-def summarise(rows: Sequence[Figures]) -> Means:
+def summarise(rows: Sequence[Figures], joined: bool = False) -> Means:
+    """The first slice's changes count only where it is `joined` to an earlier run."""
+
     def column(name: str, of: Sequence[Figures] = rows) -> list[Any]:
         return [row.get(name) for row in of]
 
@@ -46,12 +50,14 @@ def summarise(rows: Sequence[Figures]) -> Means:
         summary["gap_percent"] = max(0.0, 100 * (summary["mean_ratio"] / summary["bound_ratio"] - 1))
     summary |= {
         "worst_delay_ms": None if None in column("worst_delay_ms") else max(column("worst_delay_ms")),
-        "mean_links_changed": _mean(column("links_changed")[1:]) or 0.0,
-        "mean_links_lost": _mean(column("links_lost")[1:]) or 0.0,
+        "mean_links_changed": _mean(column("links_changed")[not joined :]) or 0.0,
+        "mean_links_lost": _mean(column("links_lost")[not joined :]) or 0.0,
         "edge_connectivity": min(column("edge_connectivity")),
         "steps": sum(column("steps")),
         "search_seconds": math.fsum(column("seconds")),
     }
+    if "links_differing" in rows[0]:
+        summary["mean_links_differing"] = _mean([each for each in column("links_differing") if each is not None])
     known = {name: [value for value in column(name) if value is not None] for name in _MEANS_WHERE_KNOWN}
     return cast(Means, summary | {name: _mean(values) for name, values in known.items() if name in rows[0]})
 
@@ -96,14 +102,19 @@ def _never_served(manifest: Manifest, slices: ReadOnlySlices) -> list[str]:
     if "places" not in manifest or any(plan.legs is None for plan in each_slice(slices)):
         return []
     served = {site for plan in each_slice(slices) if plan.legs is not None for site in plan.legs[:, 0].tolist()}
-    names = [name for site, name in enumerate(manifest["places"]["names"]) if site not in served]
+    names, gateways = manifest["places"]["names"], manifest["sites"].get("gateways", 0)
     way_out = (
         "Add them to --coverage." if manifest["options"].get("coverage") else "A lower --min-elevation-deg serves more."
     )
+    kinds = (
+        ("site", range(len(names) - gateways), "they are left out of the means"),
+        ("gateway", range(len(names) - gateways, len(names)), "no traffic goes there"),
+    )
     return [
-        f"No satellite ever serves {counted(len(names), 'site')}, so they are left out of the means: "
-        f"{listed(names)}. {way_out}"
-    ] * bool(names)
+        f"No satellite ever serves {counted(len(idle), kind)}, so {outcome}: {listed(idle)}. {way_out}"
+        for kind, places, outcome in kinds
+        if (idle := [names[place] for place in places if place not in served])
+    ]
 
 
 def _busiest_links(slices: ReadOnlySlices) -> list[BusyLink]:
@@ -124,14 +135,15 @@ def summarise_run(manifest: Manifest, slices: ReadOnlySlices, rows: Sequence[Fig
         for name, offsets in manifest["baselines"].items()
         if all(f"{name}_links" in row for row in rows)  # an earlier version of gpusa may have begun the run
     }
-    summary = {
+    summary: dict[str, Any] = {
         "satellites": len(manifest["names"]),
         "slices": len(rows),
         "objective": manifest["options"]["objective"],
         "backend": manifest["backend"],
         "chains": manifest["chains"],
         "seed": manifest["options"].get("seed"),
-        **summarise(rows),
+        **summarise(rows, "after" in manifest),
+        **({"after": manifest["after"]} if "after" in manifest else {}),
         "baselines": baselines,
         "warnings": list(
             dict.fromkeys(
@@ -143,4 +155,11 @@ def summarise_run(manifest: Manifest, slices: ReadOnlySlices, rows: Sequence[Fig
         **({"resident": bool(rows[-1]["resident"])} if "resident" in rows[-1] else {}),
         **(manifest.get("verdict") or {}),
     }
+    places = {str(name): place for place, name in enumerate(manifest["baselines"], 1)}
+    for own, place in [(summary, 0), *((baselines[name], places[name]) for name in baselines)]:
+        samples = [
+            each.routes[place] for each in each_slice(slices) if each.routes is not None and place < len(each.routes)
+        ]
+        if len(samples) == len(rows) > 1 and (steadiness := steadiness_of(samples)):
+            own["steadiness"] = steadiness
     return cast(Summary, summary)

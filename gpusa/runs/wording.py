@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusa.errors import listed
-from gpusa.records import BaselineSummary, Manifest, ShellRecord, SitesRecord, Summary, Survey, TrafficMeans
+from gpusa.records import BaselineSummary, Manifest, ShellRecord, SitesRecord, Steadiness, Summary, Survey, TrafficMeans
 from gpusa.wording import counted, figure
 
 Rows = list[tuple[str, str]]
@@ -68,6 +68,7 @@ def terms_rows(manifest: Manifest) -> Rows:
     goal += f", weighted by {Path(options['traffic']).name}" if options["traffic"] else ""
     goal += f", with {options['processing_ms']:g} ms a hop" if options["processing_ms"] else ""
     goal += ", through any visible satellite" if options.get("attach") == "visible" or options.get("coverage") else ""
+    goal += f", to the nearest gateway of {Path(options['gateways']).name}" if options.get("gateways") else ""
     absent = len(manifest["names"]) - limits["in_service"]
     parts = (
         (True, f"up to {counted(limits['most_terminals'], 'terminal')} a satellite"),
@@ -78,6 +79,8 @@ def terms_rows(manifest: Manifest) -> Rows:
         (absent, f"{absent} out of service"),
     )
     rows = [("Objective", goal), *([("Sites", _sites(manifest["sites"]))] if "sites" in manifest else [])]
+    rows += [("After", manifest["after"]["run"])] if "after" in manifest else []
+    rows += [("Outages", Path(options["outages"]).name)] if options.get("outages") else []
     return [*rows, ("Limits", ", ".join([*(text for applies, text in parts if applies), *manifest.get("rules", [])]))]
 
 
@@ -110,6 +113,13 @@ def _traffic_rows(summary: Summary) -> Rows:
     return rows
 
 
+def _steadiness(own: Steadiness) -> str:
+    return (
+        "a route changes in {route_changes_median:.0%} ({route_changes_p95:.0%}) of slices, "
+        "delay jumps {delay_jump_median_ms:.2f} ({delay_jump_p95_ms:.2f}) ms"
+    ).format(**own)
+
+
 def _baseline(baseline: BaselineSummary) -> str:
     offsets = " and ".join("({},{})".format(*offset) for offset in baseline["offsets"])
     means = f"{figure(baseline['mean_delay_ms'], '.2f', ' ms')}, {figure(baseline['mean_hops'], '.2f')} hops"
@@ -120,9 +130,8 @@ def _baseline(baseline: BaselineSummary) -> str:
     ]
     text = "; ".join([*parts, f"{baseline['links']:,} links"])
     text += f", {baseline['links_over_budget']:,} over the budget" if baseline["links_over_budget"] else ""
-    return text + (
-        f", {baseline['mean_hidden_links']:,.1f} not usable on average" if baseline["mean_hidden_links"] else ""
-    )
+    text += f", {baseline['mean_hidden_links']:,.1f} not usable on average" if baseline["mean_hidden_links"] else ""
+    return text + (f"; {_steadiness(baseline['steadiness'])}" if "steadiness" in baseline else "")
 
 
 def distinct_baselines(summary: Summary) -> list[tuple[str, str, BaselineSummary]]:
@@ -149,10 +158,11 @@ def result_rows(summary: Summary) -> Rows:
         quality += "; there is no useful lower bound for this problem"
     mean, worst = (figure(each, ".2f", " ms") for each in (summary["mean_delay_ms"], summary["worst_delay_ms"]))
     links = "{mean_links:,.6g} a slice; {mean_links_changed:,.1f} new, {mean_links_lost:,.1f} lost from view"
+    on_routes = f", {hops:.3f} on the routes of least delay" if (hops := summary.get("route_hops")) else ""
     rows = [
         ("Mean K", quality),
         ("Delay", f"mean {mean}, worst {worst}"),
-        ("Hops", f"mean {figure(summary['mean_hops'], '.3f')}"),
+        ("Hops", f"mean {figure(summary['mean_hops'], '.3f')} at fewest{on_routes}"),
         ("Links", f"{links.format(**summary)}; least edge connectivity {summary['edge_connectivity']}"),
     ]
     if "reached_share" in summary:
@@ -163,6 +173,16 @@ def result_rows(summary: Summary) -> Rows:
         )
         rows.append(("Ground", f"{ground}; {summary['unserved_demand']:.1%} of demand unserved"))
     rows += _traffic_rows(summary)
+    if (differing := summary.get("mean_links_differing")) is not None:
+        overlap = counted(summary["after"]["overlap"], "slice")
+        rows.append(
+            (
+                "Mending",
+                f"{differing:,.1f} links a slice differ from the earlier run's, in the {overlap} that it planned too",
+            )
+        )
+    if "steadiness" in summary:
+        rows.append(("Steadiness", f"{_steadiness(summary['steadiness'])}; medians, and 95th percentiles in brackets"))
     titles = {"setup": "During set-up", "link_failure": "Worst link lost", "satellite_failure": "Worst satellite lost"}
     rows += [(title, _partial(summary, prefix)) for prefix, title in titles.items() if f"{prefix}_connected" in summary]
     rows += [(title[0].upper() + title[1:], _baseline(each)) for _, title, each in distinct_baselines(summary)]

@@ -6,10 +6,11 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InfeasibleError, InputError, listed
-from gpusa.graphs.topology import among
+from gpusa.graphs.topology import NONE, among
+from gpusa.orbits.constellation import Slice
 from gpusa.scenario.network import cut_off
 from gpusa.scenario.scenario import Scenario
-from gpusa.terminals.assignment import terminal_masks_of
+from gpusa.terminals.assignment import assign, terminal_masks_of
 from gpusa.terminals.hardware import ANY_TERMINAL
 
 _PROVED = "That proves that no topology exists."
@@ -35,11 +36,13 @@ def none_found(scenario: Scenario, when: str, later: bool) -> NoneFoundError:
         else f"--max-degree {options.max_degree}": not scenario.hardware.numbered,
         "--hardware" if options.hardware else "--terminal-sectors": scenario.hardware.numbered,
     } | dict.fromkeys(scenario.rule_titles, True)
+    by_history = capped or options.plan_setup or (later and scenario.hardware.numbered)
+    chance = "" if by_history or len(scenario.required) else ", or try another --seed"
     error = NoneFoundError(
         f"{when}, no connected topology was found within {listed(name for name, binds in limits.items() if binds)}. "
-        "That does not prove that none exists. Relax one of these limits, or try another --seed."
+        f"That does not prove that none exists. Relax one of these limits{chance}."
     )
-    error.bound_by_history = capped or options.plan_setup or (later and scenario.hardware.numbered)
+    error.bound_by_history = by_history
     return error
 
 
@@ -69,6 +72,19 @@ def check_limits(scenario: Scenario) -> None:
     ):
         if wrong:
             raise InputError(f"--require-links {why}. Remove some.")
+
+
+def check_required_terminals(scenario: Scenario, lasting: Slice) -> None:
+    """`lasting` has the links that some terminal can serve in every slice."""
+    required = scenario.required
+    if not all(among(required, scenario.view(index).pairs).all() for index in range(scenario.network.slices)):
+        return  # the slice in which one is not visible says so
+    stuck = required[(assign(required, terminal_masks_of(lasting, required)) == NONE).any(axis=1)]
+    if len(stuck):
+        raise InfeasibleError(
+            f"Required links cannot keep their terminals through all slices: {scenario.link_labels(stuck)}. {_PROVED} "
+            "Take them out of --require-links, or widen the sectors."
+        )
 
 
 def visibility_fault(scenario: Scenario, pairs: Array) -> str | None:

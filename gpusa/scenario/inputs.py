@@ -1,7 +1,8 @@
 """Everything besides the sources that is read from files, or given from memory in their place."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -12,19 +13,36 @@ from gpusa.errors import InputError
 from gpusa.formats import memory
 from gpusa.formats.inputs import link_lists
 from gpusa.formats.inputs.hardware_file import read_hardware
+from gpusa.formats.inputs.outage_file import read_outages
+from gpusa.formats.inputs.plan_folders import read_plan_folder
+from gpusa.formats.inputs.rate_file import read_rates
 from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.inputs.site_files import read_coverage, read_site_pairs
-from gpusa.formats.inputs.traffic import demand_matrix, read_traffic
+from gpusa.formats.inputs.traffic import demand_matrix, read_gateways, read_traffic
 from gpusa.formats.slices.matrices import is_npy, map_npy
 from gpusa.formats.text import Document, parse_toml, read_document
+from gpusa.metrics.slice_record import SliceLinks
 from gpusa.options import InMemory
 from gpusa.orbits.ground import Service, Sites
+from gpusa.records import Join
 from gpusa.scenario.network import SlicedNetwork
-from gpusa.settings import ProblemOptions
+from gpusa.scenario.outages import Outages
+from gpusa.settings import ProblemOptions, SearchOptions
 from gpusa.terminals.hardware import Hardware
+from gpusa.wording import counted
 
 NO_LINKS = np.zeros((0, 2), np.int32)
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class EarlierRun:
+    """The run that this one goes on from, in this one's numbering. Satellites that are gone share one more index."""
+
+    history: Sequence[SliceLinks] = ()  # its slices just before the start, the latest last
+    overlap: Sequence[SliceLinks] = ()  # its links for this run's first slices
+    usual: Array | None = None  # the links that it had up for most of the time
+    record: Join | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,9 @@ class Inputs:
     starts: list[Array]  # links to start from, for the first so many slices
     warnings: tuple[str, ...]
     digests: dict[str, str]
+    link_rates: Array | None = None  # rows of km and Gb/s
+    outages: Outages = field(default_factory=Outages)
+    earlier: EarlierRun = field(default_factory=EarlierRun)
     known: dict[tuple[Any, ...], Any] = field(default_factory=dict)  # τ_min and the baselines, once computed
 
     def recall(self, key: tuple[Any, ...], compute: Callable[[], Value]) -> Value:
@@ -53,9 +74,11 @@ def read_plan(given: str | InMemory, name: str, roster: Roster, encoding: str | 
     """Links for each slice, or one set for all."""
     if isinstance(given, InMemory):
         return memory.topologies(given.value, name, roster)
+    if os.path.isdir(given):
+        return read_plan_folder(given, roster, encoding)
     document = read_document(given, encoding)
     topologies = link_lists.read_topologies(document, roster)
-    roster.warnings.extend(document.notes)
+    roster.warnings.extend(document.all_notes())
     return topologies
 
 
@@ -72,7 +95,7 @@ def _for_each_slice(coverage: list[Service] | Service, slices: int, warnings: li
     return coverage
 
 
-def read_inputs(network: SlicedNetwork, options: ProblemOptions, start_links: str | InMemory | None = None) -> Inputs:
+def read_inputs(network: SlicedNetwork, options: ProblemOptions, search: SearchOptions | None = None) -> Inputs:
     roster, digests, n = Roster(network.names), {"sources": network.digest}, network.satellites
 
     documents: list[Document] = []
@@ -98,7 +121,12 @@ def read_inputs(network: SlicedNetwork, options: ProblemOptions, start_links: st
         else:
             matrix, label = map_npy(given) if is_npy(given) else None, given
         if matrix is None:
-            return read_traffic(document("traffic", given, memory.traffic_table), roster, options.equal_weights)
+            return read_traffic(
+                document("traffic", given, memory.traffic_table),
+                roster,
+                options.equal_weights,
+                1 if options.gateways else 2,
+            )
         demand = demand_matrix(matrix, label, n)
         digests["traffic"] = _digest(demand)
         return demand
@@ -113,15 +141,17 @@ def read_inputs(network: SlicedNetwork, options: ProblemOptions, start_links: st
         return read_hardware(content, given or "", options, roster)
 
     demand, coverage = None if options.traffic is None else traffic(options.traffic), None
-    if (options.site_pairs is not None or options.any_visible_satellite) and not isinstance(demand, Sites):
+    if (options.site_pairs or options.gateways or options.any_visible_satellite) and not isinstance(demand, Sites):
         raise InputError(
-            "--attach visible, --site-pairs and --coverage need ground sites in --traffic. Give a table of "
+            "--attach visible, --site-pairs, --gateways and --coverage need ground sites in --traffic. Give a table of "
             "latitude,longitude."
         )
     if options.site_pairs is not None and isinstance(demand, Sites):
         demand = read_site_pairs(
             document("site_pairs", options.site_pairs, memory.rows_table("a", "b", "demand")), demand, roster.warnings
         )
+    if options.gateways is not None and isinstance(demand, Sites):
+        demand = demand.with_gateways(read_gateways(document("gateways", options.gateways, memory.traffic_table)))
     if options.coverage is not None and isinstance(demand, Sites):
         table = document("coverage", options.coverage, memory.rows_table("site", "satellite", "km", "slice"))
         coverage = _for_each_slice(
@@ -135,11 +165,25 @@ def read_inputs(network: SlicedNetwork, options: ProblemOptions, start_links: st
     absent = [name for name in (options.out_of_service or "").split(",") if name.strip()]
     found = roster.find(absent, "--out-of-service", lambda _, why: InputError(f"--out-of-service: {why}"))
     starts: list[Array] = []
-    if start_links is not None:
-        given = read_plan(start_links, "start_links", roster, network.options.encoding)
+    if search and search.start_links is not None:
+        given = read_plan(search.start_links, "start_links", roster, network.options.encoding)
         starts = given if isinstance(given, list) else [given]
         digests["start_links"] = _digest(*starts)
+    rates, outages = None, Outages()
+    if options.link_rates is not None:
+        rates = read_rates(document("link_rates", options.link_rates, memory.rows_table("km", "gbps")))
+        roster.warnings.append(f"--link-rates ends at {rates[-1, 0]:,g} km, so no longer link is used.")
+    if options.outages is not None and not (
+        isinstance(options.outages, InMemory) and memory.is_empty(options.outages.value)
+    ):
+        table = document("outages", options.outages, memory.outage_table)
+        rows = read_outages(table, roster, network.start, network.options.date_order)
+        outages = Outages.in_slices(rows, network.options.slice_seconds)
+        if idle := outages.outside(network.slices):
+            roster.warnings.append(f"{table.path} has {counted(idle, 'outage')} outside the run's time, to no effect.")
     return Inputs(
+        link_rates=rates,
+        outages=outages,
         network=network,
         terminals=terminals | dict.fromkeys(found.tolist(), 0),
         required=links("require_links", options.require_links),
@@ -148,6 +192,6 @@ def read_inputs(network: SlicedNetwork, options: ProblemOptions, start_links: st
         coverage=coverage,
         hardware=hardware(options.hardware),
         starts=starts,
-        warnings=(*(note for each in documents for note in each.notes), *roster.warnings),
+        warnings=(*(note for each in documents for note in each.all_notes()), *roster.warnings),
         digests=digests,
     )

@@ -220,11 +220,16 @@ def _without_isolated(network: SlicedNetwork) -> SlicedNetwork:
 
 
 def load_network(
-    names: Sequence[str | InMemory], options: SourceOptions, inspecting: bool = False, by_label: bool = False
+    names: Sequence[str | InMemory],
+    options: SourceOptions,
+    inspecting: bool = False,
+    by_label: bool = False,
+    origin: float | None = None,
 ) -> SlicedNetwork:
     """To inspect, one satellite is enough, and those that fail are named in a warning and left out.
 
-    `by_label` trusts catalogue numbers and names, and ignores decay dates, as the runs of gpusa 0.1 did.
+    `by_label` trusts catalogue numbers and names, and ignores decay dates, as the first release did. Orbits without an
+    epoch are as described at the time `origin`, or else at the start.
     """
     options = replace(options, drop_failed=True) if inspecting else options
     if not names:
@@ -243,6 +248,8 @@ def load_network(
     else:
         timeline = _from_orbits(sources, passes, options, given, by_label, warnings)
     feed, all_names, start, slices, options = timeline
+    if origin is not None and isinstance(feed, Fleet):
+        feed = replace(feed, age=start - origin)
     catalogues = [group for group in feed.groups if isinstance(group, Catalogue)] if isinstance(feed, Fleet) else []
     epochs = [each.epoch for group in catalogues for each in group.sets]
     kept = _named(all_names, options)

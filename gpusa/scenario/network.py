@@ -1,6 +1,7 @@
 """A network: named satellites, and what each slice lets them see."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gpusa.formats.content import Feed
 from gpusa.graphs.topology import connected_parts
 from gpusa.options import InMemory
 from gpusa.orbits.constellation import Fleet, Slice
+from gpusa.orbits.elements import Catalogue
 from gpusa.orbits.walker import Shell
 from gpusa.settings import SourceOptions
 
@@ -57,14 +59,21 @@ class SlicedNetwork:
 
 
 def slice_of(network: SlicedNetwork, index: int) -> Slice:
-    if index in network.cache:
-        return network.cache[index]
+    if (known := network.cache.get(index)) is not None:
+        return known
     view = restricted(network.feed.slice(index), network.kept)._replace(number=index)
     longest = network.options.max_range_km
     if longest and view.points is None:
         view = view.only(view.km <= longest)
-    if (len(network.cache) + 1) * (16 * len(view.pairs) + 24 * network.satellites + 1000) <= _KEPT_BYTES:
-        network.cache[index] = view
+    return kept_in(network.cache, view)
+
+
+def kept_in(cache: dict[int, Slice], view: Slice) -> Slice:
+    """The oldest slices make way, so the cache moves through time with the work."""
+    size = 18 * len(view.pairs) + (0 if view.points is None else view.points.nbytes) + 1000
+    for number in list(cache)[: max(0, len(cache) + 1 - max(1, _KEPT_BYTES // size))]:
+        cache.pop(number, None)
+    cache[view.number] = view
     return view
 
 
@@ -91,3 +100,13 @@ def shell_of(network: SlicedNetwork) -> Shell | None:
     """The shell, if the network is exactly one whole shell."""
     groups = network.feed.groups if isinstance(network.feed, Fleet) else ()
     return groups[0] if len(groups) == 1 and isinstance(groups[0], Shell) and network.kept.all() else None
+
+
+def catalogue_numbers(network: SlicedNetwork) -> list[str | None]:
+    """Of the satellites that come from element sets."""
+    if not isinstance(network.feed, Fleet):
+        return [None] * network.satellites
+    numbers: list[str | None] = []
+    for group in network.feed.groups:
+        numbers += [each.number for each in group.sets] if isinstance(group, Catalogue) else [None] * len(group.names)
+    return list(compress(numbers, network.kept))

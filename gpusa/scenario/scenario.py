@@ -1,5 +1,10 @@
 """A network together with its hardware, traffic and limits, and each slice as a graph problem."""
 
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -11,8 +16,9 @@ from gpusa.errors import InputError, listed
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.paths import Paths
 from gpusa.graphs.sites import Legs, SiteDemand, mean_between_sites
-from gpusa.graphs.topology import among
+from gpusa.graphs.topology import among, distinct_links
 from gpusa.limits import require_memory
+from gpusa.metrics.slice_record import SliceLinks
 from gpusa.objectives import Objective, objective_named
 from gpusa.options import MAX_SECTORS
 from gpusa.orbits.constellation import Slice
@@ -22,15 +28,21 @@ from gpusa.orbits.visibility import lengths_km
 from gpusa.rules import Rule, rules_in_force
 from gpusa.scenario import terminal_limits
 from gpusa.scenario.inputs import Inputs
-from gpusa.scenario.network import restricted, slice_of, states_at
-from gpusa.search.problem import SAMPLED_ABOVE, Limits
+from gpusa.scenario.network import kept_in, restricted, slice_of, states_at
+from gpusa.scenario.outages import NOTHING_DOWN, Down
+from gpusa.search.encoding import is_sampled
+from gpusa.search.problem import Limits
 from gpusa.settings import ProblemOptions
 from gpusa.terminals.hardware import ANY_TERMINAL
 
-_BYTES_PER_PAIR = 20  # the cost matrix, the distance table, and the lists of visible links
+_KEPT_SCENARIOS = 4
+_PAIRS_AT_ONCE = 250_000_000
+_BYTES_PER_PAIR = 20  # for the visible links of a few slices, and their distance tables
 
 
 def _objective(options: ProblemOptions) -> Objective:
+    if options.objective == "throughput" and options.link_rates is None:  # at equal rates, a link's time is a hop
+        return replace(objective_named("hops"), title="throughput, by mean hops", by_throughput=True)
     if options.link_cost is None:
         return objective_named(options.objective)
     return Objective("mean link_cost", "", checked_function(options.link_cost.value, "link_cost", float))
@@ -56,6 +68,7 @@ class TrafficSlice(NamedTuple):
     view: Slice
     demand: Demand | SiteDemand | None
     service: Service | None
+    ends: Service | None = None  # the ground links of a demand between sites, in the order of its legs
 
     @property
     def counts(self) -> bool:
@@ -66,33 +79,55 @@ class TrafficSlice(NamedTuple):
 class Scenario:
     """Here satellites are numbered among those in service; `to_network` gives the numbers that users see."""
 
-    def __init__(self, inputs: Inputs, options: ProblemOptions, workers: Workers) -> None:
+    def __init__(self, inputs: Inputs, options: ProblemOptions, workers: Workers, down: Down = NOTHING_DOWN) -> None:
         self.inputs, self.options, self.network, self.workers = inputs, options, inputs.network, workers
         self.hardware, terminals = inputs.hardware, _terminal_counts(inputs, options)
         terminal_limits.refuse_unknowable(self.network, self.hardware)
+        budget, self._down = options.link_budget(int(np.count_nonzero(terminals))), down
+        terminals[list(down.satellites)] = 0
         self.in_service = terminals > 0
         self.terminals = terminals[self.in_service]
         self.names = list(compress(self.network.names, self.in_service))
         self.n = len(self.names)
         if self.n < 2:
-            raise InputError("Fewer than two satellites are in service. Check --out-of-service and --terminals.")
+            raise InputError(
+                "Fewer than two satellites are in service. Check --out-of-service, --outages and --terminals."
+            )
         require_memory(
             _BYTES_PER_PAIR * self.n**2, f"A network of {self.n:,} satellites", "Select fewer, as with --altitude-km."
         )
-        self.max_links = min(options.link_budget(self.n), self.n**2)
+        self.max_links = int(min(budget, self.n**2))
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
+        self._cut = distinct_links(self.from_network(np.array(down.links, np.int32).reshape(-1, 2)))
+        self.required = self.required[~among(self.required, self._cut)]
+        self._with_down = lru_cache(_KEPT_SCENARIOS)(lambda own: Scenario(inputs, options, workers, own))
+        self.history = max(1, math.ceil((options.setup_seconds or 0) / self.network.options.slice_seconds))  # slices
         self.objective, self.rules = _objective(options), rules_in_force(options)
+        self._rates = np.array([[0, options.link_gbps or 1.0]]) if inputs.link_rates is None else inputs.link_rates
+        if inputs.link_rates is not None:
+            self.rules = [
+                *self.rules,
+                Rule("--link-rates", lambda links: (links.km <= self._rates[-1, 0]) & (links.gbps > 0)),
+            ]
         self.rule_titles = [*(rule.title for rule in self.rules), *map(self.hardware.title, self.hardware.limits)]
-        self.ends_on_the_ground = options.any_visible_satellite or self.objective.stretch_and_hops
+        self.ends_on_the_ground = (
+            options.any_visible_satellite or self.objective.stretch_and_hops or bool(options.gateways)
+        )
         self._refuse_unsuitable_sites()
         self.counts_hops = not self.objective.follows_length and inputs.traffic is None
-        self.large = self.n > SAMPLED_ABOVE[inputs.traffic is not None]  # here the start decides much of the result
+        # Here the start decides much of the result.
+        self.large = is_sampled(self.n, False, inputs.traffic is not None)
+        self._views: dict[int, Slice] = {}
         self._numbers = np.flatnonzero(self.in_service).astype(np.int32)
+        # What links cost and which may be used, as far as a sweep can vary it. All else is in the inputs.
+        usable = self.terminals.tobytes() if self.hardware.numbered else self.in_service.tobytes()
         self.cost_key = (
             options.objective,
             options.processing_ms,
             options.min_elevation_deg,
-        )  # all else is in the inputs
+            hashlib.sha256(usable).digest(),
+            down,
+        )
         self._demand = None
         if isinstance(inputs.traffic, np.ndarray):
             among_those = inputs.traffic[np.ix_(self.in_service, self.in_service)]
@@ -107,6 +142,10 @@ class Scenario:
             raise InputError(
                 f"--objective {options.objective} is about ground sites. Give them in --traffic, and --attach visible."
             )
+        if self.objective.stretch_and_hops and options.gateways:
+            raise InputError(
+                "--objective stretch-hops needs fixed pairs of sites. Leave out --gateways, or give delay."
+            )
         if self.ends_on_the_ground and options.link_cost:
             raise InputError(
                 "link_cost knows no ground links, so it cannot go with attach='visible' or coverage. Leave one out."
@@ -114,18 +153,45 @@ class Scenario:
         if (
             isinstance(sites, Sites)
             and sites.pair_count > MOST_PAIRS
-            and (self.ends_on_the_ground or options.link_gbps)
+            and (self.ends_on_the_ground or options.has_rates)
         ):
             raise InputError(
                 f"{sites.pair_count:,} pairs of sites are too many for these options; the limit is "
                 f"{MOST_PAIRS:,}. Give --site-pairs."
             )
 
+    def at(self, index: int) -> "Scenario":
+        """The scenario of that slice, without the satellites and links that are down in it."""
+        down = self.inputs.outages.down_in(index)
+        return self if down == self._down else self._with_down(down)
+
     def to_network(self, links: Array) -> Array:
         return self._numbers[links]
 
     def from_network(self, links: Array) -> Array:
-        return restricted(Slice(links, np.zeros(len(links))), self.in_service).pairs
+        """One index beyond the network's stands for a satellite of an earlier run that is gone."""
+        return restricted(Slice(links, np.zeros(len(links))), np.append(self.in_service, False)).pairs
+
+    def links_to_network(self, own: SliceLinks) -> SliceLinks:
+        return own._replace(links=self.to_network(own.links))
+
+    def links_from_network(self, given: SliceLinks) -> SliceLinks:
+        terminals = (
+            None
+            if given.terminals is None
+            else given.terminals[np.append(self.in_service, False)[given.links].all(axis=1)]
+        )
+        return SliceLinks(self.from_network(given.links), terminals)
+
+    def lots(self, slices: Sequence[int]) -> list[Sequence[int]]:
+        """For the threads to work on side by side. The largest slices come alone, and share out their own work."""
+        size = max(1, min(8 * self.workers.threads, _PAIRS_AT_ONCE // self.n**2))
+        return [slices[first : first + size] for first in range(0, len(slices), size)]
+
+    def changes(self, view: Slice, links: Array, previous: Array) -> tuple[int, int]:
+        """The new links, and those lost from view. `previous` is numbered as users see it."""
+        own = self.from_network(previous)
+        return int(np.count_nonzero(~among(links, own))), len(previous) - int(np.count_nonzero(among(own, view.pairs)))
 
     def label(self, satellite: int | np.integer[Any]) -> str:
         return f"{self.names[satellite]} (#{self.to_network(np.array(satellite))})"
@@ -134,8 +200,9 @@ class Scenario:
         return listed((f"{self.label(a)} to {self.label(b)}" for a, b in links), 3)
 
     def in_sight(self, index: int) -> Slice:
-        """The links that the geometry allows."""
-        return restricted(slice_of(self.network, index), self.in_service)
+        """The links that the geometry and the outages allow."""
+        view = restricted(slice_of(self.network, index), self.in_service)
+        return view.only(~among(view.pairs, self._cut)) if len(self._cut) else view
 
     def obeys(self, rule: Rule, view: Slice, links: Array) -> Array:
         """Which of these links keep the rule: when the slice's lengths are taken, and unless `--paper` at its ends."""
@@ -157,6 +224,8 @@ class Scenario:
 
     def view(self, index: int) -> Slice:
         """The links that may be used."""
+        if (known := self._views.get(index)) is not None:
+            return known
         view = self.in_sight(index)
         if len(self.forbidden):
             view = view.only(~among(view.pairs, self.forbidden))
@@ -167,9 +236,8 @@ class Scenario:
             terminal_mask = ((1 << self.terminals) - 1).astype(np.uint8)[view.pairs]
         for masks in self.masks_by_rule(view).values():
             terminal_mask &= masks
-        return view._replace(terminal_mask=terminal_mask if self.hardware.numbered else None).only(
-            terminal_mask.all(axis=1)
-        )
+        view = view._replace(terminal_mask=terminal_mask if self.hardware.numbered else None)
+        return kept_in(self._views, view.only(terminal_mask.all(axis=1)))
 
     def _service(self, sites: Sites, view: Slice) -> Service:
         if self.inputs.coverage is not None:
@@ -187,6 +255,7 @@ class Scenario:
     def legs(self, service: Service) -> Legs:
         """The ground links with their costs. Processing is counted on the links between satellites alone."""
         alone = Links(0, service.km, np.zeros((0, 2), np.int32), self._numbers, 0.0, lambda: None, lambda: None)
+        alone = replace(alone, _rates=self._rates[:1])  # they take none of the links' time, so the least will do
         costs = alone.delay_ms if self.options.link_cost else self.objective.link_costs(alone)
         return Legs(service.first, service.satellites, np.asarray(costs, np.float64))
 
@@ -196,11 +265,12 @@ class Scenario:
             return TrafficSlice(index, view, self.objective.demand(self._demand, self.links_in(view)), None)
         service = self._service(sites, view)
         if self.ends_on_the_ground:
-            pairs, weights = sites.pairs(service.served)
-            direct = np.maximum(MEAN_RADIUS_KM * sites.angles(pairs), 1) if self.objective.stretch_and_hops else None
-            return TrafficSlice(
-                index, view, SiteDemand(self.legs(service), pairs, weights, direct) if len(pairs) else None, service
+            ends, (pairs, weights) = (
+                sites.to_any_gateway(service) if sites.gateways else (service, sites.pairs(service.served))
             )
+            direct = np.maximum(MEAN_RADIUS_KM * sites.angles(pairs), 1) if self.objective.stretch_and_hops else None
+            demand = SiteDemand(self.legs(ends), pairs, weights, direct) if len(pairs) else None
+            return TrafficSlice(index, view, demand, service, ends)
         satellites, weights = sites.demand(service)
         traffic = Demand(satellites, weights) if weights.any() else None
         return TrafficSlice(index, view, self.objective.demand(traffic, self.links_in(view)), service)
@@ -216,12 +286,23 @@ class Scenario:
             return None if states is None else states[self.in_service, 3:]
 
         pairs, km = (view.pairs, view.km) if links is None else (links, view.lengths(links))
-        return Links(view.number, km, pairs, self._numbers, self.options.processing_ms, lambda: view.points, velocities)
+        return Links(
+            view.number,
+            km,
+            pairs,
+            self._numbers,
+            self.options.processing_ms,
+            lambda: view.points,
+            velocities,
+            self._rates,
+        )
 
     def _links_among(self, index: int, links: Array, states: Array) -> Links:
         points, velocities = states[:, :3], states[:, 3:]
         km = lengths_km(points, links)
-        return Links(index, km, links, self._numbers, self.options.processing_ms, lambda: points, lambda: velocities)
+        return Links(
+            index, km, links, self._numbers, self.options.processing_ms, lambda: points, lambda: velocities, self._rates
+        )
 
     def costs(self, view: Slice, links: Array | None = None) -> Array:
         return self.objective.link_costs(self.links_in(view, links))

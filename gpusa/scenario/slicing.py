@@ -1,12 +1,12 @@
 """Sources without orbits: those that come cut into slices, or as passes."""
 
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusa.errors import InputError, listed
+from gpusa.formats.archives import in_natural_order
 from gpusa.formats.content import Feed, Pass, Positions, Sliced
 from gpusa.formats.slices.matrices import Matrices
 from gpusa.formats.slices.passes import links_in_passes, slices_covered
@@ -37,13 +37,9 @@ def slice_count(options: SourceOptions, available: int | None, default: int, sou
     return count
 
 
-def _in_natural_order(text: str) -> list[str]:
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]
-
-
 def _joined(sources: list[Source], warnings: list[str]) -> Sliced:
     """Several files of one matrix each are slices, in the order of the numbers in their names."""
-    sources = sorted(sources, key=lambda each: _in_natural_order(each.label))
+    sources = sorted(sources, key=lambda each: in_natural_order(each.label))
     parts = [each.content for each in sources if isinstance(each.content, Sliced)]
     if len(sources) == 1:
         return parts[0]
@@ -104,7 +100,7 @@ def from_slices(sources: list[Source], options: SourceOptions, given: float | No
 
 def from_passes(passes: list[Pass], label: str, options: SourceOptions, given: float | None) -> Timeline:
     _refuse_options(label, options, False)
-    names = sorted({name for each in passes for name in each.ends}, key=_in_natural_order)
+    names = sorted({name for each in passes for name in each.ends}, key=in_natural_order)
     start = float(min(each.times[0] for each in passes)) if given is None else given
     slices = slice_count(options, slices_covered(passes, start, options), DEFAULT_SLICES, f"From {iso(start)}, {label}")
     return Timeline(links_in_passes(passes, names, start, slices, options), names, start, slices, options)

@@ -7,6 +7,7 @@ from gpusa.orbits.constellation import Fleet
 from gpusa.orbits.earth import EARTH_RADIUS_KM, iso, period_seconds
 from gpusa.orbits.elements import Catalogue
 from gpusa.orbits.osculating import orbits_of
+from gpusa.orbits.planes import PLANE_GAP_DEGREES, planes_by_node
 from gpusa.orbits.walker import Shell
 from gpusa.records import Others, ShellRecord, Survey
 from gpusa.scenario.network import SlicedNetwork, cut_off, slice_of
@@ -17,7 +18,6 @@ _MOST_SHELLS = 16
 _LOW_ORBIT_KM = 5000
 _SHELL_DEGREES = (0.3, 3.0)  # in low orbit, and above it, where the Sun and the Moon tilt each plane differently
 _SHELL_SHARE = 0.001  # of the orbit's radius: 7 km in low orbit
-_PLANE_GAP_DEGREES = 2.0
 
 
 def _orbits(fleet: Fleet) -> Array:
@@ -35,18 +35,8 @@ def _orbits(fleet: Fleet) -> Array:
     return np.nan_to_num(rows)
 
 
-def _planes(nodes: Array, gap: float) -> list[int] | None:
-    """The satellites in each plane, or None where the nodes do not fall into distinct planes."""
-    nodes = np.sort(nodes % 360)
-    gaps = np.diff(nodes, append=nodes[0] + 360)
-    ends = np.flatnonzero(gaps > gap)
-    if not len(ends) or gaps[gaps <= gap].sum() > 2 * gap * len(ends):
-        return None
-    return [int(size) for size in np.diff(ends, append=ends[0] + len(nodes))]
-
-
 def _shell(rows: Array, gap: float) -> ShellRecord:
-    altitude, planes = float(np.median(rows[:, 0])), _planes(rows[:, 2], gap)
+    altitude, planes = float(np.median(rows[:, 0])), [len(plane) for plane in planes_by_node(rows[:, 2], gap) or ()]
     return {
         "satellites": len(rows),
         "altitude_km": round(altitude, 1),
@@ -64,13 +54,13 @@ def _shells(network: SlicedNetwork) -> tuple[list[ShellRecord], Others | None]:
         return [], None
     rows = _orbits(feed)[network.kept]
     shells: list[ShellRecord] = []
-    gap = 1e-6 if feed.two_body().all() else _PLANE_GAP_DEGREES
+    gap = 1e-6 if feed.two_body().all() else PLANE_GAP_DEGREES
     while len(rows) and len(shells) < _MOST_SHELLS:
         degrees = np.where(rows[:, 0] < _LOW_ORBIT_KM, *_SHELL_DEGREES)
         places = np.column_stack([np.log(abs(EARTH_RADIUS_KM + rows[:, 0])) / _SHELL_SHARE, rows[:, 1] / degrees])
         _, cell, crowd = np.unique(np.floor(places), axis=0, return_inverse=True, return_counts=True)
         inside = (abs(places - np.median(places[cell.ravel() == crowd.argmax()], axis=0)) <= 1).all(axis=1)
-        if shells and gap == _PLANE_GAP_DEGREES and inside.sum() < max(3, network.satellites // 100):
+        if shells and gap == PLANE_GAP_DEGREES and inside.sum() < max(3, network.satellites // 100):
             break
         shells.append(_shell(rows[inside], gap))
         rows = rows[~inside]

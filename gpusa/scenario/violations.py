@@ -1,29 +1,23 @@
-"""The limits that a finished topology breaks, in words. `evaluate` lists them, and a baseline with none is a rival."""
+"""The limits that a finished topology breaks, in words. It shares no code with the search, which it checks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import listed
 from gpusa.graphs.connectivity import edge_connectivity
-from gpusa.graphs.topology import among, from_links
+from gpusa.graphs.topology import NONE, among, connected_parts, connected_while_acquiring
+from gpusa.metrics.slice_record import SliceLinks
 from gpusa.orbits.constellation import Slice
-from gpusa.planning.setup_trees import stays_connected
 from gpusa.scenario.scenario import Scenario
-from gpusa.search.constraints import Usage, breaches
-from gpusa.search.problem import Limits, limits_only
-from gpusa.terminals.hardware import ANY_TERMINAL
+from gpusa.terminals.assignment import as_masks, assign, narrowed, terminal_masks_of
 
 
 def _why_hidden(scenario: Scenario, view: Slice, links: Array) -> Iterator[tuple[Array, str]]:
-    forbidden = among(links, scenario.forbidden)
-    yield links[forbidden], "links are forbidden"
-    rest = links[~forbidden]
     seen = scenario.in_sight(view.number)
-    yield rest[~among(rest, seen.pairs)], "links are not visible"
-    seen = seen.only(among(seen.pairs, rest))
+    yield links[~among(links, seen.pairs)], "links are not visible" + " or are down" * bool(scenario.options.outages)
+    seen = seen.only(among(seen.pairs, links))
     unexplained = np.ones(len(seen.pairs), bool)
     for title, terminal_mask in scenario.masks_by_rule(seen).items():
         unexplained &= terminal_mask.all(axis=1)
@@ -31,58 +25,65 @@ def _why_hidden(scenario: Scenario, view: Slice, links: Array) -> Iterator[tuple
     yield seen.pairs[unexplained], "links have no terminal that keeps all its limits"
 
 
-def _in_words(
-    scenario: Scenario, view: Slice | None, links: Array, limits: Limits, terminal_mask: Array | None = None
-) -> Iterator[str]:
-    """Without a view, every link counts as visible unless it is forbidden."""
-    n = scenario.n
-    usable = among(links, view.pairs) if view else ~among(links, scenario.forbidden)
-    neighbours = from_links(n, int(np.bincount(links.ravel(), minlength=1).max(initial=1)), links)
-    usage = Usage(len(links), 0 if limits.held is None else int(np.count_nonzero(~among(links, limits.held))))
-    problem = limits_only(np.vstack([links[usable], scenario.required[~among(scenario.required, links)]]), limits)
-    if terminal_mask is not None:  # a link that cannot be used at all is a breach of its own
-        problem = problem._replace(
-            terminal_mask=limits_only(
-                links, limits, np.where(usable[:, None], terminal_mask, ANY_TERMINAL)
-            ).terminal_mask
-        )
-    found = breaches(problem, neighbours, usage, links, scenario.required)
-    reasons = list(_why_hidden(scenario, view, found.hidden)) if view else [(found.hidden, "links are forbidden")]
-    for wrong, why in (*reasons, (found.missing, "required links are missing")):
-        if len(wrong):
-            yield f"{len(wrong)} {why}: {scenario.link_labels(wrong)}"
-    if len(found.crowded):
-        lack = (
-            "have more links than terminals"
-            if terminal_mask is None
-            else "cannot give each link a terminal of its own that serves it"
-        )
-        yield (f"{len(found.crowded)} satellites {lack}: {listed(map(scenario.label, found.crowded), 3)}")
-    if found.over_budget:
+def _of_links(scenario: Scenario, wrong: Array, why: str) -> list[str]:
+    return [f"{len(wrong)} {why}: {scenario.link_labels(wrong)}"] if len(wrong) else []
+
+
+def _of_satellites(scenario: Scenario, wrong: Array, why: str) -> list[str]:
+    return [f"{len(wrong)} satellites {why}: {listed(map(scenario.label, wrong), 3)}"] if len(wrong) else []
+
+
+def _without_a_terminal(links: Array, terminal_mask: Array) -> Array:
+    """The satellites that cannot give each of these links a terminal of its own."""
+    if (np.bitwise_count(terminal_mask) == 1).all():  # nothing is left to choose
+        ends, counts = np.unique(links.astype(np.int64) << 8 | terminal_mask, return_counts=True)
+        return np.unique(ends[counts > 1] >> 8)
+    return np.unique(links[assign(links, terminal_mask) == NONE])
+
+
+def wherever_they_are(scenario: Scenario, links: Array) -> Iterator[str]:
+    """Of the limits that do not depend on where the satellites are."""
+    wanted, degrees = scenario.options.min_connectivity, np.bincount(links.ravel(), minlength=scenario.n)
+    yield from _of_links(scenario, links[among(links, scenario.forbidden)], "links are forbidden")
+    yield from _of_links(scenario, scenario.required[~among(scenario.required, links)], "required links are missing")
+    yield from _of_satellites(scenario, np.flatnonzero(degrees > scenario.terminals), "have more links than terminals")
+    if len(links) > scenario.max_links:
         yield f"{len(links)} links are over the budget of {scenario.max_links} (--max-links)"
-    if found.over_cap:
-        cap = scenario.options.max_changes or 0
-        changes = usage.new_links - (limits.max_new - cap)
-        yield f"{changes} new links beyond those lost, where --max-changes allows {cap}"
-    connectivity = edge_connectivity(n, links, limits.connectivity)
-    if not connectivity:
+    if connected_parts(scenario.n, links).any():
         yield "the topology is not connected"
-    elif connectivity < limits.connectivity:
-        yield f"the edge connectivity is {connectivity}, below {limits.connectivity}"
-
-
-def keeps_limits(scenario: Scenario, links: Array) -> bool:
-    """Those that do not depend on where the satellites are."""
-    return next(_in_words(scenario, None, links, scenario.limits()), None) is None
+    elif wanted > 1 and (connectivity := edge_connectivity(scenario.n, links, wanted)) < wanted:
+        yield f"the edge connectivity is {connectivity}, below {wanted}"
 
 
 def in_slice(
     scenario: Scenario, view: Slice, links: Array, history: Sequence[Array], terminal_mask: Array | None
 ) -> Iterator[str]:
-    """`history` holds the links of the slices just before, the latest last."""
-    limits = scenario.limits()
-    if history:  # a link that stays up out of view is not new, though it is a breach of its own
-        limits = replace(limits.after(history[-1], view.pairs, scenario.options.max_changes), held=history[-1])
-    yield from _in_words(scenario, view, links, limits, terminal_mask)
-    if scenario.options.plan_setup and not stays_connected(scenario.n, links, history):
+    """`history` holds the links of the slices just before, the latest last, and numbered as users see them.
+    `terminal_mask` has the terminals that each link may use.
+    """
+    usable, options = among(links, view.pairs), scenario.options
+    if len(hidden := links[~usable & ~among(links, scenario.forbidden)]):
+        for wrong, why in _why_hidden(scenario, view, hidden):
+            yield from _of_links(scenario, wrong, why)
+    if terminal_mask is not None:  # a link that cannot be used at all is a breach of its own
+        lacking = _without_a_terminal(links[usable], terminal_mask[usable])
+        yield from _of_satellites(scenario, lacking, "cannot give each link a terminal of its own that serves it")
+    yield from wherever_they_are(scenario, links)
+    if history and options.max_changes is not None:
+        new, lost = scenario.changes(view, links, history[-1])
+        if new - lost > options.max_changes:
+            yield f"{new - lost} new links beyond those lost, where --max-changes allows {options.max_changes}"
+    if options.plan_setup and not connected_while_acquiring(
+        scenario.n, links, list(map(scenario.from_network, history))
+    ):
         yield "the links that are already up do not connect the network (--plan-setup)"
+
+
+def of_own(scenario: Scenario, view: Slice, own: SliceLinks, history: Sequence[SliceLinks]) -> Iterator[str]:
+    """For links that gpusa has chosen. Those have their terminals, and keep them for as long as they stay up."""
+    masks = None
+    if scenario.hardware.numbered:
+        previous = scenario.links_from_network(history[-1]) if history else own
+        kept = view if previous.terminals is None else narrowed(view, previous.links, as_masks(previous.terminals))
+        masks = terminal_masks_of(kept, own.links) & (0 if own.terminals is None else as_masks(own.terminals))
+    return in_slice(scenario, view, own.links, [each.links for each in history], masks)

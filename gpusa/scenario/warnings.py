@@ -54,6 +54,8 @@ def about_terms(scenario: Scenario, given: Collection[str]) -> Iterator[str]:
         yield "--min-elevation-deg has no effect with --coverage, which gives the ground links."
     if "max_degree" in given and all(model.total is not None for model in scenario.hardware.models):
         yield "--max-degree has no effect, since the sectors or the hardware file give the number of terminals."
+    if scenario.objective.by_throughput and not (scenario.options.link_gbps or scenario.options.link_rates):
+        yield "Every link is taken to carry 1 Gb/s. For other rates, give --link-gbps or --link-rates."
     if scenario.options.ground_gbps and not has_sites:
         yield "--ground-gbps has no effect without ground sites in --traffic."
     if scenario.options.prove and scenario.ends_on_the_ground:
@@ -73,11 +75,8 @@ def about_search(scenario: Scenario, search: SearchOptions, given: Collection[st
     one_topology = "with --static" if search.static else "in a single slice" if scenario.network.slices == 1 else None
     idle = {}
     if one_topology:
-        idle = dict.fromkeys([*changes, "look_ahead", "setup_seconds"], f"{one_topology}, where no link changes")
-    elif scenario.options.max_changes is None and not (
-        search.change_cost or scenario.hardware.numbered or scenario.options.plan_setup
-    ):
-        idle = {"look_ahead": "without --max-changes or --change-cost"}
+        idle = dict.fromkeys([*changes, "setup_seconds"], f"{one_topology}, where no link changes")
+    idle["look_ahead"] = "any more: the search weighs every slice that a link would last for"
     if search.method == "greedy":
         idle["initial_temperature"] = "with --method greedy"
     elif search.fixed_steps == 0:

@@ -1,206 +1,282 @@
-"""Annealing a batch of chains: the temperatures, the rounds between exchanges, and the reasons to stop."""
+"""Annealing a whole plan: rounds in which every window's chains take their steps, and what happens between rounds."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
-from gpusa.graphs.connectivity import new_workspace
 from gpusa.graphs.topology import no_edits
-from gpusa.search.chains import REACHED, RUNNING, Chains, Stage, new_chains, propose_all
-from gpusa.search.moves import TINY, Moves, move_mix, searches_graph
-from gpusa.search.population import collect_finds, resample
-from gpusa.search.problem import DISCONNECTED, Problem
+from gpusa.search.chains import REACHED, RUNNING, STRICT, STUCK, Chains, Round, new_chains, on_windows, with_state
+from gpusa.search.move_mix import move_mix
+from gpusa.search.population import best_seen, by_window, follow_leaders, resample
+from gpusa.search.problem import DISCONNECTED, UNLIMITED, Problem
+from gpusa.search.schedule import Effort, next_round, usual_round
 from gpusa.search.scoring import Scorer
 from gpusa.search.streams import new_streams
-from gpusa.search.tuning import PAPER_TEMPERATURE, Tuning
+from gpusa.search.temperature import temperatures
+from gpusa.search.windows import cuts_move, deal_windows
 
 TRACE_POINTS = 32
-_HUGE = 3000  # satellites
-_SAMPLED_MOVES = {False: 48, True: 16}  # up to that size, and beyond
-_AMPLE_STEPS_PER_LINK = 1000
-_SOURCES_IN_A_SAMPLE = 64
-_LEAST_ROUND = 32  # steps per chain
-_LEAST_EXCHANGES = 8
-_MOST_EXCHANGES = 120  # more often, and one family takes over the batch too soon
-_MOST_ROUND_WORK = 5e8  # steps times `step_work`; a fraction of a second, so that Ctrl-C and time limits are prompt
-_MOST_IN_TURN = 256  # chains; a wider batch is meant for hardware that takes them side by side
-_LONGEST_ROUND_SECONDS = 0.5
+_WIDE = 16  # chains
+_CHAIN_FIELDS = ("neighbours", "best", "slices", "state")
+_SEEDS, _RESAMPLING = 2, 3  # keep their random streams apart
 
 
-@dataclass(frozen=True)
-class Effort:
-    """For one slice. The anneal ends, cold, with the steps or at the deadline, whichever comes first."""
-
-    chains: int
-    steps: int | None
-    deadline: float | None = None
-    log_temperature_drop: float | None = None
-    initial_temperature: float | None = None  # as a share of the starting cost
-    move: str = "mixed"
-    tuning: Tuning = field(default_factory=Tuning)
-    seconds: float | None = None  # from when the deadline was set
-    cooled: tuple[float, float] = (0, 1)  # the stretch of the whole cooling that this anneal covers
-
-    def in_time(self) -> bool:
-        return self.deadline is None or now() < self.deadline
-
-    def lasting(self, seconds: float | None) -> "Effort":
-        """With a deadline that far from now."""
-        return replace(self, seconds=seconds, deadline=None if seconds is None else now() + seconds)
-
-    def part(self, share: float) -> "Effort":
-        """That share of the steps, and of the time that is left."""
-        own = replace(self, steps=self.steps and int(self.steps * share))
-        return own.lasting(None if self.deadline is None else (self.deadline - now()) * share)
-
-    def between(self, begin: float, end: float, spent: float) -> "Effort":
-        """The part between two shares of the whole, starting now, after `spent` of its seconds have been used."""
-        own = replace(self, steps=self.steps and round(self.steps * end) - round(self.steps * begin))
-        return own.lasting(None if self.seconds is None else self.seconds * end - spent)
+class PathTooLongError(Exception):
+    """A start has a path that a sampled problem's distances cannot hold. A coarser problem can."""
 
 
-def _typical_change(
-    problem: Problem, scorer: Scorer, chains: Chains, moves: Moves, key: tuple[int, ...], count: int
-) -> float:
-    """The median size of the change that a move makes to the first chain. It hardly depends on how good that is."""
-    probes = new_chains(np.repeat(chains.neighbours[:1], count, axis=0), new_streams(count, *key, 1))
-    probes.tally[:] = chains.tally[0]
-    work = new_workspace(problem.satellites, problem.width) if searches_graph(problem, moves) else None
-    if not propose_all(problem, probes, Stage(moves, 1.0, -1), work):
-        return 0.0
-    totals = scorer.edit_totals(chains.neighbours[0], probes.edits)
-    changes = abs(totals[totals < DISCONNECTED] - chains.tally["total"][0])
-    return float(np.median(changes[changes > 0])) if changes.any() else 0.0
+class Job(NamedTuple):
+    """One anneal."""
+
+    problem: Problem
+    start: Array  # (slices, n, width)
+    effort: Effort
+    key: tuple[int, ...]  # of its random streams
+    targets: Array | None = None  # (slices,) the totals at which to stop
+    frozen: int = 0  # so many slices at the end stay as they are
+    give_up_after: float = math.inf  # steps
+
+    @property
+    def slices(self) -> int:
+        return self.problem.slices - self.frozen
+
+    @property
+    def cuts_move(self) -> bool:
+        return cuts_move(self.problem, self.slices, self.effort.tuning.window)
+
+    def progress(self, state: "AnnealState") -> float:
+        return self.effort.progress(state.steps, state.seconds)
 
 
-def _heat(problem: Problem, tuning: Tuning, links: int, steps: float) -> tuple[float, float]:
-    """The first temperature as a share of the typical change, and the last as a share of the first.
+class SearchResult(NamedTuple):
+    plan: Array  # (slices, n, width)
+    trace: Array  # (points, slices, 3): steps of all chains, the lowest total, and steps accepted
+    seconds: float
+    energy: int  # measured from the start's
+    reached: bool  # in every window
+    over_cap: Array | None = None  # a plan that has less energy, and still some changes too many
 
-    Heat pays only where there are steps enough to cool down again.
+    @property
+    def steps(self) -> int:
+        return round(self.trace[-1, :, 0].sum())
+
+
+@dataclass
+class AnnealState:
+    """All that an anneal needs to go on, so that a stored one ends with the same plan."""
+
+    chains: Chains
+    best: Array  # the best plan up to when the windows were last dealt
+    trace: Array
+    taken: Array  # (slices, 2): steps and accepted steps, up to then
+    hottest: Array = field(default_factory=lambda: np.zeros(0))
+    log_drop: float = 0.0
+    typical_change: float = 0.0
+    cap_price: float = 0.0  # what a cap adds to the price of a new link
+    energy: int = 0  # of the plan as it was then
+    best_energy: int = 0
+    rounds: int = 0
+    steps: int = 0  # per chain and slice
+    seconds: float = 0.0
+
+    def arrays(self) -> dict[str, Array]:
+        own = {each.name: np.array(getattr(self, each.name)) for each in fields(self) if each.name != "chains"}
+        return own | {f"chains_{name}": getattr(self.chains, name).copy() for name in _CHAIN_FIELDS}
+
+    @staticmethod
+    def of(arrays: Mapping[str, Array]) -> "AnnealState":
+        own: dict[str, Any] = {name: each.copy() if each.ndim else each.item() for name, each in arrays.items()}
+        return AnnealState(with_state(*(own.pop(f"chains_{name}") for name in _CHAIN_FIELDS)), **own)
+
+
+def _taken(job: Job, state: AnnealState) -> Array:
+    """(slices, 2): steps and accepted steps so far. A window's are shared evenly among its slices."""
+    windows, taken = by_window(state.chains), state.taken.copy()
+    first, lengths = windows["first"][:, 0], (windows["last"] - windows["first"])[:, 0]
+    counts = np.column_stack([windows["steps"].sum(axis=1), windows["accepted"].sum(axis=1)]) / lengths[:, None]
+    taken[np.repeat(first - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())] += counts.repeat(
+        lengths, 0
+    )
+    return taken
+
+
+def _traced(job: Job, state: AnnealState) -> Array:
+    steps, accepted = _taken(job, state).T
+    point = np.column_stack([steps, state.chains.slices["total"].min(axis=0), accepted])
+    return np.concatenate([state.trace, point[None]])
+
+
+def _deal(job: Job, chains: Chains, number: int) -> Chains:
+    """Chains for the round of that number, and for all later ones unless the cuts move."""
+    copies, slices = chains.slices.shape
+    seeds = new_streams(slices * copies, *job.key, _SEEDS, number).reshape(slices, copies)
+    chains = on_windows(
+        job.problem, chains, deal_windows(job.problem, job.slices, job.effort.tuning.window, number), seeds
+    )
+    if job.targets is not None:
+        chains.state["target"] = job.targets.sum() if job.problem.static else job.targets[chains.state["first"]]
+        chains.state["status"][chains.state["total"] <= chains.state["target"]] = REACHED
+    return chains
+
+
+def start_state(job: Job, scorer: Scorer) -> AnnealState:
+    began, problem, effort = now(), job.problem, job.effort
+    totals = scorer.edit_totals(job.start, np.arange(problem.slices), no_edits(problem.slices))
+    if (totals == DISCONNECTED).any():
+        raise PathTooLongError
+    chains = _deal(job, new_chains(problem, job.start, totals, effort.chains), 0)
+    state = AnnealState(chains, job.start, np.zeros((0, problem.slices, 3)), np.zeros((problem.slices, 2)))
+    state.trace = _traced(job, state)
+    if not is_finished(job, state):
+        mix = move_mix(effort.move, problem, effort.tuning)
+        state.hottest, state.log_drop, state.typical_change = temperatures(
+            problem, scorer, chains, effort, mix, job.key
+        )
+        state.cap_price = 0.25 * state.typical_change * (problem.max_changes != UNLIMITED and job.slices > 1)
+    state.seconds = now() - began
+    return state
+
+
+def is_finished(job: Job, state: AnnealState) -> bool:
+    status = by_window(state.chains)["status"]
+    going = job.cuts_move or ((status == RUNNING).any(axis=1) & (status != REACHED).all(axis=1)).any()
+    return not going or job.progress(state) >= 1 or state.steps >= job.give_up_after
+
+
+def _steered_price(job: Job, state: AnnealState) -> float:
+    """A cap alone would go to whichever changes are proposed first. A price keeps it for the best: it rises while the
+    cap is full, and falls while it is not.
     """
-    if problem.satellites <= TINY:  # few topologies, far apart: roam widely, since the best one seen is kept
-        return tuning.tiny_heat, tuning.heat * tuning.final_temperature
-    ampleness = steps / links / _AMPLE_STEPS_PER_LINK
-    if problem.staged:
-        ampleness = min(max(ampleness, 0.01), 10)
-        return tuning.staged_heat * ampleness**0.35, tuning.staged_final_temperature * ampleness**-0.2
-    heat = (tuning.hops_heat if problem.unit_costs else tuning.heat) * min(1.0, ampleness) ** 0.5
-    if problem.max_new < links / 8:  # a tight cap leaves few ways round a barrier
-        heat *= tuning.capped_heat
-    elif problem.terminal_mask is not None:  # and so do sectors
-        heat *= tuning.sector_heat
-    return heat, tuning.hops_final_temperature if problem.unit_costs else tuning.final_temperature
+    problem, tuning = job.problem, job.effort.tuning
+    changes = state.chains.slices["changes"][0, 0 if len(problem.before) else 1 : job.slices]
+    used = (changes.mean() + 1) / (problem.max_changes + 1) if len(changes) else 0.0
+    stuck = job.progress(state) > tuning.strict_from and state.chains.state["excess"].any()  # it needs room to move to
+    return float(state.cap_price * math.exp(tuning.steering * (max(used, 0) - tuning.cap_use + 0.3 * stuck)))
 
 
-def _temperatures(
-    problem: Problem, scorer: Scorer, chains: Chains, effort: Effort, key: tuple[int, ...]
-) -> tuple[float, float]:
-    """The first, and the logarithm of the last over the first."""
-    tuning, total, links = effort.tuning, float(chains.tally["total"][0]), int(chains.tally["links"][0])
-    steps = math.inf if effort.steps is None else effort.steps * effort.chains / (effort.cooled[1] - effort.cooled[0])
-    # Selection cools a population, the more the wider it is; so it starts hotter, and ends as cold.
-    boost = 1 + tuning.heat_per_doubling * tuning.resampling * max(0.0, math.log2(effort.chains / 4))
-    if effort.initial_temperature is not None or not tuning.derived_temperature:
-        hottest = total * (effort.initial_temperature or PAPER_TEMPERATURE * boost)
+def _meet(job: Job, state: AnnealState) -> None:
+    """Between two rounds."""
+    tuning, chains = job.effort.tuning, state.chains
+    if job.cuts_move:
+        state.best, state.best_energy = best_plan(state)
+        state.taken = _taken(job, state)
+        state.energy += follow_leaders(chains)
+        state.chains = _deal(job, chains, state.rounds)
     else:
-        moves = Moves(move_mix(effort.move, problem, False, False), no_edits(0))
-        began, count = now(), _SAMPLED_MOVES[problem.satellites > _HUGE]
-        change = _typical_change(problem, scorer, chains, moves, key, count) or 0.01 * total / problem.satellites
-        if effort.deadline is not None:  # a probe goes through every block, and a step through only a few
-            pace = count / max(now() - began, 1e-9) * max(1, len(problem.blocks.sources) / 3)
-            steps = min(steps, max(effort.deadline - now(), 0) * pace)
-        hottest = change * _heat(problem, tuning, links, steps)[0] * boost
-    drop = effort.log_temperature_drop
-    drop = math.log(_heat(problem, tuning, links, steps)[1] / boost) if drop is None else drop
-    return hottest * math.exp(drop * effort.cooled[0]), drop * (effort.cooled[1] - effort.cooled[0])
+        if job.effort.chains > 1 and tuning.resampling and not (chains.state["status"] == REACHED).all():
+            resample(chains, tuning.pressure, chains.state["seed"][:1] + np.uint64(_RESAMPLING * state.rounds))
+        chains.earlier[:] = chains.neighbours
+    if state.cap_price:
+        state.cap_price = _steered_price(job, state)
 
 
-def step_work(problem: Problem) -> int:
-    """Roughly what a step costs, in distances looked at."""
-    return problem.satellites * (_SOURCES_IN_A_SAMPLE if problem.staged else problem.satellites)
+def _penalty(job: Job, state: AnnealState) -> int:
+    """While the plan is warm it may pass through states over the cap, at a rising penalty. Only plans within the cap
+    count as found, and the last rounds take no edit that adds to the excess.
+    """
+    problem, tuning = job.problem, job.effort.tuning
+    lenient = (
+        state.cap_price and problem.max_changes and not job.effort.toll and (job.cuts_move or job.effort.chains == 1)
+    )
+    progress = job.progress(state) / tuning.strict_from
+    if not lenient or progress >= 1:
+        return STRICT
+    return min(int(tuning.penalty * _heat(job, state, 0) * tuning.penalty_rise**progress), STRICT - 1)
 
 
-class _Schedule:
-    """How far the anneal has come, from 0 to 1, by steps or by the clock."""
+def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, steps: int) -> Round:
+    problem, effort, tuning = job.problem, job.effort, job.effort.tuning
+    has_donors = effort.chains > 1 or (not problem.static and problem.slices + len(problem.before) > 1)
+    adoption, whole_spans, reach = tuning.adoption * (not problem.sampled), 0.0, 1.0
+    if problem.limits_changes:
+        adoption = tuning.sampled_span_adoption if problem.sampled else tuning.span_adoption
+        whole_spans, reach = tuning.sampled_whole_spans if problem.sampled else tuning.whole_spans, tuning.reach
+    elif effort.chains >= _WIDE:
+        adoption = tuning.wide_adoption
+    return Round(
+        mix=mix,
+        cooling=cooling,
+        price=problem.change_price + int(state.cap_price),
+        penalty=_penalty(job, state),
+        toll=int(effort.toll * state.typical_change),
+        dwell=max(1, min(steps // 4, tuning.dwell)) if problem.sampled else min(steps, 16),
+        adoption=round(256 * adoption) if has_donors and effort.move == "mixed" else 0,
+        whole_spans=round(256 * whole_spans),
+        reach=reach,
+        patience=tuning.patience,
+    )
 
-    def __init__(self, problem: Problem, effort: Effort, has_target: bool) -> None:
-        self._effort, self._began, self.steps = effort, now(), 0
-        longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / min(effort.chains, _MOST_IN_TURN)))
-        self._by_clock = effort.chains > 1 and effort.steps is None and not has_target
-        if effort.chains > 1:
-            # The others hear that a chain has reached the target only when the round ends.
-            wanted = 0 if has_target else effort.tuning.round_steps // effort.chains**2
-            if effort.steps:
-                wanted = min(max(wanted, effort.steps // _MOST_EXCHANGES), effort.steps // _LEAST_EXCHANGES)
-            self._round = max(_LEAST_ROUND, min(longest, wanted))
-        else:
-            self._round = min(longest, max(_LEAST_ROUND, (effort.steps or 10**6) // TRACE_POINTS))
 
-    def progress(self) -> float:
-        effort = self._effort
-        by_steps = 0.0 if effort.steps is None else self.steps / effort.steps if effort.steps else 1.0
-        if effort.deadline is None:
-            return by_steps
-        return max(by_steps, (now() - self._began) / (effort.deadline - self._began)) if effort.in_time() else 1.0
+def _heat(job: Job, state: AnnealState, slices: Array | int) -> Any:
+    """The initial temperature. A new link's price is a barrier of its own, and adds to it; but a price that nothing can
+    pay must not melt the plan.
+    """
+    tuning, problem = job.effort.tuning, job.problem
+    added = tuning.price_heat * problem.change_price + tuning.cap_heat * state.cap_price
+    if problem.sampled:
+        added = tuning.sampled_price_heat * (problem.change_price + state.cap_price)
+    return state.hottest[slices] + min(added, tuning.most_heat * state.typical_change) * (
+        job.effort.initial_temperature is None
+    )
 
-    def next_round(self, stop: float) -> tuple[int, float]:
-        """Its steps, and the progress that each makes."""
-        effort = self._effort
-        pace = 1 / effort.steps if effort.steps else 0.0
-        steps = min(self._round, stop - self.steps, (effort.steps or math.inf) - self.steps)
-        if effort.deadline is not None:
-            pace = max(pace, self.progress() / self.steps) if self.steps else pace
-            if self._by_clock and pace:  # a fast device would otherwise exchange thousands of times
-                share = min(1 / _MOST_EXCHANGES, _LONGEST_ROUND_SECONDS / (effort.deadline - self._began))
-                steps = min(max(steps, share / pace), stop - self.steps)
-            steps = min(steps, 1 + self.steps, math.ceil(min(1 / TRACE_POINTS, 1 - self.progress()) / (pace or 1)))
-        return max(1, int(steps)), pace
+
+def begin_round(job: Job, state: AnnealState, mix: Array) -> Round:
+    """Set every chain's temperature and last step, and count the round as taken."""
+    problem, effort = job.problem, job.effort
+    if state.rounds:
+        _meet(job, state)
+    progress, chains = job.progress(state), state.chains.state
+    if progress * TRACE_POINTS >= len(state.trace):
+        state.trace = _traced(job, state)
+    steps, pace = next_round(effort, usual_round(problem, effort, job.targets is not None), state.steps, state.seconds)
+    steps = int(min(steps, job.give_up_after - state.steps))
+    lengths = chains["last"] - chains["first"]
+    # Frozen slices pass their steps on to the windows.
+    shares = 1 if problem.static else lengths * job.slices / (lengths.sum() / effort.chains)
+    reached = (by_window(state.chains)["status"] == REACHED).any(axis=1).repeat(effort.chains)
+    chains["stop"] = chains["steps"] + (steps * shares * ~reached).astype(np.int64)
+    chains["status"][(chains["status"] == STUCK) & (lengths > 1) & (not problem.static)] = RUNNING
+    heat = _heat(job, state, chains["first"]) * (not effort.toll)
+    chains["temperature"] = heat * math.exp(state.log_drop * progress)
+    state.rounds, state.steps = state.rounds + 1, state.steps + steps
+    return _round_settings(job, state, mix, math.exp(state.log_drop * pace / np.max(shares)), steps)
+
+
+def best_plan(state: AnnealState) -> tuple[Array, int]:
+    """The best that has been seen, which keeps every limit, and its energy."""
+    plan, energy = best_seen(state.chains)
+    return (
+        (plan, state.energy + energy) if state.energy + energy <= state.best_energy else (state.best, state.best_energy)
+    )
+
+
+def result_of(job: Job, state: AnnealState) -> SearchResult:
+    reached = (by_window(state.chains)["status"] == REACHED).any(axis=1)
+    plan, energy = best_seen(state.chains) if reached.any() else best_plan(state)
+    last = by_window(state.chains)[:, 0]
+    promising = last["excess"].any() and state.energy + int(last["energy"].sum()) < energy
+    over_cap = state.chains.neighbours[0] if promising else None
+    return SearchResult(plan, _traced(job, state), state.seconds, energy, bool(reached.all()), over_cap)
 
 
 def anneal(
-    problem: Problem,
+    job: Job,
     scorer: Scorer,
-    chains: Chains,
-    effort: Effort,
-    key: tuple[int, ...],
-    *,
-    target: int,
-    give_up_after: float = math.inf,
-    on_progress: Callable[[float], None],
-) -> Array:
-    """Returns a trace with rows of steps (all chains), the lowest total in the batch, and steps accepted."""
-    tally, tuning, trace = chains.tally, effort.tuning, []
-
-    def note() -> None:
-        trace.append((tally["steps"].sum(), tally["total"].min(), tally["accepted"].sum()))
-
-    def going() -> bool:
-        return bool((tally["state"] == RUNNING).any() and not (tally["state"] == REACHED).any())
-
-    note()
-    if not going() or effort.steps == 0 or not effort.in_time():
-        return np.array(trace)
-    hottest, drop = _temperatures(problem, scorer, chains, effort, key)
-    wide = effort.chains > 1
-    moves = Moves(move_mix(effort.move, problem, tuning.nudging, wide and tuning.borrowing), no_edits(0))
-    schedule, stream = _Schedule(problem, effort, target >= 0), new_streams(1, *key, 2)[0]
-    scorer.load(chains, moves)
-    while (progress := schedule.progress()) < 1 and schedule.steps < give_up_after and going():
-        if schedule.steps and wide:
-            moves = moves._replace(shared=collect_finds(chains))
-            if tuning.resampling:
-                scorer.follow(resample(chains, tuning.pressure, stream))
-        if progress * TRACE_POINTS >= len(trace):
-            note()
-        on_progress(progress)
-        steps, pace = schedule.next_round(give_up_after)
-        tally["temperature"] = hottest * math.exp(drop * progress)
-        scorer.advance(Stage(moves, math.exp(drop * pace), target), steps)
-        schedule.steps += steps
-    scorer.unload()
-    note()
-    return np.array(trace)
+    state: AnnealState | None = None,
+    on_round: Callable[[AnnealState], None] = lambda state: None,
+) -> SearchResult:
+    """Goes on from `state`, if there is one."""
+    state, mix = state or start_state(job, scorer), move_mix(job.effort.move, job.problem, job.effort.tuning)
+    on_round(state)
+    while not is_finished(job, state):
+        began = now()
+        settings = begin_round(job, state, mix)
+        scorer.advance(state.chains, settings)
+        state.seconds += now() - began
+        on_round(state)
+    return result_of(job, state)

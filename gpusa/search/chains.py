@@ -1,185 +1,147 @@
-"""A batch of annealing chains, and the two halves of a step: `propose` and `decide`. Every backend uses these."""
+"""A batch of annealing chains. Each works on a window of slices, in one copy of the plan."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array, int64
-from gpusa.compiled.jit import hot, inlined
+from gpusa.arrays import Array, uint32
+from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import aligned_zeros
-from gpusa.graphs.connectivity import Workspace
-from gpusa.graphs.topology import (
-    EDIT_SIZE,
-    NO_LINK,
-    NONE,
-    apply_edit,
-    copy_topology,
-    link_change,
-    revert_edit,
-    write_edit,
-)
-from gpusa.search.constraints import Usage, new_link_change, stays_survivable
-from gpusa.search.moves import BORROW, SHORTCUT, Moves, draw_focus, find_move, price_change
-from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.sampling import Test
-from gpusa.search.streams import below, exponential, seek
+from gpusa.graphs.topology import EDIT_SIZE
+from gpusa.search.constraints import Topology
+from gpusa.search.problem import Problem, are_visible
 
 RUNNING, REACHED, STUCK = range(3)
-FINDS = 16
+NO_BEST = 2**62
+STRICT = 2**56  # as a penalty: no edit may add to the excess, and any edit that lessens it is taken
 
-# Padded to two cache lines, so that threads on neighbouring chains do not disturb each other.
-CHAIN_STATE = np.dtype(
+# Both are padded to whole cache lines, so that threads on neighbouring chains do not disturb each other.
+SLICE_STATE = np.dtype(
     [
         ("total", np.int64),
-        ("price", np.int64),  # of the links in use; a chain minimises total + price, its energy
-        ("best_energy", np.int64),
-        ("ceiling", np.int64),  # the highest total at which the pending edit is accepted
         ("links", np.int64),
-        ("new_links", np.int64),
-        ("steps", np.int64),
+        ("changes", np.int64),  # new links beyond the number lost from view, which is what the cap counts
+        ("padding", "S40"),
+    ]
+)
+CHAIN_STATE = np.dtype(
+    [
+        ("copy", np.int64),
+        ("first", np.int64),  # the window's first slice
+        ("last", np.int64),  # and the slice after its last
+        ("seed", np.uint64),
+        ("steps", np.int64),  # also the place in its random stream
+        ("stop", np.int64),  # the steps at which the round ends
         ("accepted", np.int64),
-        ("state", np.int64),
+        ("status", np.int64),
         ("temperature", np.float64),
-        ("kind", np.int64),  # of the pending edit
-        ("found", np.int64),  # edits noted in `finds` since they were last collected
-        ("first_block", np.int64),  # of a staged problem: where the pending edit's sample begins
-        ("padding", "S24"),
+        ("total", np.int64),  # of the whole window
+        ("target", np.int64),  # the chain stops once that is this low
+        ("energy", np.int64),  # since the window was dealt
+        ("best_energy", np.int64),  # of the best window without excess; NO_BEST until there is one
+        ("excess", np.int64),  # changes over the cap, into its slices and out of its last
+        # The pending edit.
+        ("begin", np.int64),
+        ("end", np.int64),
+        ("focus", np.int64),
+        ("first_block", np.int64),
+        ("allowance", np.int64),
+        ("patience", np.int64),
+        ("kind", np.int64),
+        ("terminals", np.int64),  # a byte for each end that comes, where terminals are numbered
+        ("padding", "S16"),
     ]
 )
 
 
 class Chains(NamedTuple):
-    neighbours: Array  # (chains, n, width): the adjacency tensor
-    best: Array  # likewise: the best topology each chain has seen
-    tally: Array  # (chains,) of CHAIN_STATE
-    streams: Array  # (chains, 16) uint64: each chain's random stream and its seed, on cache lines of their own
-    edits: Array  # (chains, EDIT_SIZE): the pending proposals
-    finds: Array  # (chains, FINDS, EDIT_SIZE): good edits that each chain found, to offer the others
+    """The chains of one window stand together, in the order of their copies."""
+
+    neighbours: Array  # (copies, slices, n, width): the adjacency tensor
+    best: Array  # likewise: in each chain's window, the best that it has seen
+    earlier: Array  # likewise: as the round began. It is all that a chain reads outside its window.
+    slices: Array  # (copies, slices) of SLICE_STATE
+    state: Array  # (chains,) of CHAIN_STATE
+    streams: Array  # (chains, 8) uint64: where each chain's random stream stands, on a cache line of its own
+    edits: Array  # (chains, 2 × EDIT_SIZE): the pending ones, likewise
 
 
-class Stage(NamedTuple):
-    """What holds for a stretch of steps."""
+class Round(NamedTuple):
+    """What holds for all chains until they next meet."""
 
-    moves: Moves
-    cooling: float
-    target: int  # a chain stops once its total is this low
-
-
-def new_chains(topologies: Array, streams: Array) -> Chains:
-    count = len(topologies)
-    own_lines = aligned_zeros((count, 16), np.uint64)
-    own_lines[:, 1:2] = streams
-    edits = np.full((count, EDIT_SIZE), NONE, np.int32)
-    return Chains(
-        topologies.copy(),
-        topologies.copy(),
-        aligned_zeros((count,), CHAIN_STATE),
-        own_lines,
-        edits,
-        aligned_zeros((count, FINDS, EDIT_SIZE), np.int32),
-    )
+    mix: Array  # the kinds of move to draw from
+    cooling: float = 1.0  # the factor on the temperature at each step
+    price: int = 0  # of a new link; under a cap it is above the problem's
+    penalty: int = STRICT  # for each change over the cap
+    toll: int = 0  # what an edit must gain in each slice, beyond the Metropolis rule
+    dwell: int = 1  # so many steps share their focus and first block, whose distances then stay in the cache
+    adoption: int = 0  # of 256 steps, those that take a link from another topology
+    whole_spans: int = 0  # of 256 ends of spans, those that go as far as they can
+    reach: float = 0.0  # the mean number of slices by which the others go beyond the focus
+    patience: float = 0.0  # in temperatures
 
 
-@inlined
-def propose(problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, work: Workspace | None) -> bool:
-    """Write the chain's next edit, and draw the Metropolis threshold first so that scoring may give up early."""
-    tally, stream, neighbours = chains.tally[chain], chains.streams[chain], chains.neighbours[chain]
-    if tally.state == RUNNING:
-        seek(stream, tally.steps)
-        usage = Usage(tally.links, tally.new_links)
-        focus = draw_focus(problem.ground, stream)
-        tally.kind = find_move(problem, neighbours, usage, stage.moves, focus, stream, edit, work)
-        if tally.kind == NONE:
-            tally.state = STUCK
-    if tally.state != RUNNING:
-        write_edit(edit, NO_LINK, NO_LINK, NO_LINK, NO_LINK)
-        return False
-    allowance = int64(min(tally.temperature * exponential(stream), DISCONNECTED / 4))
-    tally.ceiling = min(tally.total + allowance - price_change(problem, edit), DISCONNECTED - 1)
-    tally.first_block = focus[0] if tally.kind == SHORTCUT else below(stream, len(problem.blocks.sources))
-    return True
+def _changes(problem: Problem, plan: Array) -> Array:
+    """For each slice; 0 for a first slice that has none before it."""
+    own, changes = np.arange(problem.satellites)[:, None], np.zeros(len(plan), np.int64)
+    for at in range(0 if len(problem.before) else 1, len(plan)):
+        now, before = plan[at], plan[at - 1] if at else problem.before[-1]
+        new = np.count_nonzero((now > own) & (now[:, :, None] != before[:, None, :]).all(axis=2))
+        lost = np.count_nonzero((before > own) & ~are_visible(problem, at, own, before)) if at else problem.lost_before
+        changes[at] = new - lost
+    return changes
 
 
-@inlined
-def pending_test(tally: Any) -> Test:
-    """For one chain's tally, in a staged problem."""
-    return Test(tally.first_block, tally.ceiling - tally.total, tally.kind == SHORTCUT)
+def new_chains(problem: Problem, plan: Array, totals: Array, copies: int) -> Chains:
+    """Copies of a (slices, n, width) plan with these totals, and no chains on them yet."""
+    neighbours, slices = np.repeat(plan[None], copies, axis=0), aligned_zeros((copies, len(plan)), SLICE_STATE)
+    slices["total"] = totals
+    slices["links"] = np.count_nonzero(plan > np.arange(problem.satellites)[:, None], axis=(1, 2))
+    slices["changes"] = _changes(problem, plan) if problem.limits_changes else 0
+    return with_state(neighbours, neighbours.copy(), slices, np.zeros(0, CHAIN_STATE))
 
 
-@inlined
-def take_edit(problem: Problem, chains: Chains, chain: int, edit: Array, total: int, work: Workspace | None) -> bool:
-    """Make the edit, whose total is known, unless it costs the topology its required connectivity."""
-    tally, neighbours = chains.tally[chain], chains.neighbours[chain]
-    apply_edit(neighbours, edit)
-    if work is not None and not stays_survivable(problem, neighbours, edit, work):
-        revert_edit(neighbours, edit)
-        return False
-    tally.total = total
-    tally.price += price_change(problem, edit)
-    tally.links += link_change(edit)
-    tally.new_links += new_link_change(problem, edit)
-    tally.accepted += 1
-    if tally.total + tally.price - (link_change(edit) > 0) < tally.best_energy:  # of equals, a spare link is welcome
-        tally.best_energy = tally.total + tally.price
-        copy_topology(chains.best[chain], neighbours)
-    return True
+def with_state(neighbours: Array, best: Array, slices: Array, state: Array) -> Chains:
+    own = aligned_zeros(state.shape, CHAIN_STATE)
+    own[:] = state
+    streams, edits = aligned_zeros((len(state), 8), np.uint64), aligned_zeros((len(state), 2 * EDIT_SIZE), np.int32)
+    return Chains(neighbours, best, neighbours.copy(), slices, own, streams, edits)
+
+
+def private_copy(chains: Chains) -> Chains:
+    return Chains(*(each if each is chains.earlier else each.copy() for each in chains))
+
+
+def on_windows(problem: Problem, chains: Chains, windows: Array, seeds: Array) -> Chains:
+    """A chain for each of the (windows, 2) and each copy. `seeds` is (slices, copies)."""
+    copies = len(chains.neighbours)
+    state = np.zeros((len(windows), copies), CHAIN_STATE)
+    state["copy"], state["first"], state["last"] = np.arange(copies), windows[:, :1], windows[:, 1:]
+    state["seed"], state["target"] = seeds[windows[:, 0]], -1
+    for own, (first, last) in zip(state, windows, strict=True):
+        own["total"] = chains.slices["total"][:, first:last].sum(axis=1)
+        own["excess"] = (chains.slices["changes"][:, first : last + 1] - problem.max_changes).clip(0).sum(axis=1)
+    state["best_energy"][state["excess"] > 0] = NO_BEST
+    return with_state(chains.neighbours, chains.neighbours.copy(), chains.slices, state.ravel())
 
 
 @inlined
-def pass_steps(chains: Chains, chain: int, stage: Stage, count: int) -> None:
-    """All that rejected steps do to a chain."""
-    tally = chains.tally[chain]
-    tally.steps += count
-    for _ in range(count):
-        tally.temperature *= stage.cooling
+def topology_at(chains: Chains, chain: int, at: int) -> Topology:
+    """For a slice in the chain's window."""
+    copy = uint32(chains.state[chain].copy)
+    return Topology(at, chains.neighbours[copy, uint32(at)], chains.slices[copy, uint32(at)].links)
 
 
 @inlined
-def decide(
-    problem: Problem, chains: Chains, chain: int, stage: Stage, edit: Array, total: int, work: Workspace | None
-) -> bool:
-    """Finish the step. `total` is exact if it is within the ceiling, and may be any higher number otherwise."""
-    tally = chains.tally[chain]
-    before = tally.total + tally.price
-    pass_steps(chains, chain, stage, 1)
-    if total > tally.ceiling or not take_edit(problem, chains, chain, edit, total, work):
-        return False
-    if tally.kind != BORROW and total + tally.price <= before:
-        copy_topology(chains.finds[chain, tally.found % FINDS], edit)
-        tally.found += 1
-    if total <= stage.target:
-        tally.state = REACHED
-    return True
+def exists(problem: Problem, at: int) -> bool:
+    return -len(problem.before) <= at < len(problem.sight)
 
 
-@hot
-def decide_then_propose(
-    problem: Problem,
-    chains: Chains,
-    span: tuple[int, int],
-    stage: Stage,
-    totals: Array,
-    accepted: Array,
-    work: Workspace | None,
-    deciding: bool,
-    proposing: bool,
-) -> None:
-    """The host's work between two batched scorings: decide the pending edits, and propose the next."""
-    for chain in range(span[0], span[1]):
-        edit = chains.edits[chain]
-        accepted[chain] = (
-            deciding
-            and chains.tally[chain].state == RUNNING
-            and decide(problem, chains, chain, stage, edit, totals[chain], work)
-        )
-        if proposing:
-            propose(problem, chains, chain, stage, edit, work)
-
-
-@hot
-def propose_all(problem: Problem, chains: Chains, stage: Stage, work: Workspace | None) -> bool:
-    """Write every chain's next edit. False as soon as one has none."""
-    for chain in range(len(chains.tally)):
-        if not propose(problem, chains, chain, stage, chains.edits[chain], work):
-            return False
-    return True
+@inlined
+def known_topology(problem: Problem, chains: Chains, chain: int, at: int) -> Topology:
+    """For any slice that exists, as the chain knows it. Its links are not counted."""
+    state = chains.state[chain]
+    if at < 0:
+        return Topology(at, problem.before[len(problem.before) + at], 0)
+    tensor = chains.neighbours if state.first <= at < state.last else chains.earlier
+    return Topology(at, tensor[uint32(state.copy), uint32(at)], 0)

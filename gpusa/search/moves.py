@@ -1,61 +1,20 @@
-"""The moves. Each makes one attempt to write an edit, and gives up early on one that plainly breaks a limit."""
-
-from typing import NamedTuple
+"""The moves. Each makes one attempt to write an edit for one slice, and gives up early on one that breaks a limit."""
 
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined, inner
-from gpusa.graphs.connectivity import UNREACHED, Workspace, max_flow
-from gpusa.graphs.sites import Ground
-from gpusa.graphs.topology import EDIT_SIZE, FIRST_IN, IN, NO_LINK, NONE, OUT, degree, link_at, linked, write_edit
-from gpusa.search.constraints import Usage, allows, can_link, checks_connectivity, has_free_terminal, has_terminals_for
-from gpusa.search.problem import BACKBONE, HELD, NEW, UNLIMITED, Problem
+from gpusa.graphs.connectivity import Workspace
+from gpusa.graphs.topology import NO_LINK, NONE, Link, degree, linked, slot_of, write_edit
+from gpusa.search.constraints import Topology, can_link, has_free_terminal, has_terminals_for, serving_terminals
+from gpusa.search.ground import Ground
+from gpusa.search.move_mix import FLOW, MERGE, NEARBY, NUDGE, RELAY, RELINK, SHIFT, SHORTCUT, SPLIT, TRADE, TREE
+from gpusa.search.paper_moves import link_on_tree_path, link_without_flow
+from gpusa.search.problem import UNLIMITED, Problem
 from gpusa.search.streams import below
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW, SHORTCUT, TRADE = range(14)
-TINY = 16  # satellites
-_NEARBY = 12  # satellites
-_SHORTCUT_SHARE = 400  # attempts for each of another kind; few succeed
-Focus = tuple[int, int, int]  # a block, and the two sites of one of its pairs
-_WORTH_NUDGING = 3 * _NEARBY  # visible satellites; with fewer, every swap is a small one
-
-
-class Moves(NamedTuple):
-    mix: Array  # the kinds to draw from
-    shared: Array  # the edits that may be borrowed
-
-
-def move_mix(move: str, problem: Problem, nudging: bool, borrowing: bool) -> Array:
-    """Each attempt draws its kind from this array, so kinds that cannot apply simply drop out of the mix."""
-    if move != "mixed":
-        kinds = [{"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}[move]]
-    elif problem.terminal_mask is not None:  # few plain swaps suit the terminals
-        kinds = [TRADE] * 3 + [SWAP] * 2 + [SHIFT] * 8 + [RELAY] + [RELINK] * 2
-    elif problem.terminals.sum() <= 2 * problem.max_links:  # hardly a terminal will be free
-        kinds = [SWAP] * 9 + [SHIFT, RELAY, RELINK]
-    elif problem.unit_costs:
-        kinds = [SWAP] * 2 + [SHIFT] * 8 + [RELAY] + [RELINK] * 4
-    else:
-        kinds = [SWAP] * 3 + [SHIFT] * 5 + [RELAY] * 2 + [RELINK] * 2
-    # Where terminals are uneven, fewer links can be better, or a link may fit only once another has made way.
-    if move == "mixed" and (problem.staged or problem.satellites <= TINY or np.ptp(problem.terminals)):
-        kinds += [MERGE, SPLIT] if problem.satellites <= TINY or np.ptp(problem.terminals) else [SPLIT]
-    crowded = len(problem.visible) > _WORTH_NUDGING * problem.satellites
-    if move == "mixed" and nudging and crowded and not (problem.unit_costs or problem.ground):
-        kinds += [NUDGE] * 4 * (kinds.count(SWAP) + kinds.count(TRADE))
-    if move == "mixed" and (problem.max_new != UNLIMITED or problem.price.size) and problem.statuses & HELD:
-        kinds += [RESTORE] * (len(kinds) // 4)
-    if move == "mixed" and problem.statuses & BACKBONE:
-        kinds += [RETURN] * (len(kinds) // 4)
-    if move == "mixed" and problem.ground:
-        kinds += [SHORTCUT] * _SHORTCUT_SHARE * len(kinds)
-    return np.array(kinds + [BORROW] * (2 * len(kinds) * borrowing), np.int8)
-
-
-def searches_graph(problem: Problem, moves: Moves) -> bool:
-    """Whether steps need a workspace. Given None instead, they are compiled without Dinic's algorithm."""
-    return checks_connectivity(problem) or TREE in moves.mix or FLOW in moves.mix
+Aim = tuple[int, int, int]  # a block, and the two sites of one of its pairs
+_SCANNED = 128  # slots that are searched for a link to adopt
 
 
 @inlined
@@ -65,208 +24,132 @@ def random_neighbour(neighbours: Array, satellite: int, stream: Array) -> int:
 
 
 @inlined
-def _random_nearby(problem: Problem, satellite: int, stream: Array, nearest: int) -> int:
-    first = problem.first_visible[uint32(satellite)]
-    count = min(problem.first_visible[uint32(satellite + 1)] - first, nearest)
+def _random_nearby(problem: Problem, at: int, satellite: int, stream: Array, nearest: int) -> int:
+    first = problem.first_visible[uint32(at), uint32(satellite)]
+    count = min(problem.first_visible[uint32(at), uint32(satellite + 1)] - first, nearest)
     return int64(problem.visible[np.uint64(first + below(stream, count))])
 
 
 @inlined
-def random_visible(problem: Problem, satellite: int, stream: Array) -> int:
-    return _random_nearby(problem, satellite, stream, UNLIMITED)
+def random_visible(problem: Problem, at: int, satellite: int, stream: Array) -> int:
+    return _random_nearby(problem, at, satellite, stream, UNLIMITED)
 
 
 @inlined
-def _random_link(neighbours: Array, stream: Array) -> tuple[int, int]:
-    a = below(stream, len(neighbours))
-    return a, random_neighbour(neighbours, a, stream)
-
-
-@inner
-def _former_neighbour(problem: Problem, neighbours: Array, a: int, status: int, stream: Array) -> int:
-    """A satellite whose link to a has that status and is not up; a itself if there is none."""
-    chosen, seen = a, 0
-    for other in problem.visible[problem.first_visible[a] : problem.first_visible[a + 1]]:
-        if problem.status[uint32(a), uint32(other)] & status and not linked(neighbours, a, other):
-            seen += 1
-            chosen = int64(other) if below(stream, seen) == 0 else chosen
-    return chosen
-
-
-@inner
-def _neighbour_without(problem: Problem, neighbours: Array, a: int, status: int, stream: Array) -> int:
-    """A random neighbour whose link to a lacks that status; a itself if there is none."""
-    chosen, seen = a, 0
-    for other in neighbours[a]:
-        if other != a and not problem.status[a, other] & status:
-            seen += 1
-            chosen = int64(other) if below(stream, seen) == 0 else chosen
-    return chosen
+def random_bit(bits: int, stream: Array) -> int:
+    """The place of one of the set bits among the lowest eight."""
+    place = below(stream, 8)
+    while not bits >> place & 1:
+        place = place + 1 & 7
+    return place
 
 
 @inlined
-def neighbour_in_the_way(terminal_mask: Array | None, neighbours: Array, c: int, a: int, stream: Array) -> int:
-    """A random neighbour of c; where terminals differ, if possible one whose terminal could serve a instead."""
+def _neighbour_in_the_way(
+    problem: Problem, terminal_mask: Array | None, topology: Topology, c: int, a: int, stream: Array
+) -> int:
+    """A random neighbour of c; where terminals are numbered, one on a terminal that could serve a instead."""
     if terminal_mask is None:
-        return random_neighbour(neighbours, c, stream)
-    width, best = neighbours.shape[1], 0
-    turn = below(stream, width)
-    for slot in range(width):
-        other = int64(neighbours[uint32(c), slot])
-        fits = terminal_mask[uint32(c), uint32(other)] & terminal_mask[uint32(c), uint32(a)] != 0
-        best = max(best, (fits * width + slot + turn - width * (slot + turn >= width)) << 16 | other)
-    return best & 0xFFFF
+        return random_neighbour(topology.neighbours, c, stream)
+    serving = serving_terminals(problem, terminal_mask, topology.at, c, a)
+    return int64(topology.neighbours[uint32(c), uint32(random_bit(serving, stream))]) if serving else c
 
 
 @inlined
 def _trade(
-    problem: Problem, terminal_mask: Array | None, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array
+    problem: Problem, terminal_mask: Array | None, topology: Topology, link: Link, stream: Array, edit: Array
 ) -> bool:
-    """A swap in which each of the four terminals merely turns. So few swaps suit the terminals that a stretch of a's
-    visible satellites is searched for one.
-    """
+    """So few swaps suit numbered terminals that a stretch of a's visible satellites is searched for one."""
     if terminal_mask is None:
         return False
-    a, b = uint32(link[0]), uint32(link[1])
-    first, count = problem.first_visible[a], problem.first_visible[a + 1] - problem.first_visible[a]
-    place = below(stream, count)
-    for _ in range(min(count, _NEARBY) if a != b else 0):
+    (a, b), at, neighbours = link, topology.at, topology.neighbours
+    first = problem.first_visible[at, a]
+    count = problem.first_visible[at, a + 1] - first
+    place, at_a, at_b = below(stream, count), slot_of(neighbours, a, b), slot_of(neighbours, b, a)
+    for _ in range(min(count, NEARBY) if a != b else 0):
         place = place + 1 if place + 1 < count else 0
-        c, found = uint32(problem.visible[np.uint64(first + place)]), NONE
-        if (terminal_mask[a, c] & terminal_mask[a, b] != 0) & (c != b):
-            for slot in range(neighbours.shape[1]):
-                d = uint32(neighbours[c, slot])
-                fits = (
-                    (terminal_mask[c, d] & terminal_mask[c, a] != 0)
-                    & (terminal_mask[b, d] & terminal_mask[b, a] != 0)
-                    & (terminal_mask[d, b] & terminal_mask[d, c] != 0)
-                )
-                found = max(found, (int64(d) + 1) * fits - 1)
-            if found != NONE and not (linked(neighbours, a, c) or linked(neighbours, b, found)):
-                return write_edit(edit, link, (int64(c), found), (link[0], int64(c)), (link[1], found))
+        c = int64(problem.visible[np.uint64(first + place)])
+        if serving_terminals(problem, terminal_mask, at, a, c) >> at_a & 1 and not linked(neighbours, a, c):
+            d = _neighbour_in_the_way(problem, terminal_mask, topology, c, a, stream)
+            if d != c and serving_terminals(problem, terminal_mask, at, b, d) >> at_b & 1:
+                return write_edit(edit, link, (c, d), (a, c), (b, d))
     return False
 
 
 @inlined
-def _turn(kind: int, problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> bool:
+def _turn(kind: int, problem: Problem, topology: Topology, link: Link, stream: Array, edit: Array) -> bool:
     """Satellite a turns a terminal from b to c. The kind says how c makes room."""
-    a, b = link
-    restored = HELD if kind == RESTORE else BACKBONE if kind == RETURN else 0
-    if restored:  # takes back a change, which frees it for use elsewhere; or gives a borrowed link back
-        if b == a or problem.status[a, b] & restored:
-            return False
-        c = _former_neighbour(problem, neighbours, a, restored, stream)
-        usable = c != a
-        kind = SHIFT if has_free_terminal(problem, neighbours, c) else SWAP if below(stream, 2) else RELAY
-    elif kind == NUDGE:  # a swap that turns the terminal only slightly, and so keeps what the link was good for
-        c = _random_nearby(problem, b, stream, _NEARBY)
-        usable = (b != a) & can_link(problem, neighbours, a, c)
+    (a, b), at, neighbours = link, topology.at, topology.neighbours
+    if kind == NUDGE:
+        c = _random_nearby(problem, at, b, stream, NEARBY)
+        usable = (b != a) & can_link(problem, topology, a, c)
     else:
-        c = random_visible(problem, a, stream)
+        c = random_visible(problem, at, a, stream)
         usable = (b != a) & (not linked(neighbours, a, c))
     if kind == SHIFT:
         return usable & has_free_terminal(problem, neighbours, c) and write_edit(edit, (a, b), NO_LINK, (a, c), NO_LINK)
-    d = (
-        _neighbour_without(problem, neighbours, c, restored, stream)
-        if restored
-        else neighbour_in_the_way(problem.terminal_mask, neighbours, c, a, stream)
-    )
+    d = _neighbour_in_the_way(problem, problem.terminal_mask, topology, c, a, stream)
     usable &= d != c
     if kind == MERGE:  # b and d are left with free terminals
         return usable and write_edit(edit, (a, b), (c, d), (a, c), NO_LINK)
     e = b
     if kind == RELAY:  # d, which c lets go, turns to a free terminal instead of to b
-        e = random_visible(problem, d, stream)
+        e = random_visible(problem, at, d, stream)
         usable &= has_free_terminal(problem, neighbours, e) & (e != a)
-    return usable & can_link(problem, neighbours, e, d) and write_edit(edit, (a, b), (c, d), (a, c), (e, d))
-
-
-@inner
-def _link_on_tree_path(neighbours: Array, s: int, t: int, stream: Array, work: Workspace) -> tuple[int, int]:
-    """A random link of the s-t path in a depth-first tree from s."""
-    width = neighbours.shape[1]
-    for satellite in range(len(neighbours)):
-        work.level[satellite] = UNREACHED
-        work.next_slot[satellite] = 0
-    rotation = below(stream, width)
-    work.path[0] = s
-    work.level[s] = depth = 0
-    while work.path[depth] != t:
-        here = work.path[depth]
-        if work.next_slot[here] == width:
-            depth -= 1  # never below 0: the topology is connected
-            continue
-        there = neighbours[here, (work.next_slot[here] + rotation) % width]
-        work.next_slot[here] += 1
-        if work.level[there] == UNREACHED:
-            depth += 1
-            work.level[there] = depth
-            work.path[depth] = there
-    step = below(stream, depth)
-    return work.path[step], work.path[step + 1]
-
-
-@inner
-def _link_without_flow(neighbours: Array, s: int, t: int, stream: Array, work: Workspace) -> tuple[int, int]:
-    """A random link that a maximum s-t flow leaves idle; (s, s) if there is none."""
-    max_flow(neighbours, s, (t, t + 1), min(degree(neighbours, s), degree(neighbours, t)), work)
-    n, width = neighbours.shape
-    for _ in range(8 * n * width):
-        a, slot = below(stream, n), below(stream, width)
-        if neighbours[a, slot] != a and work.flow[a, slot] == 0:
-            return a, neighbours[a, slot]
-    return s, s
+    return usable & can_link(problem, topology, e, d) and write_edit(edit, (a, b), (c, d), (a, c), (e, d))
 
 
 @inlined
 def _join(
-    kind: int,
-    problem: Problem,
-    neighbours: Array,
-    link: tuple[int, int],
-    links: int,
-    stream: Array,
-    edit: Array,
-    work: Workspace | None,
+    kind: int, problem: Problem, topology: Topology, link: Link, stream: Array, edit: Array, work: Workspace | None
 ) -> bool:
     """Two free terminals, at s and t, are linked. The kind says which link pays for it."""
-    a, b = link
-    if kind == RELINK and problem.price.size and below(stream, 4) == 0:  # a priced link may not be worth having
+    (a, b), neighbours = link, topology.neighbours
+    if kind == RELINK and problem.change_price and below(stream, 16) == 0:  # a priced link may not be worth having
         return a != b and write_edit(edit, (a, b), NO_LINK, NO_LINK, NO_LINK)
     s = below(stream, len(neighbours))
-    t = random_visible(problem, s, stream)
+    t = random_visible(problem, topology.at, s, stream)
     both_free = has_free_terminal(problem, neighbours, s) & has_free_terminal(problem, neighbours, t)
     if not both_free or linked(neighbours, s, t):
         return False
-    if kind == RELINK and links < problem.max_links and below(stream, 2):
+    if kind == RELINK and topology.links < problem.max_links and below(stream, 2):
         return write_edit(edit, NO_LINK, NO_LINK, (s, t), NO_LINK)
     if work is not None:
         if kind == TREE:
-            a, b = _link_on_tree_path(neighbours, s, t, stream, work)
+            a, b = link_on_tree_path(neighbours, s, t, stream, work)
         elif kind == FLOW:
-            a, b = _link_without_flow(neighbours, s, t, stream, work)
+            a, b = link_without_flow(neighbours, s, t, stream, work)
     return a != b and write_edit(edit, (a, b), NO_LINK, (s, t), NO_LINK)
 
 
 @inner
-def _split(problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> bool:
+def _split(problem: Problem, topology: Topology, link: Link, stream: Array, edit: Array) -> bool:
     """Link a-b gives way to a-c and b-d, where c and d have free terminals. They may be one satellite with two."""
-    a, b = link
-    c = random_visible(problem, a, stream)
+    (a, b), neighbours = link, topology.neighbours
+    c = random_visible(problem, topology.at, a, stream)
     if a == b or not has_free_terminal(problem, neighbours, c) or linked(neighbours, a, c):
         return False
     d = c
     if not has_terminals_for(problem, c, degree(neighbours, c) + 2) or below(stream, 2):
-        d = random_visible(problem, b, stream)
-    return can_link(problem, neighbours, b, d) and write_edit(edit, (a, b), NO_LINK, (a, c), (b, d))
+        d = random_visible(problem, topology.at, b, stream)
+    return can_link(problem, topology, b, d) and write_edit(edit, (a, b), NO_LINK, (a, c), (b, d))
 
 
 @inlined
-def draw_focus(ground: Ground | None, stream: Array) -> Focus:
+def _make_room(problem: Problem, topology: Topology, link: Link, b: int, d: int, edit: Array) -> bool:
+    """The link a–c comes, for which a lets b go and c lets d go. An end that names itself has a free terminal."""
+    a, c = link
+    if b == a or d == c:
+        return write_edit(edit, NO_LINK if b == a else (a, b), NO_LINK if d == c else (c, d), link, NO_LINK)
+    return can_link(problem, topology, b, d) and write_edit(edit, (a, b), (c, d), link, (b, d))
+
+
+@inlined
+def draw_aim(ground: Ground | None, at: int, stream: Array) -> Aim:
     if ground is None:
         return NONE, NONE, NONE
-    row = below(stream, len(ground.foci))
-    return int64(ground.foci[row, 0]), int64(ground.foci[row, 1]), int64(ground.foci[row, 2])
+    aim = ground.aims[at, below(stream, ground.aims.shape[1])]
+    return int64(aim[0]), int64(aim[1]), int64(aim[2])
 
 
 @inlined
@@ -281,89 +164,90 @@ def _near_site(ground: Ground, neighbours: Array, site: int, stream: Array) -> i
 
 @inlined
 def _shortcut(
-    problem: Problem, ground: Ground | None, neighbours: Array, focus: Focus, stream: Array, edit: Array
+    problem: Problem, ground: Ground | None, topology: Topology, aim: Aim, stream: Array, edit: Array
 ) -> bool:
-    """A new link on a short way between two sites. Where few pairs count, most other edits would touch none of them."""
+    """Where few pairs count, most other edits would touch none of them."""
     if ground is None:
         return False
-    a, c = _near_site(ground, neighbours, focus[1], stream), _near_site(ground, neighbours, focus[2], stream)
+    at, neighbours = topology.at, topology.neighbours
+    a, c = _near_site(ground, neighbours, aim[1], stream), _near_site(ground, neighbours, aim[2], stream)
     if below(stream, 4) == 0:  # for sites that are far apart, only a first step
-        a, c = (a, random_visible(problem, a, stream)) if below(stream, 2) else (c, random_visible(problem, c, stream))
-    if not can_link(problem, neighbours, a, c):
+        a = a if below(stream, 2) else c
+        c = random_visible(problem, at, a, stream)
+    if not can_link(problem, topology, a, c):
         return False
-    b, d = (
-        neighbour_in_the_way(problem.terminal_mask, neighbours, a, c, stream),
-        neighbour_in_the_way(problem.terminal_mask, neighbours, c, a, stream),
-    )
-    if b == a or d == c:  # a free terminal needs no link to give way
-        at_a, at_c = NO_LINK if b == a else (a, b), NO_LINK if d == c else (c, d)
-        return write_edit(edit, at_a, at_c, (a, c), NO_LINK)
-    return can_link(problem, neighbours, b, d) and write_edit(edit, (a, b), (c, d), (a, c), (b, d))
+    b = _neighbour_in_the_way(problem, problem.terminal_mask, topology, a, c, stream)
+    d = _neighbour_in_the_way(problem, problem.terminal_mask, topology, c, a, stream)
+    return _make_room(problem, topology, (a, c), b, d, edit)
+
+
+@inner
+def _link_not_in(having: Array, lacking: Array, stream: Array) -> Link:
+    """Some link that the first topology has and the second has not, or NO_LINK."""
+    a, slot = below(stream, len(having)), below(stream, having.shape[1])
+    for _ in range(min(_SCANNED, having.size)):
+        c = int64(having[uint32(a), uint32(slot)])
+        if not (c == a or linked(lacking, a, c)):
+            return a, c
+        slot += 1
+        if slot == having.shape[1]:
+            a, slot = a + 1 if a + 1 < len(having) else 0, 0
+    return NO_LINK
+
+
+@inner
+def _neighbour_not_in(having: Array, lacking: Array, a: int, may_be_free: bool, stream: Array) -> int:
+    """A random neighbour that a has only in the first topology; a itself for an empty slot, or if there is none."""
+    slot = below(stream, having.shape[1])
+    for _ in range(having.shape[1]):
+        other = int64(having[uint32(a), uint32(slot)])
+        if may_be_free if other == a else not linked(lacking, a, other):
+            return other
+        slot = slot + 1 if slot + 1 < having.shape[1] else 0
+    return a
+
+
+@inlined
+def _to_let_go(terminal_mask: Array | None, neighbours: Array, donor: Array, a: int, c: int, stream: Array) -> int:
+    """The neighbour that a gives up for the donor's link to c. A numbered terminal is the donor's."""
+    if terminal_mask is None:
+        return _neighbour_not_in(neighbours, donor, a, True, stream)
+    return int64(neighbours[a, min(slot_of(donor, a, c), neighbours.shape[1] - 1)])
+
+
+@inlined
+def adopt(problem: Problem, topology: Topology, donor: Array, stream: Array, edit: Array) -> bool:
+    """Take a link that another topology has, and give up links that it has not.
+
+    From the slice before or after, that moves a link change earlier or later, or removes it.
+    """
+    neighbours = topology.neighbours
+    a, c = _link_not_in(donor, neighbours, stream)
+    if a == NONE or not can_link(problem, topology, a, c):
+        return False
+    b = _to_let_go(problem.terminal_mask, neighbours, donor, a, c, stream)
+    d = _to_let_go(problem.terminal_mask, neighbours, donor, c, a, stream)
+    if b == a and d == c and topology.links == problem.max_links:
+        return write_edit(edit, _link_not_in(neighbours, donor, stream), NO_LINK, (a, c), NO_LINK)
+    if b != a and d != c:  # d may prefer its own partner in the donor to b
+        e = _neighbour_not_in(donor, neighbours, d, False, stream)
+        if e != d and e != a and has_free_terminal(problem, neighbours, e):
+            return write_edit(edit, (a, b), (c, d), (a, c), (d, e))
+    return _make_room(problem, topology, (a, c), b, d, edit)
 
 
 @inlined
 def attempt_move(
-    kind: int, problem: Problem, neighbours: Array, usage: Usage, stream: Array, edit: Array, work: Workspace | None
+    kind: int, problem: Problem, topology: Topology, aim: Aim, stream: Array, edit: Array, work: Workspace | None
 ) -> bool:
-    links, new_links = usage
-    link = _random_link(neighbours, stream)
-    if 0 < new_links == problem.max_new and below(stream, 8):
-        for _ in range(neighbours.size):  # at the cap, hardly an edit is allowed unless it gives up a new link
-            if problem.status[uint32(link[0]), uint32(link[1])] & NEW:
-                break
-            link = _random_link(neighbours, stream)
+    if kind == SHORTCUT:
+        return _shortcut(problem, problem.ground, topology, aim, stream, edit)
+    a = below(stream, len(topology.neighbours))
+    link = a, random_neighbour(topology.neighbours, a, stream)
     if kind == TREE or kind == FLOW or kind == RELINK:
-        return _join(kind, problem, neighbours, link, links, stream, edit, work)
+        return _join(kind, problem, topology, link, stream, edit, work)
     if kind == TRADE:
-        return _trade(problem, problem.terminal_mask, neighbours, link, stream, edit)
+        return _trade(problem, problem.terminal_mask, topology, link, stream, edit)
     if kind == SPLIT:
-        return links < problem.max_links and _split(problem, neighbours, link, stream, edit)
-    return _turn(kind, problem, neighbours, link, stream, edit)
-
-
-@inlined
-def price_change(problem: Problem, edit: Array) -> int:
-    change = 0
-    if problem.price.size:
-        for at in IN:
-            change += int64(problem.price[edit[at], edit[at + 1]]) if edit[at] != NONE else 0
-        for at in OUT:
-            change -= int64(problem.price[edit[at], edit[at + 1]]) if edit[at] != NONE else 0
-    return change
-
-
-@inlined
-def _borrow(neighbours: Array, offered: Array, edit: Array) -> bool:
-    """Try an edit that worked for another chain."""
-    for place in range(0, EDIT_SIZE, 2):
-        a, b = link_at(offered, place)
-        if a != NONE and linked(neighbours, a, b) != (place < FIRST_IN):
-            return False
-        edit[place], edit[place + 1] = a, b
-    return True
-
-
-@inlined
-def find_move(
-    problem: Problem,
-    neighbours: Array,
-    usage: Usage,
-    moves: Moves,
-    focus: Focus,
-    stream: Array,
-    edit: Array,
-    work: Workspace | None,
-) -> int:
-    """Write a valid edit and return its kind; or NONE, after so many attempts that a lone one would have been found."""
-    mix, shared = moves
-    for _ in range(8000 + 64 * min(len(problem.visible), 1_000_000)):
-        kind = mix[uint32(below(stream, len(mix)))]
-        if kind == BORROW:
-            found = len(shared) > 0 and _borrow(neighbours, shared[below(stream, len(shared))], edit)
-        elif kind == SHORTCUT:
-            found = _shortcut(problem, problem.ground, neighbours, focus, stream, edit)
-        else:
-            found = attempt_move(kind, problem, neighbours, usage, stream, edit, work)
-        if found and allows(problem, neighbours, usage, edit):
-            return kind
-    return NONE
+        return topology.links < problem.max_links and _split(problem, topology, link, stream, edit)
+    return _turn(kind, problem, topology, link, stream, edit)

@@ -1,64 +1,84 @@
-"""Exchange between chains, which turns the batch's width into quality.
-
-Chains that lag behind take up a leader's topology (population annealing). The chains are then much alike, so an edit
-that helped one is likely to help the rest: each round's finds are offered to all in the next.
-"""
+"""What the chains of one window do when they meet: those that lag behind take up a leader's links."""
 
 import math
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.compiled.jit import hot
-from gpusa.graphs.topology import EDIT_SIZE
-from gpusa.search.chains import FINDS, Chains
+from gpusa.compiled.jit import hot, inner
+from gpusa.graphs.topology import copy_topology
+from gpusa.search.chains import REACHED, Chains
 from gpusa.search.streams import below
 
 
-def collect_finds(chains: Chains) -> Array:
-    counts = np.minimum(chains.tally["found"], FINDS)
-    chains.tally["found"] = 0
-    places = np.repeat(FINDS * np.arange(len(counts)) - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-    return chains.finds.reshape(-1, EDIT_SIZE).take(places, axis=0)
-
-
-def follow_parents(topologies: Array, parents: Array) -> None:
-    moved = np.flatnonzero(parents != np.arange(len(parents)))
-    topologies[moved] = topologies[parents[moved]]
+@inner
+def _follow(chains: Chains, chain: int, parent: int) -> None:
+    own, theirs = chains.state[chain], chains.state[parent]
+    own.total, own.energy, own.excess, own.status = theirs.total, theirs.energy, theirs.excess, theirs.status
+    for at in range(own.first, min(own.last + 1, chains.slices.shape[1])):
+        own_slice, their_slice = chains.slices[own.copy, at], chains.slices[theirs.copy, at]
+        own_slice.changes = their_slice.changes  # those of the slice after the window belong to it too
+        if at < own.last:
+            own_slice.total, own_slice.links = their_slice.total, their_slice.links
+            copy_topology(chains.neighbours[own.copy, at], chains.neighbours[theirs.copy, at])
 
 
 @hot
-def _resample(chains: Chains, pressure: float, stream: Array, reach: Array, offspring: Array, parents: Array) -> None:
-    tally, count = chains.tally, len(chains.tally)
-    lowest, scale, summed = tally[0].total + tally[0].price, pressure / max(tally[0].temperature, 1e-300), 0.0
-    for chain in range(count):
-        lowest = min(lowest, tally[chain].total + tally[chain].price)
-    for chain in range(count):
-        summed += math.exp((lowest - tally[chain].total - tally[chain].price) * scale)
-        reach[chain] = summed
-    offset, parent = below(stream, 2**30) / 2**30, 0
-    for child in range(count):  # evenly spaced draws, which lose fewer chains to chance than independent ones
-        while parent < count - 1 and reach[parent] < (child + offset) / count * summed:
-            parent += 1
-        offspring[parent] += 1
-    parent = 0
-    for chain in range(count):
-        if offspring[chain] == 0:
-            while offspring[parent] < 2:
+def _resample(chains: Chains, pressure: float, stream: Array, reach: Array, offspring: Array) -> None:
+    copies = len(reach)
+    for first in range(0, len(chains.state), copies):
+        state = chains.state[first : first + copies]
+        lowest, scale, summed = state[0].energy, min(pressure / max(state[0].temperature, 1e-300), 1e300), 0.0
+        for chain in range(copies):
+            lowest, offspring[chain] = min(lowest, state[chain].energy), 0
+        for chain in range(copies):
+            summed += math.exp((lowest - state[chain].energy) * scale)
+            reach[chain] = summed
+        offset, parent = (below(stream, 2**30) + 0.5) / 2**30, 0
+        for child in range(copies):  # evenly spaced draws, which lose fewer chains to chance than independent ones
+            while parent < copies - 1 and reach[parent] < (child + offset) / copies * summed:
                 parent += 1
-            offspring[parent] -= 1
-            parents[chain] = parent
-            own, theirs = tally[chain], tally[parent]
-            own.total, own.price, own.links, own.new_links = theirs.total, theirs.price, theirs.links, theirs.new_links
-            own.state = theirs.state
+            offspring[parent] += 1
+        parent = 0
+        for chain in range(copies):  # a chain with any offspring keeps its own place, so no parent is overwritten
+            if offspring[chain] == 0:
+                while offspring[parent] < 2:
+                    parent += 1
+                offspring[parent] -= 1
+                _follow(chains, first + chain, first + parent)
 
 
-def resample(chains: Chains, pressure: float, stream: Array) -> Array:
-    """Give each chain offspring in proportion to exp(-pressure × energy / temperature). Returns each one's parent,
-    whose topology the scorer must then give it.
+def resample(chains: Chains, pressure: float, stream: Array) -> None:
+    """Population annealing: each chain has offspring in proportion to exp(-pressure × energy / temperature)."""
+    copies = len(chains.neighbours)
+    _resample(chains, pressure, stream, np.empty(copies), np.empty(copies, np.int64))
 
-    A chain with any offspring keeps its own place, so parents are never overwritten.
-    """
-    parents = np.arange(len(chains.tally))
-    _resample(chains, pressure, stream, np.empty(len(parents)), np.zeros_like(parents), parents)
-    return parents
+
+def by_window(chains: Chains) -> Array:
+    """The chains' state as (windows, copies)."""
+    return chains.state.reshape(-1, len(chains.neighbours))
+
+
+@hot
+def _follow_all(chains: Chains, leaders: Array) -> None:
+    copies = len(chains.neighbours)
+    for chain in range(len(chains.state)):
+        _follow(chains, chain, chain - chain % copies + leaders[chain // copies])
+
+
+def follow_leaders(chains: Chains) -> int:
+    """Give every copy each window's lowest chain, so that windows can be dealt anew. Returns their summed energy."""
+    state = by_window(chains)
+    if state.shape[1] > 1:
+        _follow_all(chains, np.lexsort((state["energy"], state["excess"]))[:, 0].copy())
+    return int(state["energy"][:, 0].sum())
+
+
+def best_seen(chains: Chains) -> tuple[Array, int]:
+    """The plan of each window's best, and its energy. A chain that reached its target goes before any other."""
+    plan, energy = chains.neighbours[0].copy(), 0
+    for state in by_window(chains):
+        best = state[np.lexsort((state["best_energy"], state["status"] != REACHED))[0]]
+        plan[best["first"] : best["last"]] = chains.best[best["copy"], best["first"] : best["last"]]
+        energy += int(best["best_energy"])
+    return plan, energy

@@ -1,10 +1,11 @@
-"""Blocks of sources, and the rule that rejects an edit on a sample of them.
+"""The parts of an edit's score, and the rule that rejects the edit on a sample of them.
 
-A *staged* problem's total is a sum over blocks. A block holds LANES sources that lie close together, and sees the
-network at one instant. An edit goes through the blocks in a cycle, from a place that its chain draws, and is rejected
-as soon as those seen so far speak clearly against it. An accepted edit has been through all, so its total is exact.
+An edit covers a span of slices, and in a *sampled* problem each slice's total is a sum over blocks of LANES sources
+that lie close together. A *part* is one block in one slice, or a whole slice where there are no blocks. The edit goes
+through its parts in a fixed order, and is rejected as soon as those seen so far speak clearly against it. An accepted
+edit has been through all, so its totals are exact.
 
-The rule changes decisions, so it belongs to the search: a backend only supplies each block's total.
+The rule changes decisions, so it belongs to the search: a backend only supplies each part's change.
 """
 
 import math
@@ -14,46 +15,31 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, int64
-from gpusa.compiled.jit import hot, inlined
+from gpusa.compiled.jit import inlined
 from gpusa.graphs.demand import Demand
+from gpusa.graphs.sources import LANES, in_lanes, scattered
 from gpusa.graphs.topology import NONE
 
-LANES = 16
-FAR = 2**16 - 1  # distances have 16 bits, and a topology with a path this long counts as disconnected
-_ENOUGH_BLOCKS = 160  # over all instants; with more sources than that, each is seen at only some of them
-_LEAST_SAMPLE = 2  # blocks
-_GOLDEN = 0.6180339887
+_STATIC_BLOCKS = 160  # over all instants; with more sources than that, each is seen at only some of them
+_TABLE_BYTES = 64 * 2**20  # of one slice's distances; a larger network sees only a share of its sources in each slice
+LEAST_SAMPLE = 2  # blocks
+BLOCKS_AT_THE_FOCUS = 8  # most edits get no further, so a run of steps reads the same few blocks, from the cache
 
 
-class Blocks(NamedTuple):
-    """Every array is empty for a problem that is not staged."""
+class Proposal(NamedTuple):
+    """Where an edit applies, and what it has to pass."""
 
-    sources: Array  # (blocks, LANES) int32, NONE in spare lanes
-    instant: Array  # (blocks,) int32: the column of `link_costs` that the block sees
-    demand: Array  # (blocks, n, LANES) int32, from each lane's source; empty when all pairs count alike
-    link_costs: Array  # (1 + pairs, instants) int32, where row 0 is no link; empty when there is one instant
-    link_row: Array  # (n, n) int32: each pair's row of `link_costs`; likewise
-
-
-NO_BLOCKS = Blocks(
-    np.zeros((0, LANES), np.int32),
-    np.zeros(0, np.int32),
-    np.zeros((0, 0, LANES), np.int32),
-    np.zeros((0, 1), np.int32),
-    np.zeros((0, 0), np.int32),
-)
-
-
-class Test(NamedTuple):
-    """What an edit has to pass."""
-
+    begin: int  # the first slice of its span
+    end: int  # and the slice after the last; a step that found no edit has an empty span
+    focus: int  # the slice in which it was proposed
     first_block: int
-    allowance: int  # the most by which the total may rise
+    allowance: int  # the most by which the sum of the totals may rise
+    patience: int  # by which exact parts may exceed their share of that
     must_gain: bool  # in the first block, for whose sake the edit was proposed
 
 
 class Sample(NamedTuple):
-    """What an edit does to the blocks seen so far."""
+    """What an edit does to the parts seen so far."""
 
     seen: int
     change: int  # the sum of the changes to their totals
@@ -61,86 +47,77 @@ class Sample(NamedTuple):
 
 
 @inlined
-def with_block(sample: Sample, change: int) -> Sample:
+def part_count(proposal: Proposal, blocks: int) -> int:
+    return (proposal.end - proposal.begin) * max(blocks, 1)
+
+
+@inlined
+def part_at(proposal: Proposal, blocks: int, place: int) -> tuple[int, int]:
+    """The slice and the block that come at this place. After the first few, each block is in another slice."""
+    if place == 0:
+        return proposal.focus, proposal.first_block
+    lap, turn = divmod(place, max(blocks, 1))
+    onward = proposal.focus - proposal.begin + lap + (turn if turn >= BLOCKS_AT_THE_FOCUS else 0)
+    return proposal.begin + onward % (proposal.end - proposal.begin), (proposal.first_block + turn) % max(blocks, 1)
+
+
+@inlined
+def with_part(sample: Sample, change: int) -> Sample:
     return Sample(sample.seen + 1, sample.change + change, sample.spread + abs(change))
 
 
 @inlined
-def speaks_against(sample: Sample, blocks: int, test: Test) -> bool:
+def most_change(proposal: Proposal, seen: int) -> int:
+    """Where parts are whole slices: the most that so many of them may add together."""
+    slices = proposal.end - proposal.begin
+    return proposal.allowance if seen == slices else proposal.allowance // slices * seen + proposal.patience
+
+
+@inlined
+def speaks_against(sample: Sample, proposal: Proposal, blocks: int) -> bool:
     """Whether the sample's change exceeds its share of the allowed rise, by more than a small margin.
 
-    The margin is a 32nd of spread / √seen, which is about the standard error. Caution buys little: an edit that is
-    wrongly rejected will be proposed again, and meet another sample. It is all whole numbers, so that
+    With blocks, the margin is a 32nd of spread / √seen, which is about the standard error. Caution buys little: an
+    edit that is wrongly rejected will be proposed again, and meet another sample. It is all whole numbers, so that
     every machine decides alike.
     """
-    if test.must_gain and sample.seen == 1:
+    parts = part_count(proposal, blocks)
+    if blocks == 0:
+        return sample.change > most_change(proposal, sample.seen)
+    if sample.seen == parts:
+        return sample.change > proposal.allowance
+    if proposal.must_gain and sample.seen == 1:
         return sample.change >= 0
-    excess = sample.change - test.allowance // blocks * sample.seen
+    excess = sample.change - proposal.allowance // parts * sample.seen
     root = int64(math.sqrt(64.0 * sample.seen))  # a square root is rounded alike everywhere
-    return _LEAST_SAMPLE <= sample.seen < blocks and excess > sample.spread // (4 * root)
+    return sample.seen >= LEAST_SAMPLE and excess > sample.spread // (4 * root)
 
 
-@hot
-def _gather_runs(first: Array, others: Array, costs: Array, waiting: Array, distance: Array, order: Array) -> None:
-    """`distance` is scratch space for how far each satellite is from the run being gathered."""
-    for place in range(len(order)):
-        nearest = -1
-        for satellite in range(len(waiting)):
-            if waiting[satellite] and (nearest < 0 or distance[satellite] < distance[nearest]):
-                nearest = satellite
-        order[place] = nearest
-        waiting[nearest] = False
-        for satellite in range(len(waiting) if place % LANES == 0 else 0):
-            distance[satellite] = np.inf
-        if distance[nearest] == np.inf:
-            distance[nearest] = 0.0
-        for index in range(first[nearest], first[nearest + 1]):
-            distance[others[index]] = min(distance[others[index]], distance[nearest] + costs[index])
+def most_blocks(n: int, slices: int, static: bool) -> int:
+    """In one slice."""
+    fitting = max(1, _TABLE_BYTES // (2 * LANES * n))
+    return min(fitting, max(_STATIC_BLOCKS, -(-n // LANES)) // slices or 1) if static and slices > 1 else fitting
 
 
-def nearby_order(first: Array, others: Array, costs: Array, wanted: Array) -> Array:
-    """The wanted satellites in runs of LANES that lie close together, whose shortest paths therefore look alike.
+def deal_blocks(orders: Sequence[Array], most: int, turn: int) -> Array:
+    """(slices, blocks, LANES) sources, from each slice's sources in nearby order.
 
-    The graph comes in compressed rows, as `paths.adjacency` gives it, and `wanted` is an (n,) mask.
-    """
-    order = np.empty(np.count_nonzero(wanted), np.int32)
-    _gather_runs(first, others, costs, wanted.copy(), np.full(len(wanted), np.inf), order)
-    return order
-
-
-def in_lanes(order: Array) -> Array:
-    """(blocks, LANES), with NONE in the last block's spare lanes."""
-    return np.concatenate([order, np.full(-len(order) % LANES, NONE, np.int32)]).reshape(-1, LANES)
-
-
-def scattered(count: int) -> Array:
-    """0 to count - 1 in an order of which every short stretch is spread over the whole range."""
-    return np.argsort(np.argsort(np.arange(count) * _GOLDEN % 1))
-
-
-def deal_blocks(orders: Sequence[Array], turn: int) -> tuple[Array, Array]:
-    """The blocks' sources and instants, from each instant's sources in nearby order.
-
-    Where there are too many, each instant gives only a share of its blocks; another `turn` gives another share.
+    Where there are too many, each slice gives only a share of its blocks; another `turn` gives another share.
     """
     lots = [in_lanes(order) for order in orders]
-    instants = len(lots)
-    every = min(instants, -(-sum(map(len, lots)) // _ENOUGH_BLOCKS))
-    chosen = sorted(
-        (place, instant)
-        for instant, lot in enumerate(lots)
-        for place in range(len(lot))
-        if (place + instant + turn) % every == 0
-    )
-    chosen = [chosen[place] for place in scattered(len(chosen))]
-    sources = np.array([lots[instant][place] for place, instant in chosen], np.int32)
-    return sources, np.array([instant for _, instant in chosen], np.int32)
+    every = -(-max(map(len, lots)) // most)
+    shares = [lot[(at + turn) % min(every, len(lot)) :: every] for at, lot in enumerate(lots)]
+    sources = np.full((len(lots), max(map(len, shares)), LANES), NONE, np.int32)
+    for own, share in zip(sources, shares, strict=True):
+        own[: len(share)] = share[scattered(len(share))]
+    return sources
 
 
-def block_demand(n: int, sources: Array, instant: Array, demands: Sequence[Demand]) -> Array:
-    """`demands` has one entry for each instant, in whole numbers."""
-    weights = np.zeros((len(sources), n, LANES), np.int32)
-    for block, own in enumerate(sources):
-        demand, used = demands[instant[block]], own[own != NONE]
-        weights[block, demand.satellites, : len(used)] = demand.weights[np.searchsorted(demand.satellites, used)].T
+def block_demand(n: int, sources: Array, demands: Sequence[Demand]) -> Array:
+    """`demands` has one entry for each slice, in whole numbers."""
+    weights = np.zeros((*sources.shape[:2], n, LANES), np.int32)
+    for at, demand in enumerate(demands):
+        for block, own in enumerate(sources[at]):
+            rows = np.searchsorted(demand.satellites, own[own != NONE])
+            weights[at, block, demand.satellites, : len(rows)] = demand.weights[rows].T
     return weights

@@ -3,28 +3,20 @@
 from typing import Protocol
 
 from gpusa.arrays import Array
-from gpusa.search.chains import Chains, Stage
-from gpusa.search.moves import Moves
+from gpusa.search.chains import Chains, Round
 from gpusa.search.problem import Problem
 
 
 class Scorer(Protocol):
     """A backend at work on one problem."""
 
-    def edit_totals(self, neighbours: Array, edits: Array) -> Array:
-        """The exact total of one connected topology under each edit on its own; DISCONNECTED where that splits it."""
+    def edit_totals(self, plan: Array, slices: Array, edits: Array) -> Array:
+        """For each edit on its own, the exact total of its slice of the (slices, n, width) plan; DISCONNECTED where a
+        path is missing.
+        """
 
-    def load(self, chains: Chains, moves: Moves) -> None:
-        """Take these chains as the batch, which will make these kinds of move."""
-
-    def advance(self, stage: Stage, steps: int) -> None:
-        """Take every running chain of the batch that many steps further."""
-
-    def follow(self, parents: Array) -> None:
-        """Give chain i the topology of chain parents[i]. A parent is its own parent."""
-
-    def unload(self) -> None:
-        """Bring the host's topologies up to date. Its tallies and finds always are."""
+    def advance(self, chains: Chains, settings: Round) -> None:
+        """Take every running chain to its `stop`. Before and after, the host's arrays are the truth."""
 
 
 class Backend(Protocol):

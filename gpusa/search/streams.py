@@ -41,7 +41,7 @@ def exponential(stream: Array) -> float:
 
 
 @inlined
-def seek(stream: Array, step: int) -> None:
-    """For a stream with its seed in a second word: go to the draws of that step, whatever was drawn before."""
-    stream[0] = stream[1] + np.uint64(step) * np.uint64(0xD1342543DE82EF95)
+def seek(stream: Array, seed: np.uint64, step: int) -> None:
+    """Go to the draws of that step, whatever was drawn before."""
+    stream[0] = seed + np.uint64(step) * np.uint64(0xD1342543DE82EF95)
     stream[0] = random_word(stream)

@@ -1,4 +1,7 @@
-"""The search's own choices. `benchmarks/ablation.py` switches each off in turn, to show that it earns its place."""
+"""The search's own choices. `benchmarks/ablation.py` switches each idea off in turn, to show that it earns its place.
+
+The numbers were found by trials on shells of 48 to 1,584 satellites. Results change little within half to twice each.
+"""
 
 from dataclasses import dataclass
 
@@ -6,28 +9,49 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     resampling: bool = True
-    borrowing: bool = True
     nudging: bool = True
     motifs: bool = True
     lifts: bool = True
     lines: bool = True
     symmetry: bool = True
-    backbone: bool = True
     derived_temperature: bool = True
+
     heat: float = 0.1  # the initial temperature, as a share of the median change that a move makes
     final_temperature: float = 0.1  # as a share of that
+    span_final_temperature: float = 0.15  # where changes are limited
     # Hop totals are coarse, so their chains freeze sooner, and meet their best topology while still warm.
     hops_heat: float = 0.085
     hops_final_temperature: float = 0.3
     # A large network starts well, and has no steps to spare for melting and freezing again.
-    staged_heat: float = 0.05
-    staged_final_temperature: float = 0.15
+    sampled_heat: float = 0.05
+    sampled_final_temperature: float = 0.15
     tiny_heat: float = 2.0
-    capped_heat: float = 3.0  # a factor, where few new links are allowed
-    sector_heat: float = 2.0  # likewise, where terminals are numbered
-    pressure: float = 0.05
-    round_steps: int = 32768  # between exchanges, a chain takes this over the square of their number
-    heat_per_doubling: float = 0.45
+    sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
+    price_heat: float = 0.6  # what is added to the initial temperature, as a share of a new link's price
+    sampled_price_heat: float = 0.2
+
+    pressure: float = 0.05  # of resampling
+    heat_per_doubling: float = 0.45  # selection cools a population, the more the wider it is
+
+    adoption: float = 0.15  # the share of steps that take a link from another topology
+    span_adoption: float = 0.12  # the same where changes are limited
+    sampled_span_adoption: float = 0.15
+    wide_adoption: float = 0.6  # and where there are many chains
+    window: int = 24  # slices; longer windows allow longer spans, and fewer threads
+    dwell: int = 512  # steps at one focus, at most
+    rounds: int = 64
+    whole_spans: float = 0.75  # the share of spans' ends that go as far as they can
+    sampled_whole_spans: float = 0.3
+    reach: float = 4.0  # slices; the mean of the other ends
+    patience: float = 0.3  # in temperatures
+    cap_heat: float = 1.2  # the same for the price that a cap adds
+    most_heat: float = 1.5  # that prices add, in typical changes
+    cap_use: float = 0.97  # under a cap, a new link's price is steered so that this share of the cap is used
+    steering: float = 0.4  # how fast
+    penalty: float = 0.5  # at first, for a change over the cap, in initial temperatures
+    penalty_rise: float = 10.0
+    mending_toll: float = 0.05  # what a change to an earlier plan must gain, as a share of the typical change
+    strict_from: float = 0.85  # the progress from which the cap is a hard rule
 
 
 PAPER_TEMPERATURE = 1.5e-3  # as a share of the starting cost; it suits n = 66

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from gpusa.errors import GpusaError
 from gpusa.metrics.slice_record import SlicePlan
-from gpusa.planning.baselines import find_baselines
+from gpusa.planning.baselines import regular_baselines
 from gpusa.runs.setup import Source, network_of, new_planner, open_scenario
 from gpusa.runs.summary import summarise, warnings_from
 from gpusa.scenario.inputs import Inputs, read_inputs
@@ -20,17 +20,17 @@ Result = dict[str, Any]  # a summary; or `error` and `exit_status`
 
 def shared_inputs(source: Source, settings: Settings) -> Inputs:
     """Read the files for cells that have the same geometry."""
-    return read_inputs(network_of(source, settings.source), settings.problem, settings.search.start_links)
+    return read_inputs(network_of(source, settings.source), settings.problem, settings.search)
 
 
 def precompute(inputs: Inputs, cells: list[Settings]) -> None:
     """Visibility, τ_min and the best motif, once for all these cells."""
     for settings in {(cell.problem.objective, cell.problem.processing_ms): cell for cell in cells}.values():
         with open_scenario(inputs, settings.problem, settings.compute.threads) as scenario:
-            for index in range(inputs.network.slices):
-                scenario.ideal_cost(scenario.instance(index))
+            for lot in scenario.lots(range(inputs.network.slices)):
+                scenario.workers.map(lambda index: scenario.ideal_cost(scenario.instance(index)), lot)
             if any(cell.search.init == "auto" for cell in cells):
-                find_baselines(scenario, static=False)
+                regular_baselines(scenario)
 
 
 def failure(message: str, exit_status: int = 1) -> Result:

@@ -12,6 +12,7 @@ from gpusa.errors import GpusaError, InputError
 from gpusa.records import SweepManifest
 from gpusa.runs.files import owning
 from gpusa.runs.manifest import recorded
+from gpusa.runs.replacing import replace_with_successor
 from gpusa.runs.setup import Source, open_scenario, with_source_options, workload
 from gpusa.scenario import warnings
 from gpusa.scenario.inputs import Inputs
@@ -105,7 +106,7 @@ def run_sweep(
         if client is None:
             backend, reason = choose(compute, partial(_workload, inputs[cells[0]["start"]], settings), apart=True)
         stack.enter_context(owning(out))
-        folder.begin(manifest, overwrite)
+        folder = folder.begin(manifest, overwrite)
         results = [folder.result(cell) or {} for cell in cells]
         missing = [number for number, result in enumerate(results) if not result or "error" in result]
         tasks: list[Task] = [(cells[number]["start"], settings[number]) for number in missing]
@@ -132,4 +133,12 @@ def run_sweep(
         summary["computed"] = len(missing)
         summary["warnings"] = [*manifest["survey"]["warnings"], *summary["warnings"]]
         summary["warnings"] += folder.write_results(rows, summary)
+        statuses = {result.get("exit_status", 0) for result in results}
+        if folder.path != out and 0 in statuses and 1 not in statuses:  # status 1 is a failure that may pass
+            summary["warnings"] += replace_with_successor(out)
+        elif folder.path != out:
+            summary["warnings"].append(
+                f"{out} keeps its earlier sweep, since this one is not complete. To finish it, run the same "
+                "command without --overwrite."
+            )
     return Finished(summary, rows, next((result["exit_status"] for result in results if "error" in result), 0))

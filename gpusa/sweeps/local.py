@@ -8,11 +8,12 @@ import threading
 from collections import deque
 from collections.abc import Generator, Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import cycle
 from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import Any
 
-from gpusa.backends.choice import availability
+from gpusa.backends.available import availability
 from gpusa.limits import usable_cores
 from gpusa.scenario.inputs import Inputs
 from gpusa.settings import ComputeOptions, Settings
@@ -21,6 +22,7 @@ from gpusa.sweeps.cell import Result, failure, run_cell, run_together
 Task = tuple[Hashable, Settings]  # the first says which inputs
 Lot = list[tuple[int, Task]]  # numbered tasks that a worker does at once
 MOST_CELLS_AT_ONCE = 256
+_MOST_PIPES, _TURN_SECONDS = 60, 0.01
 
 
 def worker_options(backend: str, compute: ComputeOptions, workers: int | None, cells: int) -> list[dict[str, Any]]:
@@ -105,6 +107,12 @@ class _Worker:
         self.pipe.close()
 
 
+def answering(pipes: list[Any]) -> list[Any]:
+    """Wait until some have an answer. Windows waits on at most 63 at once, so more take turns."""
+    lots = [pipes[first : first + _MOST_PIPES] for first in range(0, len(pipes), _MOST_PIPES)]
+    return next(ready for lot in cycle(lots) if (ready := wait(lot, _TURN_SECONDS if len(lots) > 1 else None)))
+
+
 def run_locally(
     inputs: Mapping[Any, Inputs], tasks: list[Task], shares: list[dict[str, Any]]
 ) -> Generator[tuple[int, Result], None, None]:
@@ -119,7 +127,7 @@ def run_locally(
         for worker in busy:
             worker.give(waiting.popleft(), inputs)
         while busy:
-            ready = wait([worker.pipe for worker in busy])
+            ready = answering([worker.pipe for worker in busy])
             place = next(place for place, worker in enumerate(busy) if worker.pipe in ready)
             worker, numbers = busy[place], [number for number, _ in busy[place].lot]
             try:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from gpusa.records import Means, SweepManifest
 from gpusa.runs.files import damaged, dump_csv, dump_json, read_record, write_json
 from gpusa.runs.manifest import refuse_changed_files
 from gpusa.runs.outputs import Outputs
+from gpusa.runs.replacing import discard_successor, finish_replacing, successor_of
 from gpusa.settings import FILE_OPTIONS, Settings
 from gpusa.sweeps.grid import AXES, column_of
 
@@ -30,6 +31,9 @@ FIGURES = (
 @dataclass(frozen=True)
 class SweepFolder:
     path: Path
+
+    def __post_init__(self) -> None:
+        finish_replacing(self.path)
 
     @property
     def started(self) -> bool:
@@ -83,23 +87,31 @@ class SweepFolder:
                 "--out, or start again with --overwrite."
             )
 
-    def begin(self, manifest: SweepManifest, overwrite: bool) -> None:
+    def _continues(self, manifest: SweepManifest) -> bool:
+        with suppress(InputError):
+            self._refuse_changes(manifest)
+            return True
+        return False
+
+    def begin(self, manifest: SweepManifest, overwrite: bool) -> "SweepFolder":
+        """Returns the folder for the cells. A sweep that is replaced stays until its successor is complete."""
         if (self.path / "run.json").exists():
             raise InputError(f"{self.path} holds a run, not a sweep. Give another --out.")
+        own, successor = self, SweepFolder(successor_of(self.path))
         if overwrite:
-            with Outputs(self.path) as outputs:
-                outputs.remove_stale(self.path)
-            for path in self.path.glob("cells/*.json") if self.started else ():
-                if re.fullmatch(r"[0-9a-f]{20}", path.stem):
-                    path.unlink()
+            discard_successor(self.path)
+            own = successor if self.started else self
+        elif successor.started and successor._continues(manifest):
+            own = successor
         elif self.started:
             self._refuse_changes(manifest)
         elif taken := [name for name in (*_MADE, "cells") if (self.path / name).exists()]:
             raise InputError(f"{self.path} already holds {taken[0]}. Give another --out, or --overwrite.")
-        write_json(self.path / MANIFEST, {"format": FORMAT, **manifest})
+        write_json(own.path / MANIFEST, {"format": FORMAT, **manifest})
+        return own
 
     def write_results(self, rows: list[dict[str, Any]], summary: dict[str, Any]) -> list[str]:
-        """Returns any warnings. gpusa 0.1 kept no list of its files, and its tables are simply replaced."""
+        """Returns any warnings. The first release kept no list of its files, and its tables are simply replaced."""
         with Outputs(self.path, replace=not Outputs(self.path).lists(self.path / "results.csv")) as outputs:
             with outputs.open(self.path / "results.csv") as file:
                 dump_csv(file, list(rows[0]), (row.values() for row in rows))

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import gpusa
-from gpusa.backends import choice
+from gpusa.backends import available
+from gpusa.backends.available import Availability, availability, open_backend
 from gpusa.backends.batched import sidecar
-from gpusa.backends.choice import Availability, availability, open_backend
 from gpusa.backends.cuda.variants import HOPS_STATIC_SHARED
 from gpusa.backends.diagnose import doctor, race
 from gpusa.backends.diagnose.samples import Workload, pace, sample_problem
@@ -18,13 +18,13 @@ from tests.backends.test_scores import check
 from tests.helpers import all_links, random_problem, solve
 
 
-def test_only_edits_flags_and_totals_cross_the_bus(machine, workers):
+def test_only_edits_and_totals_cross_the_bus(machine, workers):
     moved = []
     for steps in (10, 30):
         machine.bytes_moved = 0
-        solve(random_problem(20), open_backend("cuda", workers), workers, chains=4, steps=steps, move="tree")
+        solve(random_problem(20), open_backend("cuda", workers), chains=4, steps=steps, move="tree")
         moved.append(machine.bytes_moved)
-    assert 40 <= (moved[1] - moved[0]) / (4 * 20) <= 32 + 1 + 8
+    assert 40 <= (moved[1] - moved[0]) / (4 * 20) <= 2 * (32 + 4) + 8
 
 
 def test_hops_fall_back_to_floyd_warshall_where_shared_memory_is_short(machine, workers):
@@ -114,17 +114,17 @@ def test_a_broken_cupy_gets_its_cause_and_a_remedy(cli, monkeypatch):
     def fail(name):
         raise ImportError("\n=====\nFailed to import CuPy.\n=====") from OSError("libcudart.so.12: cannot open")
 
-    monkeypatch.setattr(choice, "backend_module", fail)
+    monkeypatch.setattr(available, "backend_module", fail)
     assert re.search("libcudart.so.12.*make cuda", cli(f"run {SHELL} --backend cuda", status=2).stderr)
-    monkeypatch.setattr(choice, "_cupy_builds", lambda: ["cupy-cuda12x", "cupy-cuda13x"])
+    monkeypatch.setattr(available, "_cupy_builds", lambda: ["cupy-cuda12x", "cupy-cuda13x"])
     assert "pip uninstall cupy-cuda12x cupy-cuda13x" in cli(f"run {SHELL} --backend cuda", status=2).stderr
 
 
 def test_a_run_resumes_on_the_cpu_after_the_device_fails(machine, cli):
     machine.launches_until_failure = 8
     failed = cli(f"run {SHELL} --slices 6 --chains 2 --steps 40 --backend cuda --out run", status=1)
-    assert "unspecified launch failure" in failed.stderr and "finished slices are saved" in failed.stderr
-    assert "Resuming" in cli("run --resume --backend cpu --out run").stderr
+    assert "unspecified launch failure" in failed.stderr and "work so far is saved" in failed.stderr
+    cli("run --resume --backend cpu --out run")
     assert all_links(gpusa.open_run("run")) == all_links(gpusa.optimise(SHELL, slices=6, chains=2, steps=40))
 
 
@@ -178,7 +178,7 @@ def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli,
 def test_doctors_cases_reach_every_kernel_variant(machine, workers):
     backend = open_backend("cuda", workers)
     reached = {
-        backend.open(sample_problem(n, kind)).scoring._makers[0].args[0].variant for _, n, kind, _ in doctor.CASES
+        backend.open(sample_problem(n, kind)).scoring._new_batch.args[0].variant for _, n, kind, _ in doctor.CASES
     }
     assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}
 

@@ -6,7 +6,7 @@ import pytest
 
 import gpusa
 from benchmarks.nvrtc import compiled
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.backends.cuda import variants
 from gpusa.errors import BackendError
 from tests.backends.test_resident import agrees, with_every_limit
@@ -38,14 +38,14 @@ def test_nvrtc_compiles_every_variant_without_spills(architecture):
     for report in reports:
         assert " 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in report, report
         assert (
-            int(re.search(r"Used (\d+) registers", report)[1]) * (512 if "staged" in report else variants.THREADS)
+            int(re.search(r"Used (\d+) registers", report)[1]) * (512 if "sampled" in report else variants.THREADS)
             <= REGISTERS_PER_BLOCK
         )
         shared = int((re.search(r"(\d+) bytes smem", report) or [0, 0])[1])
         assert shared <= STATIC_SHARED_LIMIT
         if "'hop_shares'" in report:
             assert shared == variants.HOPS_STATIC_SHARED
-        elif "'resident_" in report and "staged" not in report:
+        elif "'resident_" in report and "sampled" not in report:
             assert shared <= variants.RESIDENT_STATIC_SHARED
 
 
@@ -61,7 +61,7 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
         (129, "delay"),
     ]:
         check(backend, workers, n, kind, edits=3)
-    solve(random_problem(12, "hops"), backend, workers, chains=33, steps=33, initial_temperature=0.1, move="tree")
+    solve(random_problem(12, "hops"), backend, chains=33, steps=33, initial_temperature=0.1, move="tree")
     gpusa.optimise("galileo", slices=1, steps=1, chains=1, traffic=random_sites(4), attach="visible", backend="cuda")
     every = {*plain_kernels(variants.kernel_source()), *variants.TILED_KERNELS}
     assert {name for name, _ in machine.launched} == {name for name in every if "resident" not in name}
@@ -72,19 +72,19 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
 def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far, workers):
     sanitised(machine, sanitiser)
     machine.shared_optin = variants.RESIDENT_STATIC_SHARED if far else machine.shared_optin
-    for seed, n, instants in ((4, 13, 1), (2, 13, 1), (1, 6, 1), (2, 19, 3 if far else 1), (6, 18, 2)):
-        own, held = with_every_limit(seed, n, instants)
-        assert agrees(own, workers, 2, 34, previous=held)
+    for seed, n, sampled in ((4, 13, False), (2, 13, False), (1, 6, False), (5, 19, far), (6, 18, True)):
+        own, held = with_every_limit(seed, n, sampled)
+        assert agrees(own, workers, 2, 17, start=held)
     assert far or all(
         agrees(random_problem(n, kind), workers, 1, 3) for n, kind in ((66, "delay"), (71, "delay"), (130, "hops"))
     )
     kernels = {f"resident_{name}{'_far' * far}" for name in ("hops", "delay")}
-    assert {name for name, _ in machine.launched} == {*kernels, "resident_staged", "follow_parents"}
+    assert {name for name, _ in machine.launched} == {*kernels, "resident_sampled"}
 
 
 def test_a_removed_barrier_in_a_resident_kernel_is_caught(machine, workers):
     machine.mode = "thread"
-    machine.rewrite = lambda source: re.sub(r"(tally.state = STUCK;\s+}\s+)__syncthreads\(\);", r"\1", source)
+    machine.rewrite = lambda source: re.sub(r"(state.status = STUCK;\s+}\s+)__syncthreads\(\);", r"\1", source)
     with pytest.raises(BackendError, match="ThreadSanitizer: data race"):
         agrees(random_problem(20), workers)
 

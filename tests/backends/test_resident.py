@@ -1,86 +1,86 @@
 """The device's copy of the step equals the host's."""
 
 import re
-from contextlib import closing
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import gpusa
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.backends.cpu.scorer import CpuScorer
 from gpusa.backends.cuda.variants import RESIDENT_STATIC_SHARED, kernel_source
-from gpusa.backends.workers import Workers
 from gpusa.graphs.demand import Demand
-from gpusa.search import chains, moves, problem
-from gpusa.search.problem import Limits, new_problem
+from gpusa.graphs.topology import among, from_links
+from gpusa.search import chains, move_mix, sampling, step
+from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.problem import UNLIMITED, Limits
 from tests.backends.test_same_plan import SHELL
-from tests.helpers import all_links, random_problem, read_rows, solve
+from tests.helpers import (
+    all_links,
+    random_problem,
+    random_start,
+    read_rows,
+    same_results,
+    solve,
+    visible_pairs,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def agrees(own, workers, chains=2, steps=70, seed=0, others=("cpu",), **effort):
     backend = open_backend("cuda", workers)
-    found, *expected = (
-        solve(own, each, workers, chains, steps, seed, **effort)
-        for each in (backend, *(open_backend(name, workers) for name in others))
-    )
+    found = solve(own, backend, chains, steps, seed, **effort)
     assert backend.resident or not found.steps
     return all(
-        found.energy == each.energy
-        and np.array_equal(found.trace, each.trace)
-        and np.array_equal(found.links, each.links)
-        for each in expected
+        same_results(found, solve(own, open_backend(name, workers), chains, steps, seed, **effort)) for name in others
     )
 
 
-def with_every_limit(seed, n=None, instants=1):
-    """Uneven terminals, held, required and backbone links, prices and a cap, so that every kind of move is drawn."""
+def with_every_limit(seed, n=None, sampled=False):
+    """Slices that see different pairs, with uneven terminals, a required link, a history, a price and a cap, so that
+    every kind of move is drawn. Also returns a start for all slices.
+    """
     random = np.random.default_rng(seed)
     n = n or int(random.integers(5, 45))
     plain = random_problem(n, seed=seed, degree=3, links=int(1.3 * n), density=0.9)
-    with closing(Workers(1)) as one:
-        held, backbone = (solve(plain, open_backend("cpu", one), one, seed=each).links for each in (0, 1))
-    pairs = np.argwhere(np.triu(plain.status))
-    costs = (
-        np.ones(len(pairs))
-        if seed % 4 == 0
-        else 10 ** random.uniform(-random.choice([0.2, 3]), 0, (instants, len(pairs)))
-    )
-    limits = Limits(
-        random.integers(3, 7, n),
-        int(random.uniform(1.3, 2) * n),
-        1,
-        held[:1],
-        held,
-        int(random.choice([3, n, problem.UNLIMITED])),
-        backbone,
-    )
-    demands = (
-        [Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool))] * len(np.atleast_2d(costs))
-        if seed % 5 == 1
-        else None
-    )
-    return new_problem(
-        pairs, costs, limits, prices=random.uniform(-0.002, 0.004, len(pairs)) if seed % 3 else None, demands=demands
-    )[0], held
+    start, pairs, static = random_start(plain), visible_pairs(plain), seed % 7 == 3
+    demand = Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool)) if seed % 5 == 1 else None
+    slices, spread = [], random.choice([0.2, 3])
+    for _ in range(random.integers(1, 4)):
+        own = pairs[among(pairs, start) | static | (random.random(len(pairs)) < 0.9)]
+        costs = np.ones(len(own)) if seed % 4 == 0 else 10 ** random.uniform(-spread * (not sampled), 0.1, len(own))
+        slices.append(SliceCosts(own, costs, demand))
+    limits = Limits(random.integers(3, 7, n), int(random.uniform(1.3, 2) * n), 1, start[:1])
+    with patch("gpusa.search.encoding.is_sampled", lambda *_: sampled):
+        own, unit_totals = new_problem(slices, limits, static=static, coarseness=2)
+    ties = {
+        "before": from_links(n, 3, start)[None][: seed % 2],
+        "max_changes": int(random.choice([1, 3, UNLIMITED])),
+        "change_price": int(0.003 * unit_totals[0]) * (seed % 3 > 0),
+    }
+    return own if static else own._replace(**ties), start
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_resident_steps_under_every_limit(gpu, seed, workers):
-    own, held = with_every_limit(seed, instants=1 + 2 * (seed >= 30))
-    assert agrees(
-        own,
-        workers,
-        1 + seed % 3,
-        150,
-        seed,
-        ("cpu", "numpy"),
-        previous=held,
-        initial_temperature=[None, 0.01][seed % 2],
-    )
+    own, start = with_every_limit(seed, sampled=seed >= 30)
+    heat = [None, 0.01][seed % 2]
+    assert agrees(own, workers, 1 + seed % 3, 80, seed, ("cpu", "numpy"), start=start, initial_temperature=heat)
+
+
+@pytest.mark.parametrize("kind", ["delay", "hops", "sampled"])
+def test_a_launch_is_short_and_that_changes_no_plan(machine, kind, workers, monkeypatch):
+    own = random_problem(210 if kind == "sampled" else 30, "delay" if kind == "sampled" else kind)
+    launches = []
+    for seconds in (0.25, 1e-4):
+        monkeypatch.setattr("gpusa.backends.cuda.variants.LAUNCH_SECONDS", seconds)
+        machine.launched.clear()
+        assert agrees(own, workers, 1, 64)
+        launches.append(len(machine.launched))
+    assert launches[1] > 2 * launches[0]
 
 
 @pytest.mark.parametrize(
@@ -156,14 +156,12 @@ def test_a_sweeps_cells_share_resident_launches(machine):
 
 def all_agree(workers):
     return all(
-        agrees(own, workers, 2, 150, seed, previous=held)
-        for seed in range(1, 9)
-        for own, held in [with_every_limit(seed)]
+        agrees(own, workers, 2, 150, seed, start=held) for seed in range(1, 9) for own, held in [with_every_limit(seed)]
     )
 
 
 def test_a_planted_change_to_the_resident_move_is_caught(machine, workers):
-    machine.rewrite = lambda source: source.replace("stream.below(2) ? SWAP : RELAY", "stream.below(2) ? RELAY : SWAP")
+    machine.rewrite = lambda source: source.replace("e != d && e != a && has_room(e)", "false")
     assert not all_agree(workers)
 
 
@@ -171,9 +169,9 @@ def test_a_planted_change_to_the_hosts_move_is_caught_by_the_resident_one(gpu, w
     """Compiled code cannot be patched, so the host is given a relay wherever its mix says swap."""
     advance = CpuScorer.advance
 
-    def altered(scorer, stage, steps):
-        mix = np.where(stage.moves.mix == moves.SWAP, moves.RELAY, stage.moves.mix).astype(np.int8)
-        advance(scorer, stage._replace(moves=stage.moves._replace(mix=mix)), steps)
+    def altered(scorer, chains, settings):
+        mix = np.where(settings.mix == move_mix.SWAP, move_mix.RELAY, settings.mix).astype(np.int8)
+        advance(scorer, chains, settings._replace(mix=mix))
 
     assert all_agree(workers)
     monkeypatch.setattr(CpuScorer, "advance", altered)
@@ -183,11 +181,18 @@ def test_a_planted_change_to_the_hosts_move_is_caught_by_the_resident_one(gpu, w
 def test_the_resident_constants_are_the_hosts():
     source = kernel_source()
     for names, home in (
-        ("SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, RESTORE, RETURN, MERGE, SPLIT, BORROW", moves),
+        ("SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT", move_mix),
         ("RUNNING, REACHED, STUCK", chains),
     ):
         assert f"enum {{ {names} }}" in source and [getattr(home, name) for name in names.split(", ")] == list(
             range(names.count(",") + 1)
         )
-    fields = re.findall(r"(\w+)(?:\[3\])?[,;]", source.partition("struct Tally {")[2].partition("};")[0])
-    assert tuple(fields) == chains.CHAIN_STATE.names
+    for struct, record in (("ChainState", chains.CHAIN_STATE), ("SliceState", chains.SLICE_STATE)):
+        fields = re.findall(r"(\w+)(?:\[\d\])?[,;]", source.partition(f"struct {struct} {{")[2].partition("};")[0])
+        assert tuple(fields) == record.names
+    for home, names in (
+        (move_mix, "NEARBY"),
+        (step, "ADOPTIONS MOST_REFUSALS"),
+        (sampling, "LEAST_SAMPLE BLOCKS_AT_THE_FOCUS"),
+    ):
+        assert all(re.search(rf"\b{name} = {getattr(home, name)}\b", source) for name in names.split())

@@ -6,12 +6,21 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.backends.choice import open_backend
-from gpusa.backends.cpu.scorer import Pace
+from gpusa.backends.available import open_backend
 from gpusa.backends.workers import Workers
 from gpusa.graphs.demand import Demand
-from gpusa.search.problem import Limits, new_problem
-from tests.helpers import all_links, random_problem, scipy_total, solve
+from gpusa.search.problem import Limits
+from tests.helpers import (
+    all_links,
+    final_total,
+    links_in,
+    problem_of,
+    random_problem,
+    same_results,
+    scipy_total,
+    solve,
+    visible_pairs,
+)
 
 SHELL = "walker:60:20/4/1@4000"
 
@@ -77,14 +86,11 @@ def test_early_rejection_never_changes_a_decision(seed, workers):
     """Costs over many orders of magnitude, long thin topologies and wide rows strain the 16-bit bound."""
     random = np.random.default_rng(seed)
     n, degree = int(random.choice([5, 20, 33, 36, 37, 50])), int(random.integers(2, 8))
-    pairs = np.argwhere(np.triu(random_problem(n, seed=seed).status))
+    pairs = visible_pairs(random_problem(n, seed=seed))
     costs = 10 ** random.uniform(-random.choice([0.1, 2, 6]), 0, len(pairs))
-    prices = random.uniform(0, 0.01, len(pairs)) if seed % 3 == 0 else None
-    limits = Limits(np.full(n, degree), int(n * random.uniform(1, degree / 2)))
-    problem, _ = new_problem(pairs, costs, limits, prices=prices)
-    cpu, plain = (solve(problem, open_backend(name, workers), workers, 2, 800, seed) for name in ("cpu", "numpy"))
-    assert (cpu.trace == plain.trace).all() and (cpu.links == plain.links).all()
-    assert prices is not None or cpu.energy == scipy_total(problem, cpu.links)
+    problem = problem_of(pairs, costs, Limits(np.full(n, degree), int(n * random.uniform(1, degree / 2))), coarseness=4)
+    cpu, plain = (solve(problem, open_backend(name, workers), 2, 800, seed) for name in ("cpu", "numpy"))
+    assert same_results(cpu, plain) and final_total(cpu) == scipy_total(problem, links_in(cpu))
 
 
 def test_another_seed_gives_another_plan():
@@ -93,42 +99,57 @@ def test_another_seed_gives_another_plan():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("instants", [1, 3])
-def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, instants, monkeypatch):
-    monkeypatch.setattr("gpusa.search.problem.SAMPLED_ABOVE", {False: 0, True: 0})
-    monkeypatch.setattr("gpusa.backends.cpu.staged._SATELLITES_PER_MEMBER", 10)
-    monkeypatch.setattr("gpusa.backends.cpu.staged._OPENING", 3)
-    n, random = 61, np.random.default_rng(instants)
-    pairs = np.argwhere(np.triu(random_problem(n).status))
-    demands = [
-        Demand.of(random.random((n, n)) * (random.random(n) < 0.9) * ~np.eye(n, dtype=bool)) for _ in range(instants)
-    ]
-    costs, limits = random.uniform(0.01, 9, (instants, len(pairs))), Limits(np.full(n, 5), 100)
-    problem, _ = new_problem(pairs, costs, limits, demands=demands if weighted else None)
+@pytest.mark.parametrize("kind", ["one slice", "static", "spans"])
+def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, kind, monkeypatch):
+    monkeypatch.setattr("gpusa.search.encoding.is_sampled", lambda *_: True)
+    monkeypatch.setattr("gpusa.backends.cpu.scorer._SATELLITES_PER_MEMBER", 10)
+    monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_THREAD", 1)
+    n, slices, random = 61, 1 if kind == "one slice" else 3, np.random.default_rng(len(kind))
+    pairs = visible_pairs(random_problem(n))
+    demand = Demand.of(random.random((n, n)) * (random.random(n) < 0.9) * ~np.eye(n, dtype=bool)) if weighted else None
+    costs = random.uniform(0.01, 9, len(pairs)) * random.uniform(1, 1.2, (slices, len(pairs)))
+    problem = problem_of(pairs, costs, Limits(np.full(n, 5), 100), demand, static=kind == "static")
+    problem = problem._replace(max_changes=4) if kind == "spans" else problem
     for chains, steps in ((1, 120), (3, 40)):
-        outcomes = []
+        results = []
         for name, threads in [("numpy", 1), *backends]:
             with closing(Workers(threads)) as workers:
-                outcomes.append(
-                    solve(problem, open_backend(name, workers), workers, chains, steps, initial_temperature=1e-3)
+                steps_each = steps // (3 if kind == "spans" else 1)
+                results.append(
+                    solve(problem, open_backend(name, workers), chains, steps_each, initial_temperature=1e-3)
                 )
-        assert all(
-            (each.trace == outcomes[0].trace).all() and (each.links == outcomes[0].links).all() for each in outcomes
+        assert all(same_results(each, results[0]) for each in results) and results[0].trace[-1, :, 2].sum() > 10
+        assert final_total(results[0]) == sum(
+            scipy_total(problem, links_in(results[0], at), at) for at in range(slices)
         )
-        assert outcomes[0].energy == scipy_total(problem, outcomes[0].links) and outcomes[0].trace[-1, 2] > 10
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"max_changes": 2}, {"change_cost": 0.05, "chains": 2}, {"objective": "hops", "max_changes": 3}, {}],
+    ids=str,
+)
+def test_windows_whose_cuts_move(backends, options):
+    assert_same_as_numpy(backends, **{"init": "auto", "slices": 38, "steps": 8, "chains": 1} | options)
+
+
+@pytest.mark.parametrize("options", [{"max_changes": 3}, {"max_changes": 3, "objective": "hops"}, {}], ids=str)
+def test_teams_on_the_windows_of_a_small_network(options, monkeypatch):
+    monkeypatch.setattr("gpusa.runs.setup.usable_cores", lambda: 8)
+    monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_THREAD", 1)
+    one, six = (gpusa.optimise("iridium", slices=40, steps=200, threads=each, **options) for each in (1, 6))
+    assert all_links(one) == all_links(six)
 
 
 @pytest.mark.parametrize("threads", [2, 3, 4])
-def test_a_long_staged_anneal_does_not_depend_on_the_threads(threads):
+def test_a_long_sampled_anneal_does_not_depend_on_the_threads(threads):
     options = {"slices": 2, "steps": 4000, "max_changes": 20, "backend": "cpu"}
     one, more = (gpusa.optimise("walker:53:600/24/1@900", threads=each, **options) for each in (1, threads))
     assert all_links(one) == all_links(more)
 
 
-@pytest.mark.parametrize("scouts", [True, False])
 @pytest.mark.parametrize("threads", [2, 3])
-def test_hops_do_not_depend_on_how_threads_share_a_chain(threads, scouts, monkeypatch):
-    monkeypatch.setattr(Pace, "scouts_next", lambda pace: scouts)
+def test_hops_do_not_depend_on_how_threads_share_a_chain(threads):
     options = {"slices": 2, "chains": 1, "steps": 1500, "objective": "hops", "max_changes": 40, "backend": "cpu"}
     one, more = (gpusa.optimise("walker:53:600/24/1@900", threads=each, **options) for each in (1, threads))
     assert all_links(one) == all_links(more)

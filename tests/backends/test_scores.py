@@ -9,20 +9,23 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.backends.workers import Workers
 from gpusa.graphs.topology import from_links, no_edits
-from gpusa.search.problem import DISCONNECTED, NO_PATH, Limits, new_problem
-from tests.helpers import edited, random_problem, scipy_total, solve, topology_and_edits
+from gpusa.search.problem import DISCONNECTED, NO_PATH, Limits
+from tests.helpers import edited, problem_of, random_problem, random_start, scipy_total, topology_and_edits
 
 
 def check(backend, workers, n, kind, degree=4, edits=8):
     problem = random_problem(n, kind, degree=degree, links=int(n * (1.3 if degree <= 4 else 2.3)))
-    links = solve(problem, open_backend("cpu", workers), workers).links
+    links = random_start(problem)
     neighbours, edits = topology_and_edits(problem, links, edits)
     expected = [scipy_total(problem, edited(links, edit)) for edit in edits]
     scorer = backend.open(problem)
-    assert getattr(scorer, "scoring", scorer).edit_totals(neighbours, edits).tolist() == expected
+    assert (
+        getattr(scorer, "scoring", scorer).edit_totals(neighbours[None], np.zeros(len(edits), int), edits).tolist()
+        == expected
+    )
     assert expected[0] < DISCONNECTED
     assert degree > 4 or expected[-1] == DISCONNECTED
 
@@ -57,34 +60,37 @@ def test_cuda_hops(gpu, n, workers):
 def test_the_longest_possible_path_does_not_overflow(name, workers):
     n = 120
     path = np.column_stack([np.arange(n - 1), np.arange(1, n)])
-    problem, _ = new_problem(path, np.full(n - 1, 280.0), Limits(np.full(n, 2), n))
-    total = open_backend(name, workers).open(problem).edit_totals(from_links(n, 2, path), no_edits(1))[0]
-    assert total == scipy_total(problem, path) > 2**40 and int(problem.cost[0, 1]) * (n - 1) < NO_PATH
+    problem = problem_of(path, np.full(n - 1, 280.0), Limits(np.full(n, 2), n), coarseness=256)
+    total = (
+        open_backend(name, workers)
+        .open(problem)
+        .edit_totals(from_links(n, 2, path)[None], np.zeros(1, int), no_edits(1))[0]
+    )
+    assert total == scipy_total(problem, path) > 2**40 and int(problem.cost[0]) * (n - 1) < NO_PATH
 
 
 def test_jax_leaves_the_callers_configuration_and_lowers_for_cuda(workers):
     import jax
 
-    from gpusa.backends.batched.jax_backend import step
+    from gpusa.backends.batched.jax_backend import score, tables_of
 
     check(open_backend("jax", workers), workers, 9, "delay")
     assert not jax.config.jax_enable_x64
-    shapes = [(9, 9), (0, 0), (0, 16), (4, 9, 4), (4, 8), (), (2,), (2, 8)]
-    arguments = [jax.ShapeDtypeStruct(shape, bool if shape == (2,) else np.int32) for shape in shapes]
+    arguments = tables_of(random_problem(9)), np.zeros((4, 9, 4), np.int32), np.zeros(2, np.int32), no_edits(2)
     with jax.enable_x64(True):
-        assert jax.export.export(jax.jit(step), platforms=["cuda"])(*arguments).out_avals[-1].dtype == np.int64
+        assert jax.export.export(jax.jit(score), platforms=["cuda"])(*arguments).out_avals[-1].dtype == np.int64
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="this processor is the other kind already")
 def test_the_cpu_backend_is_right_without_wide_vectors():
     """Compiled for the plainest x86-64, whose 128-bit vectors are what ARM has too."""
     script = (
-        "from tests.helpers import *; from gpusa.backends.choice import *\n"
+        "from tests.helpers import *; from gpusa.backends.available import *; from gpusa.backends.workers import Workers\n"
         "workers = Workers(1)\n"
         "for n, kind in ((66, 'delay'), (66, 'hops'), (140, 'traffic')):\n"
-        "    cpu, plain = (solve(random_problem(n, kind), open_backend(name, workers), workers, 1, 150)"
+        "    cpu, plain = (solve(random_problem(n, kind), open_backend(name, workers), 1, 150)"
         " for name in ('cpu', 'numpy'))\n"
-        "    assert cpu.energy == plain.energy and (cpu.links == plain.links).all()\n"
+        "    assert same_results(cpu, plain)\n"
     )
     plain = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": os.pathsep.join(sys.path)}
     subprocess.run([sys.executable, "-c", script], env=os.environ | plain, check=True)

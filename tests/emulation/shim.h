@@ -22,6 +22,10 @@ using std::min;
 
 // Relaxed, so that it orders nothing and hides no race.
 static void atomicAdd(unsigned* sum, unsigned value) { __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
+static void atomicMax(unsigned* most, unsigned value) {
+    unsigned seen = __atomic_load_n(most, __ATOMIC_RELAXED);
+    while (seen < value && !__atomic_compare_exchange_n(most, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+}
 
 struct Index {
     unsigned x, y, z;

@@ -74,9 +74,10 @@ def test_a_higher_price_buys_fewer_changes(network):
     assert changes[0] > changes[1] > changes[2]
 
 
-def test_looking_ahead_loses_fewer_links(network):
-    blind, seeing = (gpusa.optimise(network, change_cost=0.3, look_ahead=ahead, steps=2000).summary for ahead in (0, 6))
-    assert seeing["mean_links_lost"] < blind["mean_links_lost"]
+def test_look_ahead_is_accepted_and_says_that_it_has_no_effect(network):
+    with pytest.warns(UserWarning, match="--look-ahead has no effect"):
+        plans = [gpusa.optimise(network, change_cost=0.3, look_ahead=ahead, steps=200) for ahead in (0, 6)]
+    assert all_links(plans[0]) == all_links(plans[1])
 
 
 def test_a_static_plan_is_one_topology_visible_throughout(network):

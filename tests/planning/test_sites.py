@@ -8,12 +8,22 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.graphs.sites import Legs, SiteDemand, mean_between_sites
-from gpusa.search.problem import Limits, new_problem
+from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.problem import Limits
 from tests.backends.test_same_plan import assert_same_as_numpy
 from tests.formats.samples import table
-from tests.helpers import LIGHT_KM_PER_MS, random_problem, read_rows, solve, tiny_matrix
+from tests.helpers import (
+    LIGHT_KM_PER_MS,
+    final_total,
+    links_in,
+    random_problem,
+    read_rows,
+    solve,
+    tiny_matrix,
+    visible_pairs,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SHELL = "walker:55:40/5/1@2500"
@@ -88,7 +98,7 @@ def test_every_figure(attach, objective, listed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_searchs_total_is_the_score(with_hops, seed, workers):
     random, n = np.random.default_rng(seed), 50
-    links = np.argwhere(np.triu(random_problem(n, seed=seed).status)).astype(np.int32)
+    links = visible_pairs(random_problem(n, seed=seed))
     km, counts = random.uniform(500, 5000, len(links)), random.integers(1, 5, 45)
     legs = Legs(
         np.cumsum([0, *counts]),
@@ -99,12 +109,17 @@ def test_the_searchs_total_is_the_score(with_hops, seed, workers):
     demand = SiteDemand(
         legs, pairs, random.random(len(pairs)), random.uniform(900, 9000, len(pairs)) if with_hops else None
     )
-    problem, scale = new_problem(links, km, Limits(np.full(n, 4), 70), demands=[demand])
-    found = solve(problem, open_backend("cpu", workers), workers, 1, 3000, seed)
+    problem, (unit_total,) = new_problem([SliceCosts(links, km, demand)], Limits(np.full(n, 4), 70))
+    found = solve(problem, open_backend("cpu", workers), 1, 3000, seed)
     lengths = dict(zip(map(tuple, links.tolist()), km, strict=True))
-    score = mean_between_sites(n, found.links, np.array([lengths[a, b] for a, b in found.links.tolist()]), demand)
-    assert found.energy / scale.total(1) == pytest.approx(score, rel=2e-3) and found.energy < 0.9 * found.trace[0, 1]
-    assert nx.is_connected(nx.Graph(found.links.tolist())) and len(np.unique(found.links)) == n
+    score = mean_between_sites(
+        n, links_in(found), np.array([lengths[a, b] for a, b in links_in(found).tolist()]), demand
+    )
+    assert (
+        final_total(found) / unit_total == pytest.approx(score, rel=2e-3)
+        and final_total(found) < 0.9 * found.trace[0, 0, 1]
+    )
+    assert nx.is_connected(nx.Graph(links_in(found).tolist())) and len(np.unique(links_in(found))) == n
 
 
 @pytest.mark.parametrize(

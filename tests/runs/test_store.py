@@ -25,15 +25,26 @@ def contents(folder):
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_stopped_run_resumes_to_the_same_plan(sent, status, cli, tmp_path):
+    """The run holds still once it has saved its search, so the signal finds it there however busy the machine is."""
     cli(f"{LINE} --out whole")
-    process = start_command(f"{LINE} --out broken", tmp_path)
-    wait_until(Path("broken/slices/00002.npz").exists, process)
+    prelude = (
+        "import time, gpusa.runs.checkpoints as own\n"
+        "def offer(self, name, arrays):\n"
+        "    if name.startswith('stretch') and arrays()['rounds'] == 20:\n"
+        "        self.keep(name, arrays); self.save(); open('holding', 'w'); time.sleep(400)\n"
+        "own.StoredCheckpoints.offer = offer\n"
+    )
+    process = start_command(f"{LINE} --out broken", tmp_path, prelude)
+    wait_until(Path("holding").exists, process)
     process.send_signal(sent)
     _, errors = process.communicate()
     assert process.returncode == status and "Traceback" not in errors and ("--resume" in errors) == (status == 130)
     assert "Finish it with" in cli("report broken", status=2).stderr
+    if status == 130:
+        so_far = cli("evaluate iridium broken/links_so_far.csv --max-changes 5 --json").json
+        assert so_far["valid"] and so_far["slices"] == 12 and "links_so_far.csv" in errors
     cli(f"{LINE} --out broken --resume --threads 1")
-    assert contents("broken") == contents("whole")
+    assert contents("broken") == contents("whole") and sorted(os.listdir("broken")) == sorted(os.listdir("whole"))
 
 
 @pytest.mark.parametrize("writes", [0, 3, 8])

@@ -2,39 +2,52 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.graphs.connectivity import new_workspace
-from gpusa.graphs.topology import from_links, no_edits
-from gpusa.search.chains import Stage, decide_then_propose, new_chains
-from gpusa.search.moves import Moves, move_mix
+from gpusa.graphs.topology import from_links
+from gpusa.search.chains import Round, new_chains, on_windows
+from gpusa.search.move_mix import move_mix
 from gpusa.search.streams import new_streams
-from tests.helpers import assert_within_limits, edited, graph_of, random_problem, scipy_total, solve
+from gpusa.search.temperature import propose_many
+from gpusa.search.tuning import Tuning
+from tests.helpers import (
+    assert_within_limits,
+    cost_matrix,
+    edited,
+    final_total,
+    graph_of,
+    links_in,
+    random_problem,
+    random_start,
+    scipy_total,
+    solve,
+)
 
 MOVES = ["swap", "shift", "tree", "flow", "mixed"]
 
 
 def proposals(problem, links, move, count=150):
     topology = from_links(problem.satellites, problem.width, links)
-    chains = new_chains(np.repeat(topology[None], count, axis=0), new_streams(count, 7))
-    chains.tally["links"] = len(links)
-    stage = Stage(Moves(move_mix(move, problem, True, False), no_edits(0)), 1.0, -1)
-    unused = np.zeros(count, np.int64), np.zeros(count, bool)
-    decide_then_propose(problem, chains, (0, count), stage, *unused, new_workspace(*topology.shape), False, True)
-    return chains.edits
+    chains = on_windows(
+        problem, new_chains(problem, topology[None], np.zeros(1), 1), np.array([[0, 1]]), new_streams(1, 7)
+    )
+    edits, settings = np.empty((count, 8), np.int32), Round(move_mix(move, problem, Tuning()))
+    assert propose_many(problem, chains, settings, new_workspace(*topology.shape), edits)
+    return edits
 
 
 @pytest.mark.parametrize("move", MOVES)
 @pytest.mark.parametrize(("n", "degree", "links"), [(9, 3, 11), (20, 4, 30), (90, 5, 200)])
-def test_every_proposal_keeps_the_limits(move, n, degree, links, workers):
+def test_every_proposal_keeps_the_limits(move, n, degree, links):
     problem = random_problem(n, degree=degree, links=links, density=0.7)
-    start = solve(problem, open_backend("cpu", workers), workers).links
+    start = random_start(problem)
     before = graph_of(n, start)
     for edit in proposals(problem, start, move):
         leaving, coming = (
             [pair for pair in half.reshape(2, 2).tolist() if pair[0] >= 0] for half in (edit[:4], edit[4:])
         )
         assert leaving and all(before.has_edge(*pair) for pair in leaving)
-        assert coming and all(problem.status[tuple(pair)] and not before.has_edge(*pair) for pair in coming)
+        assert coming and all(cost_matrix(problem)[tuple(pair)] and not before.has_edge(*pair) for pair in coming)
         after = graph_of(n, edited(start, edit))
         assert (
             links - (move == "mixed") <= after.number_of_edges() <= links and max(dict(after.degree).values()) <= degree
@@ -53,13 +66,13 @@ def test_every_proposal_keeps_the_limits(move, n, degree, links, workers):
 @pytest.mark.parametrize("connectivity", [1, 2, 3])
 def test_hot_chains_that_exchange_stay_valid(move, connectivity, workers):
     problem = random_problem(18, connectivity=connectivity, links=31)
-    outcome = solve(problem, open_backend("cpu", workers), workers, 40, 300, move=move, initial_temperature=0.05)
-    assert_within_limits(problem, outcome.links)
-    assert outcome.energy == scipy_total(problem, outcome.links) and outcome.steps == 40 * 300
+    outcome = solve(problem, open_backend("cpu", workers), 40, 300, move=move, initial_temperature=0.05)
+    assert_within_limits(problem, links_in(outcome))
+    assert final_total(outcome) == scipy_total(problem, links_in(outcome)) and outcome.steps == 40 * 300
 
 
 @pytest.mark.parametrize("move", ["tree", "flow", "shift"])
 def test_a_move_that_needs_free_terminals_ends_when_there_are_none(move, workers):
     problem = random_problem(10, links=20, density=1)
-    outcome = solve(problem, open_backend("cpu", workers), workers, 2, 10**9, move=move)
-    assert len(outcome.links) == 20 and outcome.steps == 0
+    outcome = solve(problem, open_backend("cpu", workers), 2, 10**9, move=move)
+    assert len(links_in(outcome)) == 20 and outcome.steps == 0

@@ -5,15 +5,28 @@ import numpy as np
 import pytest
 
 import gpusa
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.graphs.paths import Paths
-from gpusa.graphs.topology import no_edits
-from gpusa.search.anneal import Effort
-from gpusa.search.chains import Stage
-from gpusa.search.moves import Moves, move_mix
-from gpusa.search.problem import Limits, new_problem
-from gpusa.search.solver import Solver
-from tests.helpers import LIGHT_KM_PER_MS, brute_force, edited, random_problem, scipy_total, tiny_matrix
+from gpusa.graphs.topology import from_links
+from gpusa.search.anneal import Job, start_state
+from gpusa.search.chains import Round
+from gpusa.search.greedy import descend
+from gpusa.search.move_mix import SWAP
+from gpusa.search.problem import Limits
+from gpusa.search.schedule import Effort
+from tests.helpers import (
+    LIGHT_KM_PER_MS,
+    brute_force,
+    cost_matrix,
+    edited,
+    final_total,
+    links_in,
+    problem_of,
+    random_problem,
+    random_start,
+    scipy_total,
+    tiny_matrix,
+)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -54,29 +67,28 @@ def test_the_bound_is_well_above_one_on_iridium(objective, least):
 def test_metropolis_accepts_a_rise_with_the_boltzmann_probability(workers):
     """Four satellites in a ring, whose only swap leads to a dearer ring."""
     pairs = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
-    problem, _ = new_problem(pairs, np.array([1.0, 2, 1, 1, 2, 1]), Limits(np.full(4, 2), 4))
+    problem = problem_of(pairs, np.array([1.0, 2, 1, 1, 2, 1]), Limits(np.full(4, 2), 4))
     ring, count = pairs[[0, 2, 3, 5]], 20_000
     rise = scipy_total(problem, pairs[[0, 1, 4, 5]]) - scipy_total(problem, ring)
-    solver = Solver(problem, open_backend("cpu", workers), -1, workers.map)
-    chains = solver._chains(count, (0,), ring)
-    chains.tally["temperature"] = rise
-    moves = Moves(move_mix("swap", problem, False, False), no_edits(0))
-    solver._scorer.load(chains, moves)
-    solver._scorer.advance(Stage(moves, 0.5, -1), 1)
-    assert chains.tally["accepted"].mean() == pytest.approx(math.exp(-1), abs=0.015)
-    assert (chains.tally["temperature"] == rise / 2).all()
+    scorer = open_backend("cpu", workers).open(problem)
+    chains = start_state(Job(problem, from_links(4, 2, ring)[None], Effort(count, 0), (0,)), scorer).chains
+    chains.state["temperature"], chains.state["stop"] = rise, 1
+    scorer.advance(chains, Round(np.array([SWAP], np.int8), cooling=0.5))
+    assert chains.state["accepted"].mean() == pytest.approx(math.exp(-1), abs=0.015)
+    assert (chains.state["temperature"] == rise / 2).all()
 
 
 def test_greedy_ends_where_no_swap_improves(workers):
     problem = random_problem(12, density=0.8)
-    outcome = Solver(problem, open_backend("cpu", workers), -1, workers.map).greedy(Effort(1, None), (0, 0), None)
-    links = outcome.links.tolist()
-    assert outcome.steps > 0 and outcome.energy == scipy_total(problem, links)
+    start, costs = from_links(12, problem.width, random_start(problem))[None], cost_matrix(problem)
+    result = descend(Job(problem, start, Effort(1, None), (0,)), open_backend("cpu", workers).open(problem))
+    links = links_in(result).tolist()
+    assert result.steps > 0 and final_total(result) == scipy_total(problem, links)
     for a, b in links:
         for c, d in [*links, *(link[::-1] for link in links)]:
             after = edited(links, [a, b, c, d, a, c, b, d])
-            if len({a, b, c, d}) == 4 and len(after) == len(links) and problem.status[a, c] and problem.status[b, d]:
-                assert scipy_total(problem, after) >= outcome.energy
+            if len({a, b, c, d}) == 4 and len(after) == len(links) and costs[a, c] and costs[b, d]:
+                assert scipy_total(problem, after) >= final_total(result)
 
 
 def test_the_order_degree_problem_finds_the_petersen_graph(tmp_path):

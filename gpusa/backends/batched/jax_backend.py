@@ -3,21 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.batched.sidecar import BatchedScorer, Span
+from gpusa.backends.batched.sidecar import BatchedScorer
 from gpusa.backends.workers import Workers
 from gpusa.compiled.clock import compiling
 from gpusa.errors import BackendError
-from gpusa.graphs.sites import padded_legs
 from gpusa.graphs.topology import IN, NONE, OUT, no_edits
-from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
-from gpusa.search.sampling import FAR
+from gpusa.search.ground import padded_legs
+from gpusa.search.problem import BITS, DISCONNECTED, FIRST_ENTRY, NO_PATH, Problem
 
 _CELLS_AT_ONCE = 2**26
 
@@ -31,106 +30,123 @@ def _edited(neighbours: Any, edit: Any) -> Any:
     return neighbours
 
 
-def _site_tables(problem: Problem) -> tuple[Any, ...]:
-    if not (ground := problem.ground):
-        return ()
-    block = np.repeat(np.arange(len(ground.first_pair) - 1), np.diff(ground.first_pair))
-    return (*padded_legs(ground), block, ground.pairs, ground.weights, np.int64(ground.hop_bits), np.int64(problem.far))
+class Tables(NamedTuple):
+    """The problem, as arrays alone."""
+
+    sight: Any
+    cost: Any
+    demand: Any
+    sources: Any
+    block_demand: Any
+    far: Any
+    sites: tuple[Any, ...]
 
 
-def _site_totals(distance: Any, sources: Any, sites: tuple[Any, ...]) -> Any:
-    satellites, costs, block, pairs, weights, hop_bits, far = sites
+def _padded(values: Array) -> Array:
+    """To a power of two, so that few shapes need compiling."""
+    return np.concatenate(
+        [values, np.zeros(((1 << len(values).bit_length()) - len(values), *values.shape[1:]), values.dtype)]
+    )
+
+
+def tables_of(problem: Problem) -> Tables:
+    sites: tuple[Any, ...] = ()
+    if ground := problem.ground:
+        block = np.repeat(np.arange(len(ground.first_pair) - 1), np.diff(ground.first_pair))
+        sites = (*padded_legs(ground), *map(_padded, (block, ground.pairs, ground.weights)), np.int64(ground.hop_bits))
+    own = (problem.sight, _padded(problem.cost), problem.demand, problem.sources, problem.block_demand)
+    return Tables(*own, np.int64(problem.far), sites)
+
+
+def _site_totals(tables: Tables, at: Any, distance: Any) -> Any:
+    (satellites, costs, block, pairs, weights, hop_bits), sources = tables.sites, tables.sources[at]
     rows = (distance[satellites[sources]] + costs[sources][..., None]).min(axis=2) * (sources != NONE)[:, :, None]
-    target, lane = pairs.T
-    down = jnp.minimum((rows[block[:, None], lane[:, None], satellites[target]] + costs[target]).min(axis=1), far)
+    (target, lane), own = pairs.T, block - at * len(sources)  # other slices' pairs fall outside the sums
+    down = rows[(own % len(sources))[:, None], lane[:, None], satellites[target]] + costs[target]
+    down = jnp.minimum(down.min(axis=1), tables.far)
     scores = (down >> hop_bits) * weights[:, 0] + (down & (1 << hop_bits) - 1) * weights[:, 1]
-    return jnp.where((rows >= far).any(axis=(1, 2)), DISCONNECTED, jax.ops.segment_sum(scores, block, len(sources)))
+    summed = jax.ops.segment_sum(scores * (own >= 0), jnp.maximum(own, 0), len(sources))
+    return jnp.where((rows >= tables.far).any(axis=(1, 2)), DISCONNECTED, summed)
 
 
-def _total(cost: Any, demand: Any, sources: Any, sites: tuple[Any, ...], neighbours: Any) -> Any:
+def _totals(tables: Tables, at: Any, neighbours: Any) -> Any:
     n = len(neighbours)
-    rows = jnp.arange(n)[:, None]
-    distance = jnp.full((n, n), NO_PATH, jnp.int32).at[rows, neighbours].set(cost[rows, neighbours])
-    distance = distance.at[rows, rows].set(0)
+    own = jnp.arange(n)[:, None]
+    words = tables.sight[at, own, neighbours >> 5].astype(jnp.int64)
+    before = jax.lax.population_count(words[..., BITS] & (jnp.int64(1) << (neighbours & 31)) - 1)
+    distance = (
+        jnp.full((n, n), NO_PATH, jnp.int32).at[own, neighbours].set(tables.cost[words[..., FIRST_ENTRY] + before])
+    )
+    distance = distance.at[own, own].set(0)
     distance = jax.lax.fori_loop(0, n, lambda pivot, d: jnp.minimum(d, d[pivot][:, None] + d[pivot]), distance)
     wide = distance.astype(jnp.int64)
-    if sites:
-        return _site_totals(wide, sources, sites)
-    if sources.size:  # a staged problem has a total for each block
-        rows = wide[sources] * (sources != NONE)[:, :, None]
-        weighted = rows * demand.transpose(0, 2, 1) if demand.size else rows
-        return jnp.where((rows >= FAR).any(axis=(1, 2)), DISCONNECTED, weighted.sum(axis=(1, 2)))
-    return jnp.where((distance[0] == NO_PATH).any(), DISCONNECTED, (wide * demand if demand.size else wide).sum())
+    if tables.sites:
+        return _site_totals(tables, at, wide)
+    rows, weights = wide[None], tables.demand[at] if tables.demand.size else 1
+    if tables.sources.size:
+        rows = wide[tables.sources[at]] * (tables.sources[at] != NONE)[:, :, None]
+        weights = tables.block_demand[at].swapaxes(1, 2) if tables.block_demand.size else 1
+    return jnp.where((rows >= tables.far).any(axis=(1, 2)), DISCONNECTED, (rows * weights).sum(axis=(1, 2)))
 
 
-def _commit(tensor: Any, pending: Any, first: Any, accepted: Any) -> Any:
-    part, edits = (jax.lax.dynamic_slice_in_dim(whole, first, len(accepted)) for whole in (tensor, pending))
-    part = jax.vmap(_edited)(part, jnp.where(accepted[:, None], edits, NONE))
-    return jax.lax.dynamic_update_slice_in_dim(tensor, part, first, 0)
+def _commit(tensor: Any, rows: Any, edits: Any) -> Any:
+    return tensor.at[rows].set(jax.vmap(_edited)(tensor[rows], edits), mode="drop")
 
 
-def step(
-    cost: Any, demand: Any, sources: Any, tensor: Any, pending: Any, first: Any, accepted: Any, edits: Any, *sites: Any
-) -> tuple[Any, ...]:
-    tensor = _commit(tensor, pending, first, accepted)
-    trials = jax.vmap(_edited)(jax.lax.dynamic_slice_in_dim(tensor, first, len(edits)), edits)
-    lot = min(len(edits), max(1, _CELLS_AT_ONCE // cost.size))
-    totals = jax.lax.map(partial(_total, cost, demand, sources, sites), trials, batch_size=lot)
-    return tensor, jax.lax.dynamic_update_slice_in_dim(pending, edits, first, 0), totals
+def score(tables: Tables, tensor: Any, rows: Any, edits: Any) -> Any:
+    trials, lot = jax.vmap(_edited)(tensor[rows], edits), max(1, _CELLS_AT_ONCE // tensor.shape[1] ** 2)
+    given = rows % len(tables.sight), trials
+    return jax.lax.map(lambda each: _totals(tables, *each), given, batch_size=min(len(rows), lot))
 
 
 @cache
-def _executable(function: Any, device: Any, *shapes: tuple[Any, Any]) -> Any:
+def _executable(function: Any, device: Any, structure: Any, *shapes: tuple[Any, Any]) -> Any:
     placement = jax.sharding.SingleDeviceSharding(device)
+    arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in shapes])
     with compiling():
-        return (
-            jax.jit(function).lower(*(jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in shapes)).compile()
-        )
+        return jax.jit(function).lower(*arguments).compile()
+
+
+@contextmanager
+def _on(device: Any) -> Iterator[None]:
+    try:
+        with jax.enable_x64(True):  # for this thread and block only: the caller's configuration is theirs
+            yield
+    except jax.errors.JaxRuntimeError as error:
+        raise BackendError(f"JAX failed on {device}: {error}") from error
 
 
 class JaxBatch:
-    def __init__(self, problem: Problem, device: Any, topologies: Array) -> None:
-        self._device = device
-        with self._on_device():
-            *self._problem, self._tensor, self._pending = jax.device_put(
-                (problem.cost, problem.weights, problem.blocks.sources, topologies.copy(), no_edits(len(topologies))),
-                device,
-            )
-            self._sites = jax.device_put(_site_tables(problem), device)
-        self._totals: dict[Span, Any] = {}
-
-    @contextmanager
-    def _on_device(self) -> Iterator[None]:
-        try:
-            with jax.enable_x64(True):  # for this thread and block only: the caller's configuration is theirs
-                yield
-        except jax.errors.JaxRuntimeError as error:
-            raise BackendError(f"JAX failed on {self._device}: {error}") from error
+    def __init__(self, tables: Tables, device: Any, topologies: Array) -> None:
+        self._tables, self._device, self._totals = tables, device, dict[int, tuple[Any, int]]()
+        with _on(device):
+            self._tensor = jax.device_put(topologies.copy(), device)
 
     def _call(self, function: Any, *arguments: Any) -> Any:
-        with self._on_device():
-            return _executable(function, self._device, *((a.shape, a.dtype) for a in arguments))(*arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        with _on(self._device):
+            return _executable(function, self._device, structure, *((each.shape, each.dtype) for each in leaves))(
+                *arguments
+            )
 
-    def commit(self, span: Span, accepted: Array) -> None:
-        self._tensor = self._call(_commit, self._tensor, self._pending, np.int32(span[0]), accepted.copy())
+    def _in_whole_lots(self, rows: Array, edits: Array) -> tuple[Array, Array]:
+        """Few shapes, so that few need compiling. The spare rows lie beyond the tensor."""
+        spare = 4 ** -(-(max(len(rows), 2) - 1).bit_length() // 2) - len(rows)
+        return np.append(rows, np.full(spare, len(self._tensor), np.int32)), np.vstack([edits, no_edits(spare)])
 
-    def submit(self, span: Span, accepted: Array, edits: Array) -> None:
-        # Copies, because JAX may read a host array after the call has returned.
-        state = (*self._problem, self._tensor, self._pending)
-        self._tensor, self._pending, self._totals[span] = self._call(
-            step, *state, np.int32(span[0]), accepted.copy(), edits.copy(), *self._sites
-        )
+    def commit(self, half: int, rows: Array, edits: Array) -> None:
+        self._tensor = self._call(_commit, self._tensor, *self._in_whole_lots(rows, edits))
 
-    def totals(self, span: Span) -> Array:
-        with self._on_device():
-            return np.asarray(self._totals.pop(span))
+    def submit(self, half: int, rows: Array, edits: Array) -> None:
+        self._totals[half] = self._call(score, self._tables, self._tensor, *self._in_whole_lots(rows, edits)), len(rows)
 
-    def follow(self, parents: Array) -> None:
-        self._tensor = self._call(_gather, self._tensor, parents.copy())
+    def totals(self, half: int) -> Array:
+        totals, count = self._totals.pop(half)
+        with _on(self._device):
+            return np.asarray(totals)[:count]
 
-
-def _gather(tensor: Any, parents: Any) -> Any:
-    return tensor[parents]
+    def finish(self) -> None:
+        """Its commits follow each other anyway."""
 
 
 class JaxBackend:
@@ -141,7 +157,9 @@ class JaxBackend:
         self._workers, self._device = workers, jax.devices()[device]
 
     def open(self, problem: Problem) -> BatchedScorer:
-        return BatchedScorer(problem, lambda each: partial(JaxBatch, each, self._device), self._workers)
+        with _on(self._device):
+            tables = jax.device_put(tables_of(problem), self._device)
+        return BatchedScorer(problem, partial(JaxBatch, tables, self._device), self._workers)
 
     def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
         return None

@@ -1,82 +1,81 @@
 """The plain reference: batched min-plus Floyd–Warshall in NumPy."""
 
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.batched.sidecar import BatchedScorer, Span
+from gpusa.backends.batched.sidecar import BatchedScorer
 from gpusa.backends.workers import Workers
-from gpusa.graphs.sites import Ground, padded_legs
-from gpusa.graphs.topology import NONE, apply_edits, no_edits
-from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
-from gpusa.search.sampling import FAR, Blocks
+from gpusa.graphs.topology import NONE, apply_edits
+from gpusa.search.ground import Ground, padded_legs
+from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem, entries_of
 
 _CELLS_AT_ONCE = 2**17  # stays in cache
 
 
-def _block_totals(blocks: Blocks, distance: Array) -> Array:
-    rows = distance[:, blocks.sources] * (blocks.sources != NONE)[:, :, None]  # (chains, blocks, lanes, n)
-    weighted = rows.astype(np.int64) * blocks.demand.transpose(0, 2, 1) if blocks.demand.size else rows
-    return np.where((rows >= FAR).any(axis=(2, 3)), DISCONNECTED, weighted.sum(axis=(2, 3), dtype=np.int64))
-
-
-def _site_totals(problem: Problem, ground: Ground, distance: Array) -> Array:
-    (satellites, costs), totals = padded_legs(ground), []
-    for sources, (begin, end) in zip(problem.blocks.sources, pairwise(ground.first_pair), strict=True):
-        sources, (target, lane), weights = (
-            sources[sources != NONE],
-            ground.pairs[begin:end].T,
-            ground.weights[begin:end],
-        )
-        rows = (distance[:, satellites[sources]].astype(np.int64) + costs[sources][:, :, None]).min(axis=2)
-        down = (rows[:, lane[:, None], satellites[target]] + costs[target]).min(axis=2).clip(0, problem.far)
-        total = (down >> ground.hop_bits) @ weights[:, 0] + down % 2**ground.hop_bits @ weights[:, 1]
-        totals.append(np.where((rows >= problem.far).any(axis=(1, 2)), DISCONNECTED, total))
-    return np.column_stack(totals)
-
-
-def floyd_warshall_totals(problem: Problem, topologies: Array) -> Array:
+def floyd_warshall(problem: Problem, slices: Array, topologies: Array) -> Array:
+    """(topologies, n, n) distances."""
     count, n, _ = topologies.shape
-    chain, row = np.arange(count)[:, None, None], np.arange(n)[None, :, None]
+    which, row = np.arange(count)[:, None, None], np.arange(n)[None, :, None]
     distance = np.full((count, n, n), NO_PATH, np.int32)
-    distance[chain, row, topologies] = problem.cost[row, topologies]
-    distance[chain, row, row] = 0
+    distance[which, row, topologies] = problem.cost[entries_of(problem, slices[:, None, None], row, topologies)]
+    distance[which, row, row] = 0
     via = np.empty_like(distance)
     for pivot in range(n):
         np.add(distance[:, :, pivot, None], distance[:, None, pivot, :], out=via)
         np.minimum(distance, via, out=distance)
+    return distance
+
+
+def _site_totals(problem: Problem, ground: Ground, at: int, distance: Array) -> Array:
+    (satellites, costs), totals = padded_legs(ground), []
+    for block, lanes in enumerate(problem.sources[at], at * problem.blocks):
+        sources, own = lanes[lanes != NONE], slice(ground.first_pair[block], ground.first_pair[block + 1])
+        (target, lane), weights = ground.pairs[own].T, ground.weights[own]
+        rows = (distance[satellites[sources]].astype(np.int64) + costs[sources][:, :, None]).min(axis=1)
+        down = (rows[lane[:, None], satellites[target]] + costs[target]).min(axis=1).clip(0, problem.far)
+        total = (down >> ground.hop_bits) @ weights[:, 0] + down % 2**ground.hop_bits @ weights[:, 1]
+        totals.append(DISCONNECTED if (rows >= problem.far).any() else total)
+    return np.array(totals, np.int64)
+
+
+def _totals(problem: Problem, slices: Array, distance: Array) -> Array:
+    """(topologies, blocks)"""
     if problem.ground:
-        return _site_totals(problem, problem.ground, distance)
-    if problem.staged:
-        return _block_totals(problem.blocks, distance)
-    weighted = distance.astype(np.int64) * problem.demand if problem.demand.size else distance
-    return np.where((distance[:, 0] == NO_PATH).any(axis=1), DISCONNECTED, weighted.sum(axis=(1, 2), dtype=np.int64))
+        return np.array([_site_totals(problem, problem.ground, *each) for each in zip(slices, distance, strict=True)])
+    rows, weights = distance[:, None], problem.demand[slices, None] if problem.demand.size else None
+    if problem.sampled:  # (topologies, blocks, lanes, n)
+        sources = problem.sources[slices]
+        rows = distance[np.arange(len(slices))[:, None, None], sources] * (sources != NONE)[..., None]
+        weights = problem.block_demand[slices].swapaxes(2, 3) if problem.block_demand.size else None
+    summed = (rows if weights is None else rows.astype(np.int64) * weights).sum(axis=(2, 3), dtype=np.int64)
+    return np.where((rows >= problem.far).any(axis=(2, 3)), DISCONNECTED, summed)
 
 
 class NumpyBatch:
     def __init__(self, problem: Problem, topologies: Array) -> None:
-        self._problem = problem
-        self._neighbours = topologies.copy()
-        self._edits = no_edits(len(topologies))
+        self._problem, self._tensor = problem, topologies.copy()
+        self._submitted: dict[int, tuple[Array, Array]] = {}
 
-    def commit(self, span: Span, accepted: Array) -> None:
-        apply_edits(self._neighbours[slice(*span)], self._edits[slice(*span)], accepted)
+    def commit(self, half: int, rows: Array, edits: Array) -> None:
+        apply_edits(self._tensor, rows, edits)
 
-    def submit(self, span: Span, accepted: Array, edits: Array) -> None:
-        self.commit(span, accepted)
-        self._edits[slice(*span)] = edits
+    def submit(self, half: int, rows: Array, edits: Array) -> None:
+        trials = self._tensor[rows]
+        apply_edits(trials, np.arange(len(rows), dtype=np.int32), edits)
+        self._submitted[half] = rows % self._problem.slices, trials
 
-    def totals(self, span: Span) -> Array:
-        trials = self._neighbours[slice(*span)].copy()
-        apply_edits(trials, self._edits[slice(*span)], np.ones(len(trials), np.bool_))
-        lot = max(1, _CELLS_AT_ONCE // self._problem.satellites**2)
-        lots = (trials[first : first + lot] for first in range(0, len(trials), lot))
-        return np.concatenate([floyd_warshall_totals(self._problem, topologies) for topologies in lots])
+    def totals(self, half: int) -> Array:
+        problem, (slices, trials) = self._problem, self._submitted.pop(half)
+        size = max(1, _CELLS_AT_ONCE // problem.satellites**2)
+        lots = (slice(first, first + size) for first in range(0, len(trials), size))
+        return np.concatenate(
+            [_totals(problem, slices[lot], floyd_warshall(problem, slices[lot], trials[lot])) for lot in lots]
+        )
 
-    def follow(self, parents: Array) -> None:
-        self._neighbours = self._neighbours[parents]
+    def finish(self) -> None:
+        """Its commits follow each other anyway."""
 
 
 class NumpyBackend:
@@ -87,7 +86,7 @@ class NumpyBackend:
         self._workers = workers
 
     def open(self, problem: Problem) -> BatchedScorer:
-        return BatchedScorer(problem, lambda each: partial(NumpyBatch, each), self._workers)
+        return BatchedScorer(problem, partial(NumpyBatch, problem), self._workers)
 
     def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
         return None

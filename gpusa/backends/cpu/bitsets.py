@@ -9,60 +9,58 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, uint32
+from gpusa.backends.cpu.trial import Part, Trial
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import EIGHT, FOUR, TWO, add, aligned_zeros, bit_counts, lane_sum, load, spread, store, union
-from gpusa.compiled.team import Team, least_offered, team_sum
 from gpusa.graphs.topology import EDIT_SIZE, NONE
 from gpusa.search.problem import DISCONNECTED, Problem
 
-_SPLIT = 2**51  # above any total, and yet a whole team's add up without overflow
+_SPLIT = 2**51  # above any total, and yet all blocks' add up without overflow
 
 
 class BitSets(NamedTuple):
-    near: Array  # (this thread's blocks, n + padding, words): radius 1, kept up to date
-    reach: Array  # two more of those, which take turns
-    blocks: Array  # this thread's: (first source, sources)
+    near: Array  # (window, blocks, n + padding, words): radius 1, kept up to date
+    reach: Array  # two more blocks, which take turns
+    blocks: Array  # (first source, sources)
     lanes: tuple[int, ...]
 
 
-def new_bitsets(problem: Problem, team: Team) -> BitSets:
+def new_bitsets(problem: Problem, window: int) -> BitSets:
     n = problem.satellites
     lanes = TWO if n <= 128 else FOUR
-    count = -(-n // (64 * len(lanes) * team.size)) * team.size
-    fours = -(-n // 4)  # four rows are whole vectors
+    count, fours = -(-n // (64 * len(lanes))), -(-n // 4)  # four rows are whole vectors
     edges = np.minimum(np.arange(count + 1) * fours // count * 4, n)
-    turn = np.arange(count) % (2 * team.size)  # dealt back and forth, since earlier blocks count more rows
-    own = np.minimum(turn, 2 * team.size - 1 - turn) == team.rank
-    blocks = np.column_stack([edges[:-1], np.diff(edges)])[own]
-    near, reach = (aligned_zeros((depth, 4 * fours, len(lanes)), np.uint64) for depth in (len(blocks), 2))
-    return BitSets(near, reach, blocks, lanes)
+    near, reach = (aligned_zeros((*depth, 4 * fours, len(lanes)), np.uint64) for depth in ((window, count), (2,)))
+    return BitSets(near, reach, np.column_stack([edges[:-1], np.diff(edges)]), lanes)
 
 
 @inlined
-def _flip(sets: BitSets, satellite: int, source: int) -> None:
+def _flip(sets: BitSets, local: int, satellite: int, source: int) -> None:
     for block in range(len(sets.blocks)):
         lane = np.uint64(source - sets.blocks[block, 0])
         if lane < np.uint64(sets.blocks[block, 1]):
-            sets.near[block, uint32(satellite), lane >> np.uint64(6)] ^= np.uint64(1) << (lane & np.uint64(63))
+            bit = np.uint64(1) << (lane & np.uint64(63))
+            sets.near[uint32(local), block, uint32(satellite), lane >> np.uint64(6)] ^= bit
 
 
 @inner
-def begin_bitsets(sets: BitSets, neighbours: Array) -> None:
-    for offset in range(0, sets.near.size, 8):
-        store(sets.near, offset, spread(np.uint64(0), EIGHT))
+def load_bitsets(sets: BitSets, trial: Trial, local: int) -> None:
+    near, neighbours = sets.near[local], trial.neighbours[local]
+    for offset in range(0, near.size, 8):
+        store(near, offset, spread(np.uint64(0), EIGHT))
     for satellite in range(len(neighbours)):
-        _flip(sets, satellite, satellite)
+        _flip(sets, local, satellite, satellite)
         for other in neighbours[satellite]:
             if other != satellite:
-                _flip(sets, satellite, other)
+                _flip(sets, local, satellite, other)
 
 
 @inlined
-def flip_links(sets: BitSets, edit: Array) -> None:
+def flip_links(sets: BitSets, local: int, edit: Array) -> None:
     """Makes the edit, or takes it back."""
     for end in range(EDIT_SIZE):
         if edit[end] != NONE:
-            _flip(sets, edit[end], edit[end ^ 1])
+            _flip(sets, local, edit[end], edit[end ^ 1])
 
 
 @inlined
@@ -95,10 +93,10 @@ def _count(rows: Array, first: int, last: int, lanes: tuple[int, ...]) -> int:
 
 
 @inlined
-def _block_total(sets: BitSets, neighbours: Array, block: int, ceiling: int) -> int:
+def _block_total(sets: BitSets, neighbours: Array, local: int, block: int, ceiling: int) -> int:
     first, sources = sets.blocks[block, 0], sets.blocks[block, 1]
     n, last, lanes = len(neighbours), first + sources, sets.lanes
-    before = after = sets.near[block]
+    before = after = sets.near[uint32(local), block]
     pairs = sources * (sources + 2 * (n - last))
     total = missing = pairs - sources
     for radius in range(1, n + 1):
@@ -115,36 +113,13 @@ def _block_total(sets: BitSets, neighbours: Array, block: int, ceiling: int) -> 
     return _SPLIT
 
 
-@inlined
-def _outdated(scouts: Team | None, step: int) -> bool:
-    if scouts is None:
-        return False
-    return least_offered(scouts, step) < step
-
-
-@inlined
-def _own_total(sets: BitSets, neighbours: Array, ceiling: int, scouts: Team | None, step: int) -> int:
-    """Of this thread's blocks. A scout gives up once another has offered an earlier step."""
-    total = 0
+@inner
+def hop_change(sets: BitSets, trial: Trial, edit: Array, part: Part) -> int:
+    """`trial` holds the edit, and the sets are left without it."""
+    total, ceiling = 0, min(part.total + part.most, _SPLIT - 1)
+    flip_links(sets, part.local, edit)
     for block in range(len(sets.blocks)):
-        if _outdated(scouts, step):
-            return _SPLIT
-        if total <= min(ceiling, _SPLIT - 1):
-            total += _block_total(sets, neighbours, block, ceiling - total)
-    return total
-
-
-@inlined
-def hop_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, team: Team) -> int:
-    flip_links(sets, edit)
-    total = team_sum(team, _own_total(sets, neighbours, ceiling, None, 0))
-    return total if total < _SPLIT else DISCONNECTED
-
-
-@inlined
-def scouted_total(sets: BitSets, neighbours: Array, edit: Array, ceiling: int, scouts: Team, step: int) -> int:
-    """Leaves the sets as they were."""
-    flip_links(sets, edit)
-    total = _own_total(sets, neighbours, ceiling, scouts, step)
-    flip_links(sets, edit)
-    return total if total < _SPLIT else DISCONNECTED
+        if total <= ceiling:
+            total += _block_total(sets, trial.neighbours[uint32(part.local)], part.local, block, ceiling - total)
+    flip_links(sets, part.local, edit)
+    return total - part.total if total <= ceiling else DISCONNECTED

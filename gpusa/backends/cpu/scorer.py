@@ -1,99 +1,154 @@
 """Picks the way of scoring for a problem, and shares the chains among the threads."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.backends.cpu.bitsets import new_bitsets
-from gpusa.backends.cpu.crews import Crews, padded_trial
-from gpusa.backends.cpu.loop import Member, run_chains, score_edits
-from gpusa.backends.cpu.staged import StagedScorer
-from gpusa.backends.cpu.sweeps import new_sweeps
-from gpusa.backends.workers import Workers, spans
-from gpusa.compiled.clock import now
+from gpusa.backends.cpu.loop import RESULT_WORDS, Member, Tables, run_chains, score_edits
+from gpusa.backends.cpu.methods import Method
+from gpusa.backends.cpu.screen import known_distances
+from gpusa.backends.cpu.site_table import new_site_table
+from gpusa.backends.cpu.sweeps import new_sweeps, padded_demand
+from gpusa.backends.cpu.table import new_table, shared_rows
+from gpusa.backends.cpu.trial import Trial, coarse_shift, new_trial
+from gpusa.backends.workers import Workers
 from gpusa.compiled.lanes import aligned_zeros
-from gpusa.compiled.team import Team, new_team
-from gpusa.graphs.topology import EDIT_SIZE
-from gpusa.search.chains import Chains, Stage
-from gpusa.search.moves import Moves
-from gpusa.search.population import follow_parents
+from gpusa.compiled.team import abandon, new_team
+from gpusa.graphs.connectivity import new_workspace
+from gpusa.graphs.sources import LANES
+from gpusa.graphs.topology import NONE, no_edits
+from gpusa.search.chains import RUNNING, Chains, Round, private_copy
+from gpusa.search.move_mix import searches_graph
 from gpusa.search.problem import Problem
-from gpusa.search.scoring import Scorer
+from gpusa.search.schedule import step_work
 
-_SATELLITES_PER_MEMBER = 256  # of a team that counts hops; with fewer, sharing the sources does not pay
-_MOST_SCOUTS = 4
-_ROUNDS_PER_TRIAL = 31
-_WORTH_A_THREAD = 500_000  # steps times n squared: about the cost of waking one
-
-
-class Pace:
-    """Times rounds with scouts and without, and mostly takes the faster.
-
-    Scouts lose on a busy machine, since they meet often, and where many steps are accepted.
-    """
-
-    def __init__(self) -> None:
-        self._seconds = {True: 0.0, False: 0.0}  # per step, with scouts and without
-        self._rounds = 0
-
-    def scouts_next(self) -> bool:
-        self._rounds += 1
-        return (self._seconds[True] <= self._seconds[False]) != (self._rounds % _ROUNDS_PER_TRIAL == 0)
-
-    def note(self, scouts: bool, seconds: float) -> None:
-        self._seconds[scouts] = (seconds + (self._seconds[scouts] or seconds)) / 2
+_SATELLITES_PER_MEMBER = 100  # of a team; with fewer, its meetings cost more than it gains
+_SMALL_TEAM = 3  # for windows of a small network, whose spans make up for its short steps
+_MOST_TABLE_BYTES = 2**30  # beyond, copies of the plan take turns with the tables
+_WORTH_A_THREAD = 500_000  # steps times `step_work`: about the cost of waking one
+_LOTS_PER_THREAD = 8  # enough to even out their times
 
 
-def _teams_of(member: Member) -> list[Team]:
-    return [member.team, member.scouts or member.team]
+def _release(teams: list[list[Member]]) -> None:
+    for members in teams:
+        abandon(members[0].team)
 
 
 class CpuScorer:
-    """For problems that are not staged: hops in bit sets, and anything else by sweeps."""
+    def __init__(self, problem: Problem, workers: Workers) -> None:
+        self._problem, self._workers = problem, workers
+        self._shift, self._demand = coarse_shift(problem), None if problem.sampled else padded_demand(problem)
+        self._make_tables(1)
 
-    def __init__(self, problem: Problem, workers: Workers, pace: Pace) -> None:
-        self._problem, self._workers, self._pace = problem, workers, pace
-        self._crews, self._scouts = (
-            Crews(problem, workers, partial(self._new_team, scouting), _teams_of) for scouting in (False, True)
-        )
+    def _make_tables(self, sets: int) -> None:
+        problem, rows = self._problem, sets * self._problem.slices
+        self._sets, self._idle = sets, defaultdict[tuple[int, int], list[list[Member]]](list)
+        self._tables = Tables(np.zeros((rows, problem.satellites, problem.width), np.int32), np.full(rows, NONE))
+        if problem.sampled:
+            self._distances = shared_rows(problem, rows)
+            self._sites = new_site_table(problem, self._distances)
+        elif not problem.counts_hops:
+            self._distances = known_distances(problem.satellites, rows)
 
-    def _new_team(self, scouting: bool, size: int) -> list[Member]:
-        problem, members = self._problem, []
-        for place in new_team(size):
-            team, scouts = (new_team(1)[0], place) if scouting else (place, new_team(1)[0])
-            trial, edit = padded_trial(problem), aligned_zeros((EDIT_SIZE,), np.int32)
-            method = new_bitsets(problem, team) if problem.counts_hops else new_sweeps(problem)
-            members.append(Member(method, trial, edit, None, team, scouts if problem.counts_hops else None))
+    def _new_method(self, trial: Trial) -> Method:
+        if self._demand is None:
+            return new_table(self._problem, self._distances, self._sites, trial)
+        if self._problem.counts_hops:
+            return new_bitsets(self._problem, len(trial.neighbours))
+        return new_sweeps(self._distances, self._demand, len(trial.neighbours), self._problem.far)
+
+    def _new_team(self, size: int, window: int) -> list[Member]:
+        problem, parts, members = self._problem, window * max(self._problem.blocks, 1), []
+        results = aligned_zeros((parts * RESULT_WORDS,), np.int64)
+        for team in new_team(size):
+            trial, work = new_trial(problem, window, self._shift), new_workspace(problem.satellites, problem.width)
+            opening, rises = aligned_zeros((parts,), np.int64), aligned_zeros((window,), np.int64)
+            members.append(
+                Member(
+                    self._new_method(trial), trial, self._tables, work, team, results, opening, rises, no_edits(1)[0]
+                )
+            )
         return members
 
-    def _team_size(self, teams: int) -> int:
-        useful = -(-self._problem.satellites // _SATELLITES_PER_MEMBER) if self._problem.counts_hops else 1
-        return max(1, min(self._workers.threads // teams, useful))
+    @contextmanager
+    def _team(self, size: int, window: int) -> Iterator[list[Member]]:
+        """Scratch space is made when it is first needed, and kept."""
+        window = 1 << (window - 1).bit_length()  # windows vary a little from round to round
+        try:
+            members = self._idle[size, window].pop()
+        except IndexError:
+            members = self._new_team(size, window)
+        yield members
+        self._idle[size, window].append(members)
 
-    def edit_totals(self, neighbours: Array, edits: Array) -> Array:
-        score = partial(score_edits, self._problem, neighbours, edits)
-        return self._crews.totals(score, len(edits), self._team_size(1))
+    def edit_totals(self, plan: Array, slices: Array, edits: Array) -> Array:
+        totals = np.empty(len(edits), np.int64)
 
-    def load(self, chains: Chains, moves: Moves) -> None:
-        self._chains = chains
+        def score(at: int) -> None:
+            own = np.flatnonzero(slices == at)
+            found = np.empty(len(own), np.int64)
+            with self._team(1, 1) as (member,):
+                score_edits(self._problem, plan, at, edits[own], found, member._replace(work=None))
+            totals[own] = found
 
-    def advance(self, stage: Stage, steps: int) -> None:
-        count = len(self._chains.tally)
-        worthwhile = 1 + count * steps * self._problem.satellites**2 // _WORTH_A_THREAD
-        shares = spans(0, count, min(self._workers.threads, worthwhile))
-        scouts = min(self._workers.threads // count, worthwhile, _MOST_SCOUTS) if self._problem.counts_hops else 0
-        scouting, began = scouts > 1 and self._pace.scouts_next(), now()
-        crews, size = (self._scouts, scouts) if scouting else (self._crews, self._team_size(len(shares)))
-        crews.advance(partial(run_chains, self._problem), self._chains, shares, size, stage, steps)
-        if scouts > 1:
-            self._pace.note(scouting, (now() - began) / steps)
+        spread_over = self._workers.map if len(edits) * step_work(self._problem) > _WORTH_A_THREAD else map
+        list(spread_over(score, np.unique(slices).tolist()))
+        return totals
 
-    def follow(self, parents: Array) -> None:
-        follow_parents(self._chains.neighbours, parents)
+    def _sets_for(self, copies: int) -> int:
+        problem = self._problem
+        set_bytes = 2 * problem.slices * problem.satellites * (problem.blocks * LANES or problem.satellites)
+        return (
+            copies if problem.counts_hops else min(copies, max(self._workers.threads, _MOST_TABLE_BYTES // set_bytes))
+        )
 
-    def unload(self) -> None:
-        """Nothing to do: this backend works on the host's own tensor."""
+    def _lots(self, chains: Chains) -> list[Array]:
+        """The running chains in lots that share no table, the longest first."""
+        state = chains.state
+        running = np.flatnonzero((state["status"] == RUNNING) & (state["steps"] < state["stop"]))
+        steps = (state["stop"] - state["steps"])[running]
+        worthwhile = 1 + int(steps.sum()) * step_work(self._problem) // _WORTH_A_THREAD
+        if min(worthwhile, self._workers.threads) == 1:
+            return [running]
+        owner = np.unique(
+            state["first"][running] * self._sets + state["copy"][running] % self._sets, return_inverse=True
+        )[1]
+        lot = owner % min(worthwhile, _LOTS_PER_THREAD * self._workers.threads)
+        return [running[lot == each] for each in np.argsort(-np.bincount(lot, steps), kind="stable")]
+
+    def advance(self, chains: Chains, settings: Round) -> None:
+        problem, state = self._problem, chains.state
+        if self._sets != self._sets_for(len(chains.neighbours)):
+            self._make_tables(self._sets_for(len(chains.neighbours)))
+        lots, window = self._lots(chains), int((state["last"] - state["first"]).max())
+        useful = max(problem.satellites // _SATELLITES_PER_MEMBER, _SMALL_TEAM if min(window, len(lots)) > 1 else 1)
+        size, searches = max(1, min(self._workers.threads // len(lots), useful)), searches_graph(problem, settings.mix)
+
+        def run(own: Chains, lot: Array, member: Member) -> None:
+            run_chains(problem, own, lot, settings, member if searches else member._replace(work=None))
+
+        def run_alone(lot: Array) -> None:
+            with self._team(1, window) as (member,):
+                run(chains, lot, member)
+
+        if size == 1:
+            self._workers.map(run_alone, lots)
+            return
+        with ExitStack() as stack:
+            teams = [stack.enter_context(self._team(size, window)) for _ in lots]
+            # Every member of a team takes the same steps; only the first one's record of them is kept.
+            owns = [chains, *(private_copy(chains) for _ in range(size - 1))]
+            jobs = [
+                partial(run, own, lot, member)
+                for lot, team in zip(lots, teams, strict=True)
+                for own, member in zip(owns, team, strict=True)
+            ]
+            self._workers.run(jobs, partial(_release, teams))
 
 
 class CpuBackend:
@@ -101,10 +156,10 @@ class CpuBackend:
     resident: bool | None = None
 
     def __init__(self, workers: Workers) -> None:
-        self._workers, self._pace = workers, Pace()
+        self._workers = workers
 
-    def open(self, problem: Problem) -> Scorer:
-        return StagedScorer(problem, self._workers) if problem.staged else CpuScorer(problem, self._workers, self._pace)
+    def open(self, problem: Problem) -> CpuScorer:
+        return CpuScorer(problem, self._workers)
 
     def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
         return None

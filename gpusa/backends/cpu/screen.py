@@ -3,6 +3,7 @@
 The distances with the edit's new links added, and none dropped, are at most the true ones. Setting each row to the
 best of its neighbours' rows keeps that so, and raises them towards the truth, usually past the ceiling in a sweep or
 two. Everything is rounded down, and a sum that overflows stops at the largest value, so the bound always holds.
+Where the problem's own distances have 16 bits, nothing is rounded, and the rows come to rest at the truth.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
+from gpusa.backends.cpu.trial import Part, Trial
 from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -18,51 +20,49 @@ from gpusa.compiled.lanes import (
     add_pairs,
     aligned_zeros,
     lane_sum,
+    lanes_equal,
     load,
     maximum,
     minimum,
     spread,
     store,
 )
-from gpusa.graphs.topology import IN, NONE
-from gpusa.search.problem import NO_PATH, Problem
+from gpusa.graphs.sources import FAR
+from gpusa.graphs.topology import IN, NONE, slot_of
 
-_FAR = 2**16 - 1
-_LINK_BITS = 13  # for the dearest link, which leaves room for paths eight times as long
 _LEFT_TO_SYMMETRY = 4  # so few sources are not worth a vector; their distances are those to them
-_MOST_SWEEPS = 5
+_MOST_SWEEPS = 12  # over very short links a rise creeps, and then starting afresh is quicker
 
 
 class Screen(NamedTuple):
-    known: Array  # (n, n rounded up to whole vectors): the current topology's distances; spare lanes hold 0
-    pivots: Array  # two such rows
+    known: Array  # shared: (rows, n, n rounded up to whole vectors), each topology's distances; spare lanes hold 0
+    pivots: Array  # two rows of those
     rows: Array  # (n, sources): the bound being raised
     blank: Array  # the rows of a network without links
-    cost: Array
-    shift: int  # bits dropped from every cost
 
 
-def new_screen(problem: Problem) -> Screen:
-    n = problem.satellites
-    shift = max(0, int(problem.cost[problem.cost < NO_PATH].max()).bit_length() - _LINK_BITS)
-    cost = np.minimum(problem.cost >> shift, _FAR).astype(np.uint16)
-    np.fill_diagonal(cost, _FAR)  # an empty slot offers nothing
+def known_distances(n: int, rows: int) -> Array:
+    return aligned_zeros((rows, n, -(-n // 32) * 32), np.uint16)
+
+
+def new_screen(known: Array) -> Screen:
+    n = known.shape[1]
     sources = n - n % 32 if n > 32 and n % 32 <= _LEFT_TO_SYMMETRY else n
-    known, pivots, rows, blank = (
+    pivots, rows, blank = (
         aligned_zeros((height, -(-lanes // 32) * 32), np.uint16)
-        for height, lanes in ((n, n), (2, n), (n, sources), (n, sources))
+        for height, lanes in ((2, n), (n, sources), (n, sources))
     )
-    blank[:, :sources] = np.where(np.eye(n, sources, dtype=bool), 0, _FAR)
-    return Screen(known, pivots, rows, blank, cost, shift)
+    blank[:, :sources] = np.where(np.eye(n, sources, dtype=bool), 0, FAR)
+    return Screen(known, pivots, rows, blank)
 
 
 @inlined
-def remember(screen: Screen, distances: Array) -> None:
-    shift = np.int32(screen.shift)
+def coarsen(distances: Array, bits: int, known: Array) -> None:
+    shift = np.int32(bits)
     for satellite in range(len(distances)):
-        exact, coarse = distances[satellite], screen.known[satellite]
+        exact, coarse = distances[satellite], known[satellite]
         for source in range(len(exact)):
-            coarse[source] = min(np.int32(exact[source] >> shift), np.int32(_FAR))
+            coarse[source] = min(np.int32(exact[source] >> shift), np.int32(FAR))
 
 
 @inlined
@@ -71,14 +71,17 @@ def _by_way_of(table: Array, row: int, lane: int, cost: Any) -> Any:
 
 
 @inlined
-def _find_pivots(screen: Screen, edit: Array) -> None:
+def _find_pivots(screen: Screen, known: Array, neighbours: Array, cost: Array, edit: Array) -> None:
     """The distances from one end of each new link. Any path that has become shorter passes through one of the two."""
-    known, pivots = screen.known, screen.pivots
+    pivots = screen.pivots
     first, second = IN
     a, b = max(edit[first], 0), max(edit[first + 1], 0)  # an absent link is one from satellite 0 to itself
     c, d = (edit[second], edit[second + 1]) if edit[second] != NONE else (a, b)
     stride, free = known.shape[1], spread(np.uint16(0), THIRTY_TWO)
-    to_b, to_d = spread(screen.cost[a, b], THIRTY_TWO), spread(screen.cost[c, d], THIRTY_TWO)
+    to_b, to_d = (
+        spread(cost[a, slot_of(neighbours, a, b)], THIRTY_TWO),
+        spread(cost[c, slot_of(neighbours, c, d)], THIRTY_TWO),
+    )
     for lane in range(0, stride, 32):
         store(pivots, lane, minimum(_by_way_of(known, a, lane, free), _by_way_of(known, b, lane, to_b)))
     c_to_a, d_to_a = spread(pivots[0, c], THIRTY_TWO), add_capped(spread(pivots[0, d], THIRTY_TWO), to_d)
@@ -88,8 +91,8 @@ def _find_pivots(screen: Screen, edit: Array) -> None:
 
 
 @inlined
-def _add_links(screen: Screen) -> None:
-    known, pivots, rows = screen.known, screen.pivots, screen.rows
+def _add_links(screen: Screen, known: Array) -> None:
+    pivots, rows = screen.pivots, screen.rows
     for lane in range(0, rows.shape[1], 32):
         first, second = load(pivots, lane, THIRTY_TWO), load(pivots, pivots.shape[1] + lane, THIRTY_TWO)
         for satellite in range(len(rows)):
@@ -100,12 +103,12 @@ def _add_links(screen: Screen) -> None:
 
 
 @inlined
-def _raise_row(screen: Screen, neighbours: Array, satellite: int, sums: Any) -> Any:
-    rows, cost, here = screen.rows, screen.cost, np.uint64(satellite)
+def _raise_row(screen: Screen, neighbours: Array, cost: Array, satellite: int, sums: Any) -> Any:
+    rows, here = screen.rows, np.uint64(satellite)
     a, b = uint32(neighbours[here, 0]), uint32(neighbours[here, 1])
     c, d = uint32(neighbours[here, 2]), uint32(neighbours[here, 3])
-    to_a, to_b = spread(cost[here, a], THIRTY_TWO), spread(cost[here, b], THIRTY_TWO)
-    to_c, to_d = spread(cost[here, c], THIRTY_TWO), spread(cost[here, d], THIRTY_TWO)
+    to_a, to_b = spread(cost[here, 0], THIRTY_TWO), spread(cost[here, 1], THIRTY_TWO)
+    to_c, to_d = spread(cost[here, 2], THIRTY_TWO), spread(cost[here, 3], THIRTY_TWO)
     lane = 0
     while lane < rows.shape[1]:
         offered = minimum(
@@ -113,8 +116,9 @@ def _raise_row(screen: Screen, neighbours: Array, satellite: int, sums: Any) -> 
             minimum(_by_way_of(rows, c, lane, to_c), _by_way_of(rows, d, lane, to_d)),
         )
         if neighbours.shape[1] > 4:
-            for other in neighbours[here, 4:]:
-                offered = minimum(offered, _by_way_of(rows, other, lane, spread(cost[here, other], THIRTY_TWO)))
+            for slot in range(4, neighbours.shape[1]):
+                to_other = spread(cost[here, slot], THIRTY_TWO)
+                offered = minimum(offered, _by_way_of(rows, neighbours[here, slot], lane, to_other))
         place = satellite * rows.shape[1] + lane
         row = maximum(load(rows, place, THIRTY_TWO), minimum(offered, load(screen.blank, place, THIRTY_TWO)))
         store(rows, place, row)
@@ -124,25 +128,56 @@ def _raise_row(screen: Screen, neighbours: Array, satellite: int, sums: Any) -> 
 
 
 @inlined
-def surely_above(screen: Screen, neighbours: Array, edit: Array, ceiling: int) -> bool:
-    """Whether the total of `neighbours`, which hold the edit, can be shown to exceed the ceiling."""
-    _find_pivots(screen, edit)
-    _add_links(screen)
+def lower_bound(screen: Screen, trial: Trial, edit: Array, part: Part, is_exact: bool) -> tuple[int, bool]:
+    """A bound on the total of `trial`, which holds the edit, and whether the rows have come to rest.
+
+    It ends once it is above what the part may have. Only where the costs `is_exact` does it pay to go on to the rest.
+    """
+    neighbours, cost = trial.neighbours[uint32(part.local)], trial.coarse_cost[uint32(part.local)]
+    known, ceiling = screen.known[uint32(part.row)], part.total + part.most
+    _find_pivots(screen, known, neighbours, cost, edit)
+    _add_links(screen, known)
     rows, zero = screen.rows, spread(np.int32(0), SIXTEEN)
     for end in range(IN[0]):  # the loss starts at the dropped links
         if edit[end] != NONE:
-            _raise_row(screen, neighbours, int64(edit[end]), zero)
+            _raise_row(screen, neighbours, cost, int64(edit[end]), zero)
     n, last = len(rows), -1
     for sweep in range(_MOST_SWEEPS):
         sums = zero
         for step in range(n):
-            sums = _raise_row(screen, neighbours, n - 1 - step if sweep % 2 else step, sums)
+            sums = _raise_row(screen, neighbours, cost, n - 1 - step if sweep % 2 else step, sums)
         for place in range(rows.shape[1] ** 2, rows.size, 32):
             sums = add_pairs(sums, load(rows, place, THIRTY_TWO))
-        bound = lane_sum(sums) << screen.shift
-        if bound > ceiling:
-            return True
-        if bound - last < (ceiling - bound) // 2:  # it is settling below the ceiling
-            break
+        bound = lane_sum(sums) << trial.shift
+        if bound > ceiling or bound == last or (not is_exact and bound - last < (ceiling - bound) // 2):
+            return bound, bound == last
         last = bound
-    return False
+    return last, False
+
+
+@inlined
+def complete_distances(screen: Screen, trial: Trial, local: int, distances: Array) -> int:
+    """Copy rows that are at rest, and add the sources that were left to symmetry. Returns the sum of the distances
+    among those; NONE if any distance is too long.
+    """
+    rows, neighbours, cost = screen.rows, trial.neighbours[local], trial.coarse_cost[local]
+    (n, sources), longest = rows.shape, spread(np.uint16(0), THIRTY_TWO)
+    for satellite in range(n):
+        for lane in range(0, sources, 32):
+            row = load(rows, satellite * sources + lane, THIRTY_TWO)
+            store(distances, satellite * distances.shape[1] + lane, row)
+            longest = maximum(longest, row)
+        for source in range(sources, n):
+            distances[satellite, source] = (
+                rows[source, satellite] if satellite < sources else FAR * (satellite != source)
+            )
+    total = farthest = 0
+    for _ in range(sources + 1, n):  # a path passes through at most so many of the others
+        total = farthest = 0
+        for here in range(sources, n):
+            for source in range(sources, n):
+                least = int64(distances[here, source])
+                for slot in range(neighbours.shape[1]):
+                    least = min(least, int64(distances[neighbours[here, slot], source]) + int64(cost[here, slot]))
+                distances[here, source], total, farthest = least, total + least, max(farthest, least)
+    return NONE if farthest == FAR or lanes_equal(longest, spread(np.uint16(FAR), THIRTY_TWO)) else total

@@ -5,42 +5,53 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.backends.cpu.screen import Screen, new_screen, remember, surely_above
+from gpusa.backends.cpu.screen import Screen, coarsen, complete_distances, known_distances, lower_bound, new_screen
+from gpusa.backends.cpu.trial import Part, Trial
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
+    THIRTY_TWO,
     add,
     add_wide,
     aligned_zeros,
     dot,
     lane_sum,
-    lanes_equal,
+    lanes_less,
     load,
+    maximum,
     minimum,
     spread,
     store,
     subtract,
     union,
 )
+from gpusa.graphs.sources import FAR
+from gpusa.graphs.topology import NONE
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
 
 
 class Sweeps(NamedTuple):
     rows: Array  # (n, n rounded up to whole vectors); spare lanes hold 0 and never change
     blank: Array  # the rows of a network without links
-    cost: Array
-    demand: Array
+    demand: Array  # (slices, ...) shaped like the rows; or empty
     screen: Screen
+    tried: Array  # for each slice of the window, the screen's distances under the edit
+    tried_row: Array  # and where they belong, or NONE
+    far: int
 
 
-def new_sweeps(problem: Problem) -> Sweeps:
+def padded_demand(problem: Problem) -> Array:
     n = problem.satellites
-    shape = (n, -(-n // 16) * 16)
-    blank = aligned_zeros(shape, np.int32)
+    demand = aligned_zeros((len(problem.demand), n, -(-n // 16) * 16), np.int32)
+    demand[:, :, :n] = problem.demand if len(demand) else 0
+    return demand
+
+
+def new_sweeps(known: Array, demand: Array, window: int, far: int) -> Sweeps:
+    n, blank = known.shape[1], aligned_zeros(demand.shape[1:], np.int32)
     blank[:, :n] = np.where(np.eye(n, dtype=bool), 0, NO_PATH)
-    demand = aligned_zeros(shape if problem.demand.size else (0, 0), np.int32)
-    demand[:, :n] = problem.demand
-    return Sweeps(aligned_zeros(shape, np.int32), blank, problem.cost, demand, new_screen(problem))
+    rows, tried = aligned_zeros(blank.shape, np.int32), known_distances(n, window)
+    return Sweeps(rows, blank, demand, new_screen(known), tried, np.full(window + 16, NONE), far)
 
 
 @inlined
@@ -49,8 +60,8 @@ def _relax(rows: Array, cost: Array, neighbours: Array, satellite: int, slot: in
     here, stride = np.uint64(satellite), rows.shape[1]
     a, b = uint32(neighbours[here, np.uint64(slot)]), uint32(neighbours[here, np.uint64(slot + 1)])
     c, d = uint32(neighbours[here, np.uint64(slot + 2)]), uint32(neighbours[here, np.uint64(slot + 3)])
-    to_a, to_b = spread(cost[here, a], SIXTEEN), spread(cost[here, b], SIXTEEN)
-    to_c, to_d = spread(cost[here, c], SIXTEEN), spread(cost[here, d], SIXTEEN)
+    to_a, to_b = spread(cost[here, np.uint64(slot)], SIXTEEN), spread(cost[here, np.uint64(slot + 1)], SIXTEEN)
+    to_c, to_d = spread(cost[here, np.uint64(slot + 2)], SIXTEEN), spread(cost[here, np.uint64(slot + 3)], SIXTEEN)
     lane = 0
     while lane < stride:
         known = load(rows, satellite * stride + lane, SIXTEEN)
@@ -85,35 +96,50 @@ def _settle(rows: Array, blank: Array, cost: Array, neighbours: Array) -> None:
 
 
 @inlined
-def keep_sweeps(sweeps: Sweeps) -> None:
-    """The topology last scored exactly is the current one."""
-    remember(sweeps.screen, sweeps.rows)
-
-
-@inlined
-def begin_sweeps(sweeps: Sweeps, neighbours: Array) -> None:
-    _settle(sweeps.rows, sweeps.blank, sweeps.cost, neighbours)
-    keep_sweeps(sweeps)
-
-
-@inlined
-def exact_total(sweeps: Sweeps, neighbours: Array) -> int:
+def _exact_total(sweeps: Sweeps, trial: Trial, part: Part) -> int:
     rows, weighted = sweeps.rows, sweeps.demand.size > 0
-    _settle(rows, sweeps.blank, sweeps.cost, neighbours)
-    for lane in range(0, rows.shape[1], 16):
-        if lanes_equal(load(rows, lane, SIXTEEN), spread(np.int32(NO_PATH), SIXTEEN)):
-            return DISCONNECTED
-    total, sums = 0, spread(0, SIXTEEN)
+    _settle(rows, sweeps.blank, trial.cost[part.local], trial.neighbours[part.local])
+    total, sums, longest = 0, spread(0, SIXTEEN), spread(np.int32(0), SIXTEEN)
     for offset in range(0, rows.size, 16):
+        row = load(rows, offset, SIXTEEN)
+        longest = maximum(longest, row)
         if weighted:
-            total += dot(load(rows, offset, SIXTEEN), load(sweeps.demand, offset, SIXTEEN))
+            total += dot(row, load(sweeps.demand, part.at * rows.size + offset, SIXTEEN))
         else:
-            sums = add_wide(sums, load(rows, offset, SIXTEEN))
-    return total + lane_sum(sums)
+            sums = add_wide(sums, row)
+    return DISCONNECTED if lanes_less(spread(np.int32(sweeps.far - 1), SIXTEEN), longest) else total + lane_sum(sums)
+
+
+@inner
+def swept_change(sweeps: Sweeps, trial: Trial, edit: Array, part: Part, afresh: bool) -> int:
+    """`trial` holds the edit. With `afresh`, the screen need not know the topology."""
+    screens, tried = not sweeps.demand.size, sweeps.tried[uint32(part.local)]
+    if screens and not afresh:
+        bound, at_rest = lower_bound(sweeps.screen, trial, edit, part, sweeps.far == FAR)
+        if bound - part.total > part.most:
+            return DISCONNECTED
+        if at_rest and sweeps.far == FAR:
+            rest = complete_distances(sweeps.screen, trial, part.local, tried)
+            sweeps.tried_row[part.local] = part.row
+            return DISCONNECTED if rest == NONE else bound + rest - part.total
+    total = _exact_total(sweeps, trial, part)
+    if screens:
+        coarsen(sweeps.rows, trial.shift, tried)
+        sweeps.tried_row[part.local] = part.row
+    return DISCONNECTED if total == DISCONNECTED else total - part.total
 
 
 @inlined
-def swept_total(sweeps: Sweeps, neighbours: Array, edit: Array, ceiling: int) -> int:
-    if not sweeps.demand.size and ceiling < DISCONNECTED - 1 and surely_above(sweeps.screen, neighbours, edit, ceiling):
-        return DISCONNECTED
-    return exact_total(sweeps, neighbours)
+def forget_sweeps(sweeps: Sweeps) -> None:
+    for local in range(len(sweeps.tried)):
+        sweeps.tried_row[local] = NONE
+
+
+@inner
+def keep_sweeps(sweeps: Sweeps) -> None:
+    """The topologies that this thread has scored are now the current ones."""
+    for local in range(len(sweeps.tried)):
+        tried, row = sweeps.tried[local], sweeps.tried_row[local]
+        for offset in range(0, tried.size if row != NONE else 0, 32):
+            store(sweeps.screen.known, row * tried.size + offset, load(tried, offset, THIRTY_TWO))
+    forget_sweeps(sweeps)

@@ -8,14 +8,14 @@ from gpusa.arrays import Array
 from gpusa.backends.batched.sidecar import BatchedScorer
 from gpusa.backends.cpu.scorer import CpuBackend
 from gpusa.backends.cuda.gpu import device_limits, open_gpu
-from gpusa.backends.cuda.resident import ResidentBatch, ResidentProblem, can_stay_resident
+from gpusa.backends.cuda.resident import ResidentScorer, can_stay_resident
 from gpusa.backends.cuda.scoring import CudaBatch, DeviceProblem
 from gpusa.backends.cuda.variants import resident_layout
 from gpusa.backends.workers import Workers
-from gpusa.search.chains import Chains, Stage
-from gpusa.search.moves import Moves
-from gpusa.search.problem import Problem, is_staged
-from gpusa.search.sampling import LANES
+from gpusa.graphs.sources import LANES
+from gpusa.search.chains import Chains, Round
+from gpusa.search.encoding import is_sampled
+from gpusa.search.problem import Problem
 
 _USUAL_WIDTH = 4
 _FEW_EDITS = 64
@@ -33,43 +33,32 @@ def versions() -> dict[str, str]:
 
 
 class CudaScorer:
-    """Which way a batch goes depends on its moves, and so is settled when it is loaded."""
+    """Which way a batch goes depends on its moves, and so is settled with its first round."""
 
     def __init__(self, backend: "CudaBackend", problem: Problem, workers: Workers) -> None:
         self._backend, self._problem, self._workers = backend, problem, workers
-        self._host = CpuBackend(workers).open(problem)
 
     @cached_property
     def scoring(self) -> BatchedScorer:
-        return BatchedScorer(
-            self._problem, lambda each: partial(CudaBatch, DeviceProblem(self._backend.gpu, each)), self._workers
-        )
+        on_device = DeviceProblem(self._backend.gpu, self._problem)
+        return BatchedScorer(self._problem, partial(CudaBatch, on_device), self._workers)
 
     @cached_property
-    def _resident(self) -> ResidentProblem:
-        return ResidentProblem(self._backend.gpu, self._problem)
+    def _resident(self) -> ResidentScorer:
+        return ResidentScorer(self._backend.gpu, self._problem)
 
-    def edit_totals(self, neighbours: Array, edits: Array) -> Array:
-        """A few edits, as for the starts and the temperature, are quicker on the host. The greedy method has many."""
-        return (self.scoring if len(edits) > _FEW_EDITS else self._host).edit_totals(neighbours, edits)
+    def edit_totals(self, plan: Array, slices: Array, edits: Array) -> Array:
+        """A few edits in each slice, as for the starts and the temperature, are quicker on the host. The greedy method
+        has many.
+        """
+        many = len(edits) > _FEW_EDITS * self._problem.slices
+        return (self.scoring if many else CpuBackend(self._workers).open(self._problem)).edit_totals(
+            plan, slices, edits
+        )
 
-    def load(self, chains: Chains, moves: Moves) -> None:
-        self._batch: ResidentBatch | BatchedScorer
-        self._backend.resident = can_stay_resident(self._problem, moves)
-        if self._backend.resident:
-            self._batch = ResidentBatch(self._resident, chains, moves)
-        else:
-            self._batch = self.scoring
-            self._batch.load(chains, moves)
-
-    def advance(self, stage: Stage, steps: int) -> None:
-        self._batch.advance(stage, steps)
-
-    def follow(self, parents: Array) -> None:
-        self._batch.follow(parents)
-
-    def unload(self) -> None:
-        self._batch.unload()
+    def advance(self, chains: Chains, settings: Round) -> None:
+        self._backend.resident = can_stay_resident(self._problem, settings)
+        (self._resident if self._backend.resident else self.scoring).advance(chains, settings)
 
 
 class CudaBackend:
@@ -83,6 +72,6 @@ class CudaBackend:
         return CudaScorer(self, problem, self._workers)
 
     def chains_wanted(self, satellites: int, counts_hops: bool) -> int:
-        blocks = -(-satellites // LANES) * is_staged(satellites, counts_hops, False)
+        blocks = -(-satellites // LANES) * is_sampled(satellites, counts_hops, False)
         layout = resident_layout(satellites, _USUAL_WIDTH, counts_hops, blocks, self.gpu.limits)
         return layout.chains_to_fill(4 * _USUAL_WIDTH * satellites, self.gpu.limits)

@@ -1,4 +1,4 @@
-"""Whole steps on the device. Between launches only the tallies and the finds cross the bus; topologies stay there."""
+"""Whole steps on the device. The plan crosses the bus once a round, and between launches only the chains' state."""
 
 import re
 from collections import defaultdict
@@ -11,16 +11,20 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.backends.cuda.gpu import Gpu
 from gpusa.backends.cuda.variants import Layout, kernel_source, resident_layout
-from gpusa.search.chains import Chains, Stage
-from gpusa.search.moves import Moves, searches_graph
-from gpusa.search.problem import NO_PATH, Problem
+from gpusa.graphs.sources import FAR
+from gpusa.search.chains import RUNNING, Chains, Round
+from gpusa.search.move_mix import searches_graph
+from gpusa.search.problem import Problem
 
 _SCREEN_LINK_BITS = 11  # for the dearest link, which leaves room for paths seven times as long
 
 
-def can_stay_resident(problem: Problem, moves: Moves) -> bool:
-    """The device's copy of the step has no Dinic, and knows neither sectors nor ground sites as ends."""
-    return not searches_graph(problem, moves) and problem.terminal_mask is None
+def can_stay_resident(problem: Problem, settings: Round) -> bool:
+    """The device's copy of the step has no Dinic, and knows neither sectors nor ground sites as ends. Its table has
+    16 bits.
+    """
+    wide = problem.sampled and problem.far != FAR
+    return not (searches_graph(problem, settings.mix) or problem.terminal_mask is not None or wide)
 
 
 @cache
@@ -36,13 +40,13 @@ def _job_type() -> np.dtype[Any]:
     )
 
 
-class _Job(NamedTuple):
+class _Launch(NamedTuple):
     layout: Layout
     fields: tuple[Any, ...]
     chains: int
 
 
-def _launch(gpu: Gpu, jobs: list[_Job]) -> None:
+def _launch(gpu: Gpu, jobs: list[_Launch]) -> None:
     alike = defaultdict(list)
     for job in jobs:
         alike[job.layout.kernel, job.layout.threads].append(job)
@@ -58,76 +62,62 @@ def _on_device(**arrays: Array) -> dict[str, Any]:
     return {name: cupy.asarray(np.ascontiguousarray(each)) if each.size else 0 for name, each in arrays.items()}
 
 
-class ResidentProblem:
+class ResidentScorer:
     def __init__(self, gpu: Gpu, problem: Problem) -> None:
-        blocks, n = problem.blocks, problem.satellites
-        self.gpu = gpu
-        self.layout = resident_layout(n, problem.width, problem.counts_hops, len(blocks.sources), gpu.limits)
-        dearest = 1 if problem.staged or problem.counts_hops else int(problem.cost[problem.cost < NO_PATH].max())
+        n, names = (
+            problem.satellites,
+            ("sight", "cost", "visible", "first_visible", "terminals", "required", "before", "sources"),
+        )
+        self._gpu, self._problem, self._held = gpu, problem, np.zeros(0)
+        self._layout = resident_layout(n, problem.width, problem.counts_hops, problem.blocks, gpu.limits)
         with gpu.in_use():
-            self.fields = _on_device(
-                **{
-                    name: getattr(problem, name)
-                    for name in ("cost", "visible", "terminals", "status", "first_visible", "price")
-                },
-                **{name: getattr(blocks, name) for name in ("sources", "instant", "link_costs", "link_row")},
-                demand=problem.weights,
-            )
-        self.fields |= {"n": n, "width": problem.width, "max_links": problem.max_links, "max_new": problem.max_new}
-        self.fields |= {"blocks": len(blocks.sources), "instants": blocks.link_costs.shape[1]}
-        self.fields["shift"] = max(0, dearest.bit_length() - _SCREEN_LINK_BITS)
+            demand = problem.block_demand if problem.sampled else problem.demand
+            self._arrays = _on_device(**{name: getattr(problem, name) for name in names}, demand=demand)
+        self._words = {
+            name: getattr(problem, name)
+            for name in ("width", "blocks", "far", "max_links", "max_changes", "change_price")
+        }
+        self._words |= {name: getattr(self._layout, name) for name in ("workspace_bytes", "table_bytes", "most_work")}
+        self._words |= {"n": n, "slice_count": problem.slices, "is_static": int(problem.static)}
+        self._words |= {"history": len(problem.before), "before_width": problem.before.shape[2]}
+        self._words["required_width"] = problem.required.shape[1]
+        self._words["shift"] = max(0, int(problem.cost.max()).bit_length() - _SCREEN_LINK_BITS)
 
+    def _reserve(self, name: str, size: int) -> None:
+        """Zeroed scratch space of so many bytes, which is kept for as long as it is large enough."""
+        if not size:
+            self._arrays[name] = 0
+        elif name not in self._arrays or self._arrays[name].nbytes < size:
+            self._arrays[name] = cupy.zeros(size // 4, np.int32)
 
-class ResidentBatch:
-    """The host's chains, on the device. Their topologies on the host are stale until `unload`."""
+    def _upload(self, chains: Chains, settings: Round) -> None:
+        problem, layout, count, rows = self._problem, self._layout, len(chains.state), chains.slices.size
+        stale = np.ones(chains.slices.shape, bool)  # the tables of topologies that the host has changed
+        if self._held.shape == chains.neighbours.shape:
+            stale = (self._held != chains.neighbours).any(axis=(2, 3))
+            built = np.where(stale, 0, self._arrays["blocks_built"].get())
+        self._arrays |= _on_device(
+            **{name: getattr(chains, name) for name in ("neighbours", "best", "earlier")},
+            **{name: getattr(chains, name).view(np.int64) for name in ("slices", "state")},
+            mix=settings.mix,
+            blocks_built=np.zeros(stale.shape, np.int32) if stale.all() else built,
+        )
+        self._reserve("workspaces", count * layout.workspace_bytes)
+        self._reserve("tables", (rows if problem.sampled else count) * layout.table_bytes)
+        self._reserve("rises", 8 * rows)
 
-    def __init__(self, problem: ResidentProblem, chains: Chains, moves: Moves) -> None:
-        self._gpu, self._layout, self._chains, count = problem.gpu, problem.layout, chains, len(chains.tally)
-        self._tallies = chains.tally.view(np.int64)
-        sizes = {"workspace": self._layout.workspace_bytes, "table": self._layout.table_bytes}
+    def advance(self, chains: Chains, settings: Round) -> None:
+        state, arrays = chains.state, self._arrays
         with self._gpu.in_use():
-            own = _on_device(
-                neighbours=chains.neighbours,
-                best=chains.best,
-                finds=chains.finds,
-                tallies=self._tallies,
-                seeds=chains.streams[:, 1],
-                mix=moves.mix,
-            )
-            own |= {f"{name}s": cupy.zeros(count * size // 4, np.int32) if size else 0 for name, size in sizes.items()}
-            own["shared"], self._parents = cupy.empty(chains.finds.size, np.int32), cupy.empty(count, np.int32)
-        self._fields: dict[str, Any] = problem.fields | own | {f"{name}_bytes": size for name, size in sizes.items()}
-        self._words = {name: each.data.ptr if hasattr(each, "data") else each for name, each in self._fields.items()}
-        self._words |= {"chains": count, "mix_size": len(moves.mix), "fresh": 1}
-
-    def advance(self, stage: Stage, steps: int) -> None:
-        fields, shared, count = self._fields, stage.moves.shared, len(self._chains.tally)
-        with self._gpu.in_use():
-            fields["tallies"].set(self._tallies)
-            if len(shared):
-                fields["shared"][: shared.size].set(shared.ravel())
-            words = self._words | {
-                "shared_size": len(shared),
-                "steps": steps,
-                "target": stage.target,
-                "cooling": stage.cooling,
-            }
-            job = _Job(self._layout, tuple(words[name] for name in _job_type().names or ()), count)
-            self._gpu.launcher.run(job, partial(_launch, self._gpu))
-            self._words["fresh"] = 0
-            fields["tallies"].get(out=self._tallies)
-            if count > 1:
-                fields["finds"].get(out=self._chains.finds)
-
-    def follow(self, parents: Array) -> None:
-        # Only a staged problem's distances outlast a launch.
-        with self._gpu.in_use():
-            self._parents.set(parents.astype(np.int32))
-            for name in ("neighbours", "tables") if self._fields["blocks"] else ("neighbours",):
-                rows = self._fields[name]
-                self._gpu.launch("follow_parents", (len(parents),), rows, self._parents, rows.size // len(parents))()
-
-    def unload(self) -> None:
-        with self._gpu.in_use():
-            self._fields["neighbours"].get(out=self._chains.neighbours)
-            self._fields["best"].get(out=self._chains.best)
+            self._upload(chains, settings)
+            words = self._words | settings._asdict() | {"chains": len(state), "copies": len(chains.slices)}
+            words |= {name: each.data.ptr if hasattr(each, "data") else each for name, each in arrays.items()}
+            words["mix_size"] = len(settings.mix)
+            job = _Launch(self._layout, tuple(words[name] for name in _job_type().names or ()), len(state))
+            while ((state["status"] == RUNNING) & (state["steps"] < state["stop"])).any():
+                self._gpu.launcher.run(job, partial(_launch, self._gpu))
+                arrays["state"].get(out=state.view(np.int64))
+            arrays["slices"].get(out=chains.slices.view(np.int64))
+            arrays["neighbours"].get(out=chains.neighbours)
+            arrays["best"].get(out=chains.best)
+        self._held = chains.neighbours.copy()

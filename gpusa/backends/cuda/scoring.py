@@ -1,4 +1,4 @@
-"""The device only scores, and the host makes the moves. Per step, edits and flags go there and totals come back."""
+"""The device only scores, and the host makes the moves. Per step, edits go there and totals come back."""
 
 from typing import Any
 
@@ -7,7 +7,6 @@ import cupyx
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.batched.sidecar import Span
 from gpusa.backends.cuda.gpu import Gpu, Launch
 from gpusa.backends.cuda.variants import BLOCK, THREADS, TILED_KERNELS, choose_variant, hops_shared_bytes
 from gpusa.graphs.topology import EDIT_SIZE
@@ -18,33 +17,33 @@ _MEMORY_SHARE = 0.4  # of what is free, for one half-batch's matrices
 
 class DeviceProblem:
     def __init__(self, gpu: Gpu, problem: Problem) -> None:
-        self.gpu, self.n, self.width = gpu, problem.satellites, problem.width
-        self.variant = choose_variant(problem, gpu.limits)
-        self.weighted = int(problem.weights.size > 0)
-        self.blocks = len(problem.blocks.sources)
+        self.gpu, self.n, self.width, self.blocks = gpu, problem.satellites, problem.width, problem.blocks
+        self.variant, self._slices, self._far = choose_variant(problem, gpu.limits), problem.slices, problem.far
+        demand, unused = problem.block_demand if problem.sampled else problem.demand, np.zeros(1, np.int32)
         with gpu.in_use():
-            unused = np.zeros((1, 1), np.int32)
-            self.cost = cupy.asarray(unused if self.variant == "hops" else problem.cost)
-            self.demand = cupy.asarray(problem.weights if self.weighted else unused)
-            self.sources = cupy.asarray(problem.blocks.sources if self.blocks else unused)
+            self._costs = [
+                cupy.asarray(unused if self.variant == "hops" else each) for each in (problem.sight, problem.cost)
+            ]
+            self._demand = cupy.asarray(demand if demand.size else unused), int(demand.size > 0)
+            self._sources = cupy.asarray(problem.sources if self.blocks else unused)
             ground = problem.ground
-            self.ground = ground and (*map(cupy.asarray, ground[:-2]), ground.hop_bits, problem.far)
+            self._ground = ground and (*map(cupy.asarray, ground[:-2]), ground.hop_bits)
 
-    def scoring(self, tensor: Any, edits: Any, totals: Any) -> list[Launch]:
-        launch, n, count = self.gpu.launch, self.n, len(tensor)
+    def scoring(self, tensor: Any, rows: Any, edits: Any, totals: Any) -> list[Launch]:
+        launch, n, count = self.gpu.launch, self.n, len(rows)
         if self.variant in TILED_KERNELS:
-            tables = (self.cost, self.demand, self.weighted)
-            return [launch(self.variant, (count,), tensor, edits, *tables, n, self.width, totals)]
+            tables = (*self._costs, *self._demand, self._slices, self._far)
+            return [launch(self.variant, (count,), tensor, rows, edits, *tables, n, self.width, totals)]
         parts = -(-n // BLOCK)
         shares = totals if self.blocks else cupy.empty((count, parts), np.int64)
         if self.variant == "hops":
             sizes = {"threads": min(THREADS, -(-n // 32) * 32), "shared": hops_shared_bytes(n)}
-            launches = [launch("hop_shares", (count, parts), tensor, edits, n, self.width, shares, **sizes)]
+            launches = [launch("hop_shares", (count, parts), tensor, rows, edits, n, self.width, shares, **sizes)]
         else:
             matrices, launches = self._matrices(count, parts * BLOCK), []
             for first in range(0, count, len(matrices)):
                 lot = slice(first, first + len(matrices))
-                launches += self._blocked(matrices, tensor[lot], edits[lot], shares[lot])
+                launches += self._blocked(matrices, tensor, rows[lot], edits[lot], shares[lot])
         if self.blocks:
             return launches
         return [*launches, launch("sum_shares", (-(-count // THREADS),), shares, parts, count, totals)]
@@ -61,89 +60,93 @@ class DeviceProblem:
                     raise
                 count //= 2
 
-    def _blocked(self, matrices: Any, tensor: Any, edits: Any, shares: Any) -> list[Launch]:
+    def _blocked(self, matrices: Any, tensor: Any, rows: Any, edits: Any, shares: Any) -> list[Launch]:
         launch, side, count = self.gpu.launch, matrices.shape[1], len(shares)
-        bands = side // BLOCK
-        launches = [
-            launch("blocked_fill", (count, bands), matrices, tensor, edits, self.cost, self.n, self.width, side)
-        ]
+        bands, given = side // BLOCK, (tensor, rows, edits, *self._costs, self._slices, self.n, self.width)
+        launches = [launch("blocked_fill", (count, bands), matrices, *given, side)]
         for band in range(bands):
             launches += [
                 launch("blocked_diagonal", (count,), matrices, side, band),
                 launch("blocked_cross", (count, bands, 2), matrices, side, band),
                 launch("blocked_rest", (count, bands, bands), matrices, side, band),
             ]
-        weights = (self.demand, self.weighted)
-        if self.ground:
-            return [
-                *launches,
-                launch("site_totals", (count, self.blocks), matrices, self.sources, *self.ground, self.n, side, shares),
-            ]
-        if self.blocks:
-            sums = launch("block_totals", (count, self.blocks), matrices, self.sources, *weights, self.n, side, shares)
-            return [*launches, sums]
-        return [*launches, launch("blocked_shares", (count, bands), matrices, *weights, self.n, side, shares)]
+        sizes = (self._slices, self._far, self.n, side, shares)
+        if not self.blocks:
+            return [*launches, launch("blocked_shares", (count, bands), matrices, rows, *self._demand, *sizes)]
+        kernel, weights = ("site_totals", self._ground) if self._ground else ("block_totals", self._demand)
+        return [*launches, launch(kernel, (count, self.blocks), matrices, rows, self._sources, *weights, *sizes)]
+
+
+class Edits:
+    """Room for edits and their rows, pinned on the host and on the device."""
+
+    def __init__(self, count: int) -> None:
+        layouts = (((count,), np.int32), ((count, EDIT_SIZE), np.int32))
+        self._on_host = [cupyx.empty_pinned(*each) for each in layouts]
+        self._on_device, self.room = [cupy.empty(*each) for each in layouts], count
+
+    def sent(self, rows: Array, edits: Array) -> tuple[Any, Any]:
+        for host, device, values in zip(self._on_host, self._on_device, (rows, edits), strict=True):
+            host[: len(rows)] = values
+            device[: len(rows)].set(host[: len(rows)])
+        return self._on_device[0][: len(rows)], self._on_device[1][: len(rows)]
 
 
 class Half:
-    """Part of the batch, with its own stream and pinned buffers."""
+    """Part of the batch, with its own stream. Its buffers are written again only once the stream has caught up."""
 
     def __init__(self, problem: DeviceProblem, tensor: Any) -> None:
-        count = len(tensor)
-        self.stream = cupy.cuda.Stream(non_blocking=True)
-        totals_shape = (count, problem.blocks) if problem.blocks else (count,)
-        layouts = (((count,), np.bool_), ((count, EDIT_SIZE), np.int32), (totals_shape, np.int64))
-        self._host_accepted, self._host_edits, self.host_totals = (cupyx.empty_pinned(*each) for each in layouts)
-        self._accepted, self._edits, self._totals = (cupy.empty(*each) for each in layouts)
-        sizes = (problem.n, problem.width, count)
-        self._commit = problem.gpu.launch(
-            "commit_edits", (-(-count // THREADS),), tensor, self._edits, self._accepted, *sizes
-        )
-        self._scoring = problem.scoring(tensor, self._edits, self._totals)
+        self.stream, self._problem, self._tensor = cupy.cuda.Stream(non_blocking=True), problem, tensor
+        self._kept, self._tried, self._launches = Edits(1), Edits(1), list[Launch]()
+        self._reserve_totals()
 
-    def commit(self, accepted: Array) -> None:
-        if accepted.any():
-            self._host_accepted[:] = accepted
-            with self.stream:
-                self._accepted.set(self._host_accepted)
-                self._commit()
+    def _reserve_totals(self) -> None:
+        layout = ((self._tried.room, max(self._problem.blocks, 1)), np.int64)
+        self._host_totals, self._totals = cupyx.empty_pinned(*layout), cupy.empty(*layout)
 
-    def score(self, edits: Array) -> None:
-        self._host_edits[:] = edits
+    def commit(self, rows: Array, edits: Array) -> None:
+        self.stream.synchronize()
+        problem, self._kept = self._problem, self._kept if len(rows) <= self._kept.room else Edits(2 * len(rows))
         with self.stream:
-            self._edits.set(self._host_edits)
-            for launch in self._scoring:
+            given = (self._tensor, *self._kept.sent(rows, edits), problem.n, problem.width, len(rows))
+            problem.gpu.launch("commit_edits", (-(-len(rows) // THREADS),), *given)()
+
+    def score(self, rows: Array, edits: Array) -> None:
+        if len(rows) > self._tried.room:
+            self._tried = Edits(2 * len(rows))
+            self._reserve_totals()
+        self.totals, totals = self._host_totals[: len(rows)], self._totals[: len(rows)]
+        with self.stream:
+            # They are kept, since they hold the scratch space that the stream will use.
+            self._launches.clear()
+            self._launches += self._problem.scoring(self._tensor, *self._tried.sent(rows, edits), totals)
+            for launch in self._launches:
                 launch()
-            self._totals.get(out=self.host_totals, blocking=False)
+            totals.get(out=self.totals, blocking=False)
 
 
 class CudaBatch:
     def __init__(self, problem: DeviceProblem, topologies: Array) -> None:
-        self._problem, self._gpu = problem, problem.gpu
-        self._halves: dict[Span, Half] = {}
+        self._gpu = problem.gpu
         with self._gpu.in_use():
-            self._tensor = cupy.asarray(topologies)
+            tensor = cupy.asarray(topologies)
             cupy.cuda.runtime.deviceSynchronize()  # the halves' streams do not wait for the default one
+            self._halves = Half(problem, tensor), Half(problem, tensor)
 
-    def submit(self, span: Span, accepted: Array, edits: Array) -> None:
+    def commit(self, half: int, rows: Array, edits: Array) -> None:
         with self._gpu.in_use():
-            if span not in self._halves:
-                self._halves[span] = Half(self._problem, self._tensor[slice(*span)])
-            self._halves[span].commit(accepted)
-            self._halves[span].score(edits)
+            self._halves[half].commit(rows, edits)
 
-    def totals(self, span: Span) -> Array:
+    def submit(self, half: int, rows: Array, edits: Array) -> None:
         with self._gpu.in_use():
-            self._halves[span].stream.synchronize()
-        return np.asarray(self._halves[span].host_totals)
+            self._halves[half].score(rows, edits)
 
-    def commit(self, span: Span, accepted: Array) -> None:
+    def totals(self, half: int) -> Array:
         with self._gpu.in_use():
-            self._halves[span].commit(accepted)
-            self._halves[span].stream.synchronize()
+            self._halves[half].stream.synchronize()
+        return np.asarray(self._halves[half].totals)
 
-    def follow(self, parents: Array) -> None:
+    def finish(self) -> None:
         with self._gpu.in_use():
-            size, on_device = self._problem.n * self._problem.width, cupy.asarray(parents.astype(np.int32))
-            self._gpu.launch("follow_parents", (len(parents),), self._tensor, on_device, size)()
-            cupy.cuda.runtime.deviceSynchronize()
+            for half in self._halves:
+                half.stream.synchronize()

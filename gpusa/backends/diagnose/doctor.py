@@ -5,13 +5,13 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
-from gpusa.backends.choice import availability, backend_module, open_backend
+from gpusa.backends.available import availability, backend_module, open_backend
 from gpusa.backends.cuda.variants import SIDE, TILES
 from gpusa.backends.diagnose.samples import Workload, anneal_sample, pace, sample_problem
 from gpusa.backends.workers import Workers
 from gpusa.errors import GpusaError
 from gpusa.limits import usable_cores
-from gpusa.search.anneal import Effort
+from gpusa.search.schedule import Effort
 from gpusa.search.scoring import Backend
 from gpusa.settings import BACKENDS
 from gpusa.version import versions
@@ -29,11 +29,12 @@ TIMING_SECONDS = 1.0
 SMALL, LARGE = 66, 1584
 
 
-def _answers(backend: Backend, workers: Workers, n: int, kind: str, move: str) -> list[Any]:
+def _answers(backend: Backend, n: int, kind: str, move: str) -> list[Any]:
     """At 1.1 n links, many edits disconnect the network."""
     effort = Effort(3, 40 if n < 70 else 6, initial_temperature=0.01, move=move)
-    outcome = anneal_sample(backend, workers, sample_problem(n, kind, 1.8 if n == SMALL else 1.1), effort)
-    return [outcome.energy, outcome.links.tolist(), outcome.trace.tolist()]
+    problem = sample_problem(n, kind, 1.8 if n == SMALL else 1.1, 2 if move == "mixed" else 1)
+    result = anneal_sample(backend, problem._replace(max_changes=3) if move == "mixed" else problem, effort)
+    return [result.energy, result.plan.tolist(), result.trace.tolist()]
 
 
 def _paces(backend: Backend, workers: Workers, n: int) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def _paces(backend: Backend, workers: Workers, n: int) -> dict[str, Any]:
 def _examine_device(name: str, device: int, workers: Workers, expected: dict[str, Any], large: bool) -> dict[str, Any]:
     try:
         backend = open_backend(name, workers, device)
-        wrong = [case for case, n, kind, move in CASES if _answers(backend, workers, n, kind, move) != expected[case]]
+        wrong = [case for case, n, kind, move in CASES if _answers(backend, n, kind, move) != expected[case]]
         return {"wrong": wrong, "pace": _paces(backend, workers, SMALL)} | (
             {"large_pace": _paces(backend, workers, LARGE)} if large else {}
         )
@@ -68,7 +69,7 @@ def examine(on_progress: Callable[[float], None]) -> dict[str, Any]:
     backends: dict[str, dict[str, Any]] = {}
     with closing(Workers(usable_cores())) as workers:
         reference = open_backend("numpy", workers)
-        expected = {case: _answers(reference, workers, n, kind, move) for case, n, kind, move in CASES}
+        expected = {case: _answers(reference, n, kind, move) for case, n, kind, move in CASES}
         has_gpu = bool(availability("cuda").devices)
         for done, name in enumerate(BACKENDS):
             on_progress(done / len(BACKENDS))

@@ -9,7 +9,7 @@ import sys
 from contextlib import closing, suppress
 from pathlib import Path
 
-from gpusa.backends.choice import open_backend
+from gpusa.backends.available import open_backend
 from gpusa.backends.diagnose.samples import Workload, pace
 from gpusa.backends.workers import Workers
 from gpusa.errors import BackendError

@@ -9,13 +9,17 @@ from gpusa.backends.cpu.scorer import CpuBackend
 from gpusa.backends.workers import Workers
 from gpusa.compiled.clock import now
 from gpusa.graphs.demand import Demand
-from gpusa.search.anneal import Effort
-from gpusa.search.problem import Limits, Problem, new_problem
+from gpusa.graphs.topology import from_links
+from gpusa.search.anneal import Job, SearchResult, anneal
+from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.problem import Limits, Problem
+from gpusa.search.schedule import Effort
 from gpusa.search.scoring import Backend
-from gpusa.search.solver import Outcome, Solver
+from gpusa.search.starts.builder import StartBuilder
+from gpusa.search.streams import new_streams
 
 _NEIGHBOURS = 14  # that a satellite sees among 66; more among more
-_COARSENESS = 20  # room for the long paths of a random start with few links
+_COARSENESS = 16  # room for the long paths of a random start with few links
 
 
 class Workload(NamedTuple):
@@ -25,7 +29,7 @@ class Workload(NamedTuple):
     resident: bool = True  # whether a GPU could take whole steps
 
 
-def sample_problem(n: int, kind: str, links_each: float = 1.8) -> Problem:
+def sample_problem(n: int, kind: str, links_each: float = 1.8, slices: int = 1) -> Problem:
     """Satellites spread evenly over a sphere, each seeing its nearest."""
     from scipy.spatial import KDTree
 
@@ -36,15 +40,18 @@ def sample_problem(n: int, kind: str, links_each: float = 1.8) -> Problem:
         np.sort(np.column_stack([np.repeat(np.arange(n), seen.shape[1] - 1), seen[:, 1:].ravel()]), axis=1), axis=0
     )
     costs = np.ones(len(pairs)) if kind == "hops" else np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
-    demand = (
-        [Demand.of(np.random.default_rng(n).random((n, n)) * ~np.eye(n, dtype=bool))] if kind == "traffic" else None
-    )
+    demand = Demand.of(np.random.default_rng(n).random((n, n)) * ~np.eye(n, dtype=bool)) if kind == "traffic" else None
     limits = Limits(np.full(n, 4), int(n * links_each))
-    return new_problem(pairs, costs, limits, demands=demand, coarseness=_COARSENESS)[0]
+    return new_problem([SliceCosts(pairs, costs, demand)] * slices, limits, coarseness=_COARSENESS)[0]
 
 
-def anneal_sample(backend: Backend, workers: Workers, problem: Problem, effort: Effort, *starts: Array) -> Outcome:
-    return Solver(problem, backend, -1, workers.map).solve(effort, (0, 0), starts)
+def anneal_sample(backend: Backend, problem: Problem, effort: Effort, start: Array | None = None) -> SearchResult:
+    """From a random start, unless a plan is given."""
+    if start is None:
+        links = StartBuilder(problem).random(new_streams(1, 0)[0])
+        assert links is not None
+        start = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
+    return anneal(Job(problem, start, effort, (0,)), backend.open(problem))
 
 
 def pace(backend: Backend, workers: Workers, work: Workload, seconds: float) -> tuple[int, float]:
@@ -56,8 +63,8 @@ def pace(backend: Backend, workers: Workers, work: Workload, seconds: float) -> 
     )
     problem, move = sample_problem(work.satellites, work.kind), "mixed" if work.resident else "tree"
     # From a random start most steps are accepted, which is not what a run is like.
-    start = anneal_sample(CpuBackend(workers), workers, problem, Effort(1, None).lasting(seconds)).links
-    anneal_sample(backend, workers, problem, Effort(chains, 1, move=move), start)
+    start = anneal_sample(CpuBackend(workers), problem, Effort(1, None, seconds)).plan
+    anneal_sample(backend, problem, Effort(chains, 1, move=move), start)
     began = now()
-    outcome = anneal_sample(backend, workers, problem, Effort(chains, None, move=move).lasting(seconds), start)
-    return chains, outcome.steps / (now() - began)
+    result = anneal_sample(backend, problem, Effort(chains, None, seconds, move=move), start)
+    return chains, result.steps / (now() - began)

@@ -49,6 +49,7 @@ def read_topologies(document: Document, roster: Roster) -> list[Array] | Array:
     if table is None:
         sliced = len(bare_table(document).places) > 2
         table = read_table(document, {**SLICE_COLUMN, **END_COLUMNS} if sliced else END_COLUMNS)
+    table.expect("km", "terminal_a", "terminal_b")  # as in a run's links.csv
     pairs = roster.pairs(table)
     if "slice" not in table.places:
         return distinct_links(pairs)

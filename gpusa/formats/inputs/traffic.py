@@ -23,7 +23,7 @@ _DEMAND: Columns = {"demand": ("weight", "traffic")}
 _NO_WEIGHT = re.compile(r"(min)?(elev|alt|height|hgt|msl|mask|cartesian).*|[hxyz](k?m)?")
 
 
-def _sites(table: Table, columns: dict[str, str], equal_weights: bool, warnings: list[str]) -> Sites:
+def _sites(table: Table, columns: dict[str, str], equal_weights: bool, warnings: list[str], least: int = 2) -> Sites:
     """`columns` says which of the table's hold the latitude, the longitude, and any weight, name and id."""
     count, path, weight = len(table.rows), table.document.path, None if equal_weights else columns.get("weight")
     if count > MAX_SITES:
@@ -34,7 +34,7 @@ def _sites(table: Table, columns: dict[str, str], equal_weights: bool, warnings:
         raise InputError(f"{error} If that column is not the weight, give --equal-weights.") from None
     if not weights.any():
         weight, weights = None, np.ones(count)
-    if np.count_nonzero(weights) < 2:
+    if np.count_nonzero(weights) < least:
         raise table.document.error(None, "traffic needs at least two sites with a weight above 0.")
     if weight and not table.header and weights.max() <= _HIGHEST_GROUND_M:
         warnings.append(
@@ -74,20 +74,31 @@ def _bare_site_columns(table: Table) -> dict[str, str] | None:
     return found if found and not all(map(is_number, table.texts(found["name"]))) else None
 
 
-def read_traffic(document: Document, roster: Roster, equal_weights: bool) -> Sites | Array:
+def read_gateways(document: Document) -> Sites:
+    """A list of sites, whose weights do not count."""
+    if table := find_table(document, PLACE_COLUMNS, _ABOUT_A_SITE):
+        table.expect(*table.header)
+        return _sites(table, {name: name for name in table.places}, True, [], least=1)
+    table = bare_table(document)
+    if columns := _bare_site_columns(table):
+        return _sites(table, columns, True, [], least=1)
+    raise table.error(0, "expected gateways under the headings name,latitude,longitude.")
+
+
+def read_traffic(document: Document, roster: Roster, equal_weights: bool, least_sites: int = 2) -> Sites | Array:
     """Sites, or an (n, n) matrix of demand."""
     n = len(roster.names)
     if table := find_table(document, PLACE_COLUMNS, _ABOUT_A_SITE):
         if "weight" not in table.places and not equal_weights:
             _refuse_unknown_weights(table)
-        return _sites(table, {name: name for name in table.places}, equal_weights, roster.warnings)
+        return _sites(table, {name: name for name in table.places}, equal_weights, roster.warnings, least_sites)
     if table := find_table(document, {**END_COLUMNS, **_DEMAND}):
         demand = np.zeros((n, n))
         np.add.at(demand, tuple(roster.pairs(table).T), table.numbers("demand", 0, 1e100))
         return demand
     table = bare_table(document)
     if columns := _bare_site_columns(table):
-        return _sites(table, columns, equal_weights, roster.warnings)
+        return _sites(table, columns, equal_weights, roster.warnings, least_sites)
     if len(table.places) == len(table.rows) == n:
         return np.column_stack([table.numbers(column, 0, 1e100) for column in table.places])
     raise table.error(

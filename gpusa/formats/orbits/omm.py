@@ -147,6 +147,7 @@ def read_omm(document: Document, options: SourceOptions) -> list[ElementSet] | N
     table, date_order = _find_table(document), options.date_order
     if table is None:
         return None
+    table.expect(*table.header)  # catalogues add many columns of their own
 
     def optional(column: str) -> list[str]:
         return table.texts(column) if column in table.places else [""] * len(table.rows)

@@ -1,5 +1,7 @@
 """Starting topologies: random, or inherited from the last slice; both repaired until they meet every limit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpusa.arrays import Array, int64
@@ -7,6 +9,7 @@ from gpusa.compiled.jit import hot, inlined, inner
 from gpusa.graphs.connectivity import UNREACHED, Workspace, max_flow, new_workspace, weakest_cuts
 from gpusa.graphs.topology import (
     EDIT_SIZE,
+    FIRST_IN,
     FIRST_OUT,
     NO_LINK,
     NONE,
@@ -16,14 +19,17 @@ from gpusa.graphs.topology import (
     degree,
     from_links,
     link_at,
+    link_change,
     linked,
     links_of,
+    most_links,
     revert_edit,
     write_edit,
 )
-from gpusa.search.constraints import Usage, allows, can_link, can_point, has_free_terminal, usage_after, usage_of
-from gpusa.search.moves import neighbour_in_the_way, random_neighbour, random_visible
-from gpusa.search.problem import HIDDEN, REQUIRED, Problem
+from gpusa.search.constraints import Topology, allows, can_link, can_point, has_free_terminal, serving_terminals
+from gpusa.search.moves import random_neighbour, random_visible
+from gpusa.search.problem import UNLIMITED, Problem, are_visible, link_costs
+from gpusa.search.spans import links_beyond
 from gpusa.search.streams import below, exponential
 
 _LINKS, _NEW_LINKS = 0, 1  # places in a `counts` array
@@ -31,19 +37,38 @@ _REPAIR_TEMPERATURE = 0.15  # in missing units of flow: low, but enough to leave
 _ATTEMPTS = 4
 
 
+class Draft(NamedTuple):
+    """A topology that is being built."""
+
+    at: int  # its slice
+    neighbours: Array
+    counts: Array  # of its links, and of those among them that are new
+    held: Array  # the topology before it
+    max_new: int
+
+
+@inlined
+def _topology(draft: Draft) -> Topology:
+    return Topology(draft.at, draft.neighbours, draft.counts[_LINKS])
+
+
 @inner
-def _commit(problem: Problem, neighbours: Array, counts: Array, edit: Array) -> bool:
-    usage = Usage(counts[_LINKS], counts[_NEW_LINKS])
-    if not allows(problem, neighbours, usage, edit):
+def _commit(problem: Problem, draft: Draft, edit: Array) -> bool:
+    topology, new_links = _topology(draft), draft.counts[_NEW_LINKS] + links_beyond(draft.held, edit)
+    if new_links > draft.max_new or not allows(problem, topology, edit):
         return False
-    apply_edit(neighbours, edit)
-    counts[_LINKS], counts[_NEW_LINKS] = usage_after(problem, usage, edit)
+    for end in range(FIRST_IN, EDIT_SIZE):
+        if edit[end] != NONE and not can_point(problem, problem.terminal_mask, topology, edit[end], edit):
+            return False
+    apply_edit(draft.neighbours, edit)
+    draft.counts[_LINKS], draft.counts[_NEW_LINKS] = topology.links + link_change(edit), new_links
     return True
 
 
 @hot
-def _add_in_order(problem: Problem, neighbours: Array, counts: Array, pairs: Array, edit: Array) -> None:
+def _add_in_order(problem: Problem, draft: Draft, pairs: Array, edit: Array) -> None:
     """Add each pair that fits, serving first the satellites that have fewer links than connectivity needs."""
+    neighbours, counts = draft.neighbours, draft.counts
     for needy_ends in (2, 1, 0):
         for index in range(len(pairs)):
             if counts[_LINKS] == problem.max_links:
@@ -52,35 +77,51 @@ def _add_in_order(problem: Problem, neighbours: Array, counts: Array, pairs: Arr
             needy = int(degree(neighbours, a) < problem.connectivity) + (degree(neighbours, b) < problem.connectivity)
             if needy >= needy_ends and not linked(neighbours, a, b):
                 write_edit(edit, NO_LINK, NO_LINK, (a, b), NO_LINK)
-                _commit(problem, neighbours, counts, edit)
+                _commit(problem, draft, edit)
 
 
-@inner
-def _in_the_way(problem: Problem, neighbours: Array, link: tuple[int, int], stream: Array, edit: Array) -> int:
-    """The neighbour that the link's first end must let go, or NONE. `edit` adds just that link."""
-    here, there = link
-    if has_free_terminal(problem, neighbours, here) and can_point(problem.terminal_mask, neighbours, here, edit):
-        return NONE
-    return neighbour_in_the_way(problem.terminal_mask, neighbours, here, there, stream)
-
-
-@inner
-def _force_link(problem: Problem, neighbours: Array, counts: Array, s: int, t: int, stream: Array, edit: Array) -> bool:
-    """Link s and t, dropping whatever is in the way, and linking the ends so freed where that is possible."""
-    write_edit(edit, NO_LINK, NO_LINK, (s, t), NO_LINK)
-    a, b = (
-        _in_the_way(problem, neighbours, (s, t), stream, edit),
-        _in_the_way(problem, neighbours, (t, s), stream, edit),
+@inlined
+def _rivals(problem: Problem, terminal_mask: Array | None, at: int, here: int, one: int, other: int) -> bool:
+    """Whether some terminal could serve either of the two links."""
+    if terminal_mask is None:
+        return True
+    return (
+        serving_terminals(problem, terminal_mask, at, here, one)
+        & serving_terminals(problem, terminal_mask, at, here, other)
+        != 0
     )
-    if a == s or b == t or not can_link(problem, neighbours, s, t):
+
+
+@inner
+def _in_the_way(problem: Problem, draft: Draft, here: int, there: int, stream: Array, edit: Array) -> int:
+    """The neighbour that must be let go for the link, or NONE. `edit` adds just that link."""
+    fits = has_free_terminal(problem, draft.neighbours, here)
+    if fits and can_point(problem, problem.terminal_mask, _topology(draft), here, edit):
+        return NONE
+    for _ in range(16):
+        other = random_neighbour(draft.neighbours, here, stream)
+        if _rivals(problem, problem.terminal_mask, draft.at, here, there, other):
+            break
+    return other
+
+
+@inner
+def _force_link(problem: Problem, draft: Draft, s: int, t: int, stream: Array, edit: Array) -> bool:
+    """Link s and t, dropping whatever is in the way, and linking the ends so freed where that is possible."""
+    neighbours = draft.neighbours
+    if not can_link(problem, _topology(draft), s, t):
+        return False
+    write_edit(edit, NO_LINK, NO_LINK, (s, t), NO_LINK)
+    a, b = _in_the_way(problem, draft, s, t, stream, edit), _in_the_way(problem, draft, t, s, stream, edit)
+    if a == s or b == t:
         return False
     at_s, at_t = (NONE if a == NONE else s, a), (NONE if b == NONE else t, b)
-    if a != NONE and b != NONE and can_link(problem, neighbours, a, b):
+    if a != NONE and b != NONE and can_link(problem, _topology(draft), a, b):
         write_edit(edit, at_s, at_t, (s, t), (a, b))
-        if _commit(problem, neighbours, counts, edit):
+        if _commit(problem, draft, edit):
             return True
     write_edit(edit, at_s, at_t, (s, t), NO_LINK)
-    if _commit(problem, neighbours, counts, edit):
+    if _commit(problem, draft, edit):
         return True
     if a != NONE and b != NONE:
         return False
@@ -89,7 +130,7 @@ def _force_link(problem: Problem, neighbours: Array, counts: Array, s: int, t: i
     edit[spare + 1] = random_neighbour(neighbours, int64(edit[spare]), stream)
     first, second = link_at(edit, FIRST_OUT), link_at(edit, SECOND_OUT)
     twice = first == second or first == (second[1], second[0])
-    return edit[spare] != edit[spare + 1] and not twice and _commit(problem, neighbours, counts, edit)
+    return edit[spare] != edit[spare + 1] and not twice and _commit(problem, draft, edit)
 
 
 @inlined
@@ -103,32 +144,29 @@ def _random_index(values: Array, under: int, stream: Array) -> int:
 
 
 @hot
-def _use_up_budget(
-    problem: Problem, neighbours: Array, counts: Array, most_links: int, stream: Array, edit: Array, slack: Array
-) -> None:
+def _use_up_budget(problem: Problem, draft: Draft, budget: int, stream: Array, edit: Array, slack: Array) -> None:
     """Free terminals that see no other free terminal wander, a link at a time, until they meet one."""
-    n = len(neighbours)
+    n, neighbours, counts = len(draft.neighbours), draft.neighbours, draft.counts
     for satellite in range(n):
         slack[satellite] = degree(neighbours, satellite) - problem.terminals[satellite]
     for _ in range(40 * n):
-        if counts[_LINKS] >= most_links:
+        if counts[_LINKS] >= budget:
             return
         s = _random_index(slack, 0, stream)
-        t = random_visible(problem, s, stream)
-        for index in range(problem.first_visible[s], problem.first_visible[s + 1]):
+        t = random_visible(problem, draft.at, s, stream)
+        for index in range(problem.first_visible[draft.at, s], problem.first_visible[draft.at, s + 1]):
             if slack[problem.visible[index]] < 0 and not linked(neighbours, s, problem.visible[index]):
-                t = problem.visible[index]
-        if _force_link(problem, neighbours, counts, s, t, stream, edit):
+                t = int64(problem.visible[index])
+        if _force_link(problem, draft, s, t, stream, edit):
             for end in range(EDIT_SIZE):
                 if edit[end] != NONE:
                     slack[edit[end]] = degree(neighbours, edit[end]) - problem.terminals[edit[end]]
 
 
 @hot
-def _repair(
-    problem: Problem, neighbours: Array, counts: Array, stream: Array, edit: Array, flows: Array, work: Workspace
-) -> bool:
+def _repair(problem: Problem, draft: Draft, stream: Array, edit: Array, flows: Array, work: Workspace) -> bool:
     """Force links across cuts that are too small, mostly keeping the changes that do no harm."""
+    neighbours, counts = draft.neighbours, draft.counts
     n, enough = len(neighbours), problem.connectivity
     shortfall = weakest_cuts(neighbours, enough, work, flows)
     patience = 2000 + 40 * min(n, 200)
@@ -143,12 +181,12 @@ def _repair(
         anywhere = below(stream, 8) == 0  # a blocked cut may open only after a change elsewhere
         for attempt in range(8 * n):
             s = below(stream, n)
-            t = random_visible(problem, s, stream)
+            t = random_visible(problem, draft.at, s, stream)
             across = (work.level[s] == UNREACHED) != (work.level[t] == UNREACHED)
             if anywhere or (across and (attempt > 4 * n or has_free_terminal(problem, neighbours, s))):
                 break
         links, new_links = counts[_LINKS], counts[_NEW_LINKS]
-        if not _force_link(problem, neighbours, counts, s, t, stream, edit):
+        if not _force_link(problem, draft, s, t, stream, edit):
             continue
         after = weakest_cuts(neighbours, enough, work, flows)
         if after <= shortfall + _REPAIR_TEMPERATURE * exponential(stream):
@@ -160,12 +198,12 @@ def _repair(
 
 
 @hot
-def _list_open_pairs(problem: Problem, neighbours: Array, pairs: Array) -> int:
+def _list_open_pairs(problem: Problem, at: int, neighbours: Array, pairs: Array) -> int:
     """Write the visible pairs with a free terminal at both ends, and return their number."""
     count = 0
     for a in range(len(neighbours)):
         if has_free_terminal(problem, neighbours, a):
-            for index in range(problem.first_visible[a], problem.first_visible[a + 1]):
+            for index in range(problem.first_visible[at, a], problem.first_visible[at, a + 1]):
                 b = problem.visible[index]
                 if a < b and has_free_terminal(problem, neighbours, b):
                     pairs[count, 0], pairs[count, 1] = a, b
@@ -173,45 +211,52 @@ def _list_open_pairs(problem: Problem, neighbours: Array, pairs: Array) -> int:
     return count
 
 
+def _new_draft(problem: Problem, at: int, links: Array, held: Array | None = None, max_new: int = UNLIMITED) -> Draft:
+    n, held = problem.satellites, links if held is None else held
+    new_links = len({*map(tuple, links.tolist())} - {*map(tuple, held.tolist())}) if len(links) else 0
+    neighbours, before = from_links(n, problem.width, links), from_links(n, most_links(held), held)
+    return Draft(at, neighbours, np.array([len(links), new_links]), before, max_new)
+
+
 def links_that_fit(problem: Problem, links: Array) -> Array:
-    """First come, first served."""
-    neighbours, edit = from_links(problem.satellites, problem.width, links[:0]), np.empty(EDIT_SIZE, np.int32)
-    _add_in_order(problem, neighbours, np.zeros(2, np.int64), np.ascontiguousarray(links, np.int32), edit)
-    return links_of(neighbours)
+    """In the first slice; first come, first served."""
+    draft = _new_draft(problem, 0, links[:0])
+    _add_in_order(problem, draft, np.ascontiguousarray(links, np.int32), np.empty(EDIT_SIZE, np.int32))
+    return links_of(draft.neighbours)
 
 
 @hot
-def _span(problem: Problem, neighbours: Array, counts: Array, pairs: Array, leader: Array, edit: Array) -> int:
+def _span(problem: Problem, draft: Draft, pairs: Array, leader: Array, edit: Array) -> int:
     parts = len(leader)
     for index in range(len(pairs)):
         a, b = int64(pairs[index, 0]), int64(pairs[index, 1])
         write_edit(edit, NO_LINK, NO_LINK, (a, b), NO_LINK)
-        if leader[a] != leader[b] and (linked(neighbours, a, b) or _commit(problem, neighbours, counts, edit)):
+        if leader[a] != leader[b] and (linked(draft.neighbours, a, b) or _commit(problem, draft, edit)):
             gone, parts = leader[a], parts - 1
             for satellite in range(len(leader)):
                 leader[satellite] = leader[b] if leader[satellite] == gone else leader[satellite]
     return parts
 
 
-def with_spanning_tree(problem: Problem, links: Array, pairs: Array) -> Array | None:
+def with_spanning_tree(problem: Problem, links: Array, pairs: Array, held: Array | None, max_new: int) -> Array | None:
     """The links, and with them a spanning tree of the first of these pairs that fit. None if those span no tree."""
-    n, counts = problem.satellites, np.array(usage_of(problem, links), np.int64)
-    neighbours, edit = from_links(n, problem.width, links), np.empty(EDIT_SIZE, np.int32)
-    parts = _span(
-        problem, neighbours, counts, np.ascontiguousarray(pairs, np.int32), np.arange(n, dtype=np.int32), edit
-    )
-    return links_of(neighbours) if parts == 1 else None
+    draft, leaders = _new_draft(problem, 0, links, held, max_new), np.arange(problem.satellites, dtype=np.int32)
+    parts = _span(problem, draft, np.ascontiguousarray(pairs, np.int32), leaders, np.empty(EDIT_SIZE, np.int32))
+    return links_of(draft.neighbours) if parts == 1 else None
 
 
 class StartBuilder:
-    """Builds starts for one problem. Each method returns None when it finds nothing within the limits."""
+    """Builds starts for one slice, as (links, 2). Each method returns None when it finds nothing within the limits.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        required = np.argwhere(problem.status & REQUIRED) if problem.statuses & REQUIRED else np.zeros((0, 2), np.int32)
-        self._required = required[required[:, 0] < required[:, 1]]
-        self._work = new_workspace(problem.satellites, problem.width)
-        self._edit = np.empty(EDIT_SIZE, np.int32)
+    The first slice keeps the cap on changes from the topology before it, if the problem has one.
+    """
+
+    def __init__(self, problem: Problem, at: int = 0) -> None:
+        seen = np.diff(problem.first_visible[at])
+        self._problem, self._at = problem._replace(terminals=np.minimum(problem.terminals, seen).astype(np.int32)), at
+        self._required, self._edit = links_of(problem.required), np.empty(EDIT_SIZE, np.int32)
+        self._held = links_of(problem.before[-1]) if len(problem.before) and at == 0 else None
+        self._max_new = UNLIMITED if self._held is None else problem.max_changes + problem.lost_before
 
     def random(self, stream: Array) -> Array | None:
         start = self._build(None, stream)
@@ -223,52 +268,51 @@ class StartBuilder:
         Repair finds such a topology only if it is kept from giving them one.
         """
         problem = self._problem
-        needed = np.maximum(
-            np.bincount(self._required.ravel(), minlength=problem.satellites), max(problem.connectivity, 2)
-        )
-        terminals = np.minimum(problem.terminals, needed)
+        required = np.bincount(self._required.ravel(), minlength=problem.satellites)
+        terminals = np.minimum(problem.terminals, np.maximum(required, max(problem.connectivity, 2)))
         if terminals.sum() % 2:  # one satellite must take the odd end
             terminals[(problem.terminals - terminals).argmax()] += 1
         terminals = np.minimum(problem.terminals, terminals).astype(np.int32)
         if (terminals == problem.terminals).all():
             return None
-        start = StartBuilder(problem._replace(terminals=terminals))._build(None, stream)
-        return None if start is None else self.inherited(links_of(start), stream)
+        start = StartBuilder(problem._replace(terminals=terminals), self._at)._build(None, stream)
+        return None if start is None else self.inherited(start, stream)
 
     def inherited(self, links: Array, stream: Array) -> Array | None:
-        """Keep the links that are still visible, then add the cheapest that fit."""
-        return self._build(links[self._problem.status[tuple(links.T)] != HIDDEN], stream)
+        """Keep the links that are visible, as far as they fit in their order; then add the cheapest that fit."""
+        return self._build(links[are_visible(self._problem, self._at, *links.T)], stream)
 
-    def _fill(self, neighbours: Array, counts: Array, cheapest_first: bool, random: np.random.Generator) -> None:
-        problem = self._problem
-        if counts[_LINKS] == problem.max_links:
+    def _fill(self, draft: Draft, cheapest_first: bool, random: np.random.Generator) -> None:
+        problem, at = self._problem, self._at
+        if draft.counts[_LINKS] == problem.max_links:
             return
-        pairs = np.empty((len(problem.visible) // 2, 2), np.int32)
-        pairs = pairs[random.permutation(_list_open_pairs(problem, neighbours, pairs))]
+        pairs = np.empty(((problem.first_visible[at, -1] - problem.first_visible[at, 0]) // 2, 2), np.int32)
+        pairs = pairs[random.permutation(_list_open_pairs(problem, at, draft.neighbours, pairs))]
         if cheapest_first:  # equal costs, as with hops, stay in random order
-            ends = tuple(pairs.T)
-            pairs = pairs[np.lexsort([problem.cost[ends], *([problem.price[ends]] if problem.price.size else [])])]
-        _add_in_order(problem, neighbours, counts, pairs, self._edit)
+            pairs = pairs[np.argsort(link_costs(problem, at, pairs), kind="stable")]
+        _add_in_order(problem, draft, pairs, self._edit)
 
     def _build(self, kept: Array | None, stream: Array) -> Array | None:
-        problem, inherits = self._problem, kept is not None
-        random, scratch = np.random.default_rng(stream.tolist()), np.empty(problem.satellites, np.int64)
-        most_links = min(problem.max_links, int(problem.terminals.sum()) // 2)
-        for _ in range(_ATTEMPTS):
-            neighbours = from_links(problem.satellites, problem.width, self._required)
-            counts = np.array(usage_of(problem, self._required), np.int64)
-            if counts[_NEW_LINKS] > problem.max_new:
+        problem, inherits, n = self._problem, kept is not None, self._problem.satellites
+        random, scratch = np.random.default_rng(stream.tolist()), np.empty(n, np.int64)
+        budget = min(problem.max_links, int(problem.terminals.sum()) // 2)
+        if np.bincount(self._required.ravel(), minlength=1).max(initial=0) > problem.width:
+            return None
+        for attempt in range(_ATTEMPTS):
+            draft = _new_draft(problem, self._at, self._required, self._held, self._max_new)
+            if draft.counts[_NEW_LINKS] > draft.max_new:
                 return None
             if kept is not None:
-                order = random.permutation(kept) if len(kept) > problem.max_links else kept
-                _add_in_order(problem, neighbours, counts, np.ascontiguousarray(order, np.int32), self._edit)
-            self._fill(neighbours, counts, inherits, random)
+                shuffled = attempt or (len(kept) > problem.max_links and self._held is None)
+                order = random.permutation(kept) if shuffled else kept
+                _add_in_order(problem, draft, np.ascontiguousarray(order, np.int32), self._edit)
+            self._fill(draft, inherits, random)
             # Wandering would break a large network's straight lines, and its anneal finds better uses for the links.
-            if counts[_LINKS] < most_links and not (inherits and problem.staged):
-                _use_up_budget(problem, neighbours, counts, most_links, stream, self._edit, scratch)
+            if draft.counts[_LINKS] < budget and not (inherits and problem.sampled):
+                _use_up_budget(problem, draft, budget, stream, self._edit, scratch)
             # Most starts need neither that nor repair, and then neither is compiled.
-            whole = problem.connectivity == 1 and not connected_parts(problem.satellites, links_of(neighbours)).any()
-            if whole or _repair(problem, neighbours, counts, stream, self._edit, scratch, self._work):
-                self._fill(neighbours, counts, inherits, random)  # repair may have left room
-                return neighbours
+            whole = problem.connectivity == 1 and not connected_parts(n, links_of(draft.neighbours)).any()
+            if whole or _repair(problem, draft, stream, self._edit, scratch, new_workspace(n, problem.width)):
+                self._fill(draft, inherits, random)  # repair may have left room
+                return links_of(draft.neighbours)
         return None

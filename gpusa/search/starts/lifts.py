@@ -12,7 +12,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import compiled, inner
 from gpusa.compiled.lanes import EIGHT, add, bit_counts, lane_sum, load, spread
-from gpusa.search.problem import DISCONNECTED, REQUIRED, UNLIMITED, Problem
+from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.streams import below, exponential, new_streams
 
 _MOST_COPIES = 64  # bits in a word
@@ -26,11 +26,11 @@ def suits_lifts(problem: Problem) -> bool:
     return bool(
         problem.counts_hops
         and problem.terminal_mask is None
-        and len(problem.visible) == n * (n - 1)
+        and len(problem.visible) == problem.slices * n * (n - 1)
         and (problem.terminals == degree).all()
         and 3 <= degree < n / 2
         and 2 * problem.max_links >= n * degree
-        and not (problem.price.size or problem.max_new != UNLIMITED or problem.statuses & REQUIRED)
+        and not (problem.required.size or len(problem.before))
         and _copy_counts(n, degree)
     )
 
@@ -113,21 +113,24 @@ def lifted_links(
     steps: int,
     go_on: Callable[[], bool],
     spread_over: Callable[..., list[tuple[int, int, Array] | None]],
-) -> Array:
-    """Anneal with each number of copies, then again and again with those that do best, for about `steps` in all."""
+) -> tuple[Array, int]:
+    """Anneal with each number of copies, then again and again with those that do best, for at most `steps` in all.
+
+    Returns the links, and the steps taken.
+    """
     n, degree = problem.satellites, problem.width
-    counts, attempts, longest = _copy_counts(n, degree), 0, 250
+    counts, attempts, longest, taken = _copy_counts(n, degree), 0, 250, 0
     results: list[tuple[int, int, Array]] = []
 
     def attempt(job: tuple[int, int, tuple[int, ...]]) -> tuple[int, int, Array] | None:
         return _attempt(n, degree, *job) if go_on() or job[2][-1] == 0 else None
 
-    while not results or (steps > 0 and go_on()):
+    while not results or (steps - taken >= 2 * len(counts) and go_on()):
         lot = (counts * 2)[: max(len(counts), 4)]
-        each = max(1, min(steps // len(lot), longest := 3 * longest))
+        each = min((steps - taken) // len(lot), longest := 3 * longest)
         results += filter(None, spread_over(attempt, [(g, each, (*key, attempts + at)) for at, g in enumerate(lot)]))
         attempts += len(lot)
-        steps -= sum(min(each, _STEPS_PER_LINK * n // g * degree // 2) for g in lot)
+        taken += sum(min(each, _STEPS_PER_LINK * n // g * degree // 2) for g in lot)
         results = sorted(results, key=lambda result: result[:2])[:64]
         counts = list(dict.fromkeys(copies for _, copies, _ in results))[: max(3, len(counts) - 1)]
-    return results[0][2]
+    return results[0][2], taken

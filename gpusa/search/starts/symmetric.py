@@ -28,10 +28,10 @@ from gpusa.compiled.lanes import (
     spread,
     store,
 )
+from gpusa.graphs.sources import FAR
 from gpusa.graphs.topology import NONE, distinct_links
 from gpusa.search.constraints import can_share_out
 from gpusa.search.problem import DISCONNECTED
-from gpusa.search.sampling import FAR
 from gpusa.search.streams import below, exponential, new_streams
 
 _DEAREST = 4000  # the dearest link in 16 bits
@@ -304,7 +304,7 @@ class Designer:
         plans, totals, stream = np.array([plan] * 3), np.array([NONE, DISCONNECTED]), new_streams(1, *key)[0]
         for taken in range(0, steps, _STEPS_AT_ONCE):
             temperature = self._heat / classes * _FINAL_TEMPERATURE ** (taken / steps)
-            _anneal(quotient, plans, totals, _STEPS_AT_ONCE, temperature, stream, scratch)
+            _anneal(quotient, plans, totals, min(_STEPS_AT_ONCE, steps - taken), temperature, stream, scratch)
             if deadline is not None and now() > deadline:
                 break
         mean = np.inf if totals[1] == DISCONNECTED else totals[1] / quotient.sources.size / (self._n - 1)
@@ -334,8 +334,10 @@ class Designer:
         deadline: float | None,
         spread_over: Callable[..., Sequence[Design]],
         on_progress: Callable[[float], None],
-    ) -> Array | None:
-        """The links of the best plan found in so many steps, or by the deadline. None if none is connected."""
+    ) -> tuple[Array | None, int]:
+        """The links of the best plan found in so many steps, or by the deadline; None if none is connected. Also the
+        steps taken.
+        """
         random, began, taken = np.random.default_rng(key), now(), 0
         best: list[Design] = []
         longest = _MOST_STEPS if steps is None else max(1, min(_MOST_STEPS, steps // _LEAST_ATTEMPTS))
@@ -349,6 +351,9 @@ class Designer:
             # Attempts come in lots of a fixed size, so that the threads have no say in the result.
             drawn = [self._draw(best, random) for _ in range(_LOT)]
             lengths = [min(longest, self._steps_per_class * len(self._quotients[own].members)) for own, _ in drawn]
+            lengths = lengths if steps is None else [min(each, (steps - taken) // _LOT) for each in lengths]
+            if not any(lengths):
+                break
             jobs = [(*each, (*key, taken, place), lengths[place], deadline) for place, each in enumerate(drawn)]
             found = spread_over(lambda job: self._search(*job), sorted(jobs, key=lambda job: -job[3]))
             taken += sum(lengths)
@@ -356,7 +361,7 @@ class Designer:
             best = [
                 each for place, each in enumerate(ranked) if each.classing not in [d.classing for d in ranked[:place]]
             ]
-        return self._links(best[0]) if best else None
+        return self._links(best[0]) if best else None, taken
 
 
 def _shares(weights: Array) -> Array:

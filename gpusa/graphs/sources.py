@@ -1,0 +1,49 @@
+"""Sources of shortest paths in blocks, each of which fills the lanes of a vector."""
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.jit import hot
+from gpusa.graphs.topology import NONE
+
+LANES = 16
+FAR = 2**16 - 1  # the longest distance that 16 bits hold
+_GOLDEN = 0.6180339887
+
+
+@hot
+def _gather_runs(first: Array, others: Array, costs: Array, waiting: Array, distance: Array, order: Array) -> None:
+    """`distance` is scratch space for how far each satellite is from the run being gathered."""
+    for place in range(len(order)):
+        nearest = -1
+        for satellite in range(len(waiting)):
+            if waiting[satellite] and (nearest < 0 or distance[satellite] < distance[nearest]):
+                nearest = satellite
+        order[place] = nearest
+        waiting[nearest] = False
+        for satellite in range(len(waiting) if place % LANES == 0 else 0):
+            distance[satellite] = np.inf
+        if distance[nearest] == np.inf:
+            distance[nearest] = 0.0
+        for index in range(first[nearest], first[nearest + 1]):
+            distance[others[index]] = min(distance[others[index]], distance[nearest] + costs[index])
+
+
+def nearby_order(first: Array, others: Array, costs: Array, wanted: Array) -> Array:
+    """The wanted satellites in runs of LANES that lie close together, whose shortest paths therefore look alike.
+
+    The graph comes in compressed rows, as `paths.adjacency` gives it, and `wanted` is an (n,) mask.
+    """
+    order = np.empty(np.count_nonzero(wanted), np.int32)
+    _gather_runs(first, others, costs, wanted.copy(), np.full(len(wanted), np.inf), order)
+    return order
+
+
+def in_lanes(order: Array) -> Array:
+    """(blocks, LANES), with NONE in the last block's spare lanes."""
+    return np.concatenate([order, np.full(-len(order) % LANES, NONE, np.int32)]).reshape(-1, LANES)
+
+
+def scattered(count: int) -> Array:
+    """0 to count - 1 in an order of which every short stretch is spread over the whole range."""
+    return np.argsort(np.argsort(np.arange(count) * _GOLDEN % 1))

@@ -1,0 +1,91 @@
+"""One slice's start: the best of the candidates, made to keep every limit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.errors import InfeasibleError
+from gpusa.graphs.demand import Demand
+from gpusa.graphs.paths import Paths
+from gpusa.graphs.sites import Legs, SiteDemand, mean_between_sites
+from gpusa.graphs.sources import LANES, scattered
+from gpusa.graphs.topology import place_among
+from gpusa.metrics.slice_record import SliceLinks
+from gpusa.orbits.constellation import Slice
+from gpusa.scenario.scenario import Scenario, TrafficSlice
+from gpusa.search.encoding import SliceCosts
+from gpusa.search.problem import Problem
+from gpusa.search.starts.builder import StartBuilder
+from gpusa.search.starts.lines import great_circles
+from gpusa.search.streams import new_streams
+from gpusa.terminals.assignment import assign, terminal_masks_throughout
+
+_STARTS = 1  # keeps their random streams apart from the chains'
+_RANDOM_TRIES = 4
+_CLOSE = 1.04  # a sample of sources cannot tell starts apart that lie closer
+_STAND_INS = 8 * LANES  # satellites
+
+
+def _stand_in_demand(scenario: Scenario) -> Demand | SiteDemand:
+    """For a slice in which no two sites are served: even traffic among satellites from all over the network."""
+    ends = np.sort(scattered(scenario.n)[:_STAND_INS])
+    if not scenario.ends_on_the_ground:
+        return Demand(ends, 1 - np.eye(len(ends)))
+    pairs = np.argwhere(np.triu(np.ones((len(ends), len(ends)), bool), 1))
+    legs = Legs(np.arange(len(ends) + 1), ends, np.ones(len(ends)))
+    direct = np.full(len(pairs), 10_000.0) if scenario.objective.stretch_and_hops else None
+    return SiteDemand(legs, pairs, np.ones(len(pairs)), direct)
+
+
+def slice_costs(scenario: Scenario, instance: TrafficSlice, view: Slice) -> SliceCosts:
+    """For the pairs of `view`, at the instance's lengths."""
+    costs = scenario.costs(instance.view, None if view is instance.view else view.pairs)
+    demand = instance.demand if instance.counts else _stand_in_demand(scenario)
+    return SliceCosts(view.pairs, costs, demand, view.terminal_mask)
+
+
+def straight_lines(scenario: Scenario, view: Slice) -> list[Array]:
+    """Candidates from geometry alone, where they are good ones."""
+    if not (scenario.large and scenario.objective.likes_lines) or view.points is None:
+        return []
+    return list(great_circles(view.points, scenario.terminals, scenario.max_links, float(view.km.max())))
+
+
+def _mean_cost(n: int, own: SliceCosts, links: Array, exactly: bool) -> float:
+    costs = own.costs[place_among(links, own.pairs)]
+    if isinstance(own.demand, SiteDemand):
+        return mean_between_sites(n, links, costs, own.demand if exactly else own.demand.sample())
+    paths = Paths(n, links, costs)
+    return paths.mean(own.demand) if exactly else paths.sampled_mean(own.demand, blocks=2)
+
+
+def _best(n: int, own: SliceCosts, built: list[Array]) -> Array:
+    for exactly in (False, True):
+        if len(built) > 1:
+            means = [_mean_cost(n, own, links, exactly) for links in built]
+            built = [built[place] for place in np.argsort(means, kind="stable") if means[place] <= _CLOSE * min(means)]
+    return built[0]
+
+
+def best_start(
+    problem: Problem,
+    at: int,
+    own: SliceCosts,
+    candidates: Sequence[Array],
+    key: tuple[int, ...],
+    coming: Sequence[Slice] = (),
+) -> SliceLinks:
+    """A random start where no candidate can be mended. Links get terminals that last through the `coming` slices."""
+    builder, streams = StartBuilder(problem, at), new_streams(_RANDOM_TRIES, *key, _STARTS)
+    built = [links for each in candidates if (links := builder.inherited(each, streams[0].copy())) is not None]
+    for stream in streams:
+        if not built and (links := builder.random(stream)) is not None:
+            built.append(links)
+    if not built:
+        raise InfeasibleError("no topology within the limits was found")
+    links = _best(problem.satellites, own, built)
+    if own.terminal_mask is None:
+        return SliceLinks(links)
+    preferred = (terminal_masks_throughout(coming[:count], links) for count in (1, len(coming)))
+    return SliceLinks(links, assign(links, own.terminal_mask[place_among(links, own.pairs)], *preferred))

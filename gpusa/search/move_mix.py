@@ -1,0 +1,108 @@
+"""The kinds of move. Each says for itself where it applies, and how often it is drawn there."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.search.constraints import checks_connectivity
+from gpusa.search.problem import Problem
+from gpusa.search.tuning import Tuning
+
+SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT, SHORTCUT, TRADE = range(12)
+TINY = 16  # satellites
+NEARBY = 12  # the satellites among which a nudge chooses
+_NAMED = {"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}
+
+
+class Traits(NamedTuple):
+    """What decides which moves suit a problem."""
+
+    numbered: bool  # it matters which terminal serves a link
+    saturated: bool  # the budget uses up the terminals, so hardly one will be free
+    uneven: bool  # fewer links can be better, or a link may fit only once another has made way
+    crowded: bool  # so many satellites are in view that a random swap is a large change
+    unit_costs: bool
+    sampled: bool
+    ground: bool
+
+
+def _swap(traits: Traits) -> int:
+    """a–b and c–d become a–c and b–d. It needs no free terminal, but seldom suits numbered ones."""
+    return 2 if traits.numbered else 9 if traits.saturated else 2 if traits.unit_costs else 3
+
+
+def _shift(traits: Traits) -> int:
+    """One end of a link turns to a free terminal."""
+    return 8 if traits.numbered else 1 if traits.saturated else 8 if traits.unit_costs else 5
+
+
+def _relay(traits: Traits) -> int:
+    """A swap whose second link goes to a free terminal."""
+    return 1 if traits.numbered or traits.saturated or traits.unit_costs else 2
+
+
+def _relink(traits: Traits) -> int:
+    """Any link gives way to a new one between two free terminals."""
+    return 2 if traits.numbered else 1 if traits.saturated else 4 if traits.unit_costs else 2
+
+
+def _trade(traits: Traits) -> int:
+    """A swap in which each of the four terminals merely turns."""
+    return 3 * traits.numbered
+
+
+def _merge(traits: Traits) -> int:
+    """Two links become one."""
+    return int(traits.uneven)
+
+
+def _split(traits: Traits) -> int:
+    """One link becomes two. A large network's starts leave terminals free for that."""
+    return int(traits.uneven or traits.sampled)
+
+
+def _nudge(traits: Traits) -> int:
+    """A swap between near neighbours, which keeps what the links were good for."""
+    applies = traits.crowded and not (traits.unit_costs or traits.ground)
+    return 4 * (_swap(traits) + _trade(traits)) * applies
+
+
+def _shortcut(traits: Traits) -> int:
+    """A new link on the way between two sites. Few attempts succeed, so it is drawn far more often than the rest."""
+    return 5000 * traits.ground
+
+
+_WEIGHTS: dict[int, Callable[[Traits], int]] = {
+    SWAP: _swap,
+    SHIFT: _shift,
+    RELAY: _relay,
+    RELINK: _relink,
+    TRADE: _trade,
+    MERGE: _merge,
+    SPLIT: _split,
+    NUDGE: _nudge,
+    SHORTCUT: _shortcut,
+}
+
+
+def move_mix(move: str, problem: Problem, tuning: Tuning) -> Array:
+    """Each attempt draws its kind from this array, so kinds that find nothing to do simply drop out of the mix."""
+    if move != "mixed":
+        return np.array([_NAMED[move]], np.int8)
+    traits = Traits(
+        numbered=problem.terminal_mask is not None,
+        saturated=bool(problem.terminals.sum() <= 2 * problem.max_links),
+        uneven=bool(problem.satellites <= TINY or np.ptp(problem.terminals)),
+        crowded=tuning.nudging and len(problem.visible) > 3 * NEARBY * problem.satellites * problem.slices,
+        unit_costs=problem.unit_costs,
+        sampled=problem.sampled,
+        ground=problem.ground is not None,
+    )
+    return np.repeat(list(_WEIGHTS), [weight(traits) for weight in _WEIGHTS.values()]).astype(np.int8)
+
+
+def searches_graph(problem: Problem, mix: Array) -> bool:
+    """Whether steps need a workspace. Given None instead, they are compiled without Dinic's algorithm."""
+    return checks_connectivity(problem) or mix[0] in (TREE, FLOW)
