@@ -12,7 +12,7 @@ from benchmarks import ablation, cities, gpu, hypatia, large, operations, qualit
 from benchmarks.common import Table
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
-from gpusa.report.canvas import BLUE, COLOURS, ORANGE, new_chart, rendered, with_legend
+from gpusa.report.canvas import BLUE, ORANGE, new_chart, rendered, with_legend
 from gpusa.wording import counted
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -23,7 +23,6 @@ BENCHMARKS = {
     "threads": scaling.threads,
     "chains": scaling.chains,
     "sweep": scaling.sweep,
-    "host": gpu.host_cost,
     "estimate": gpu.estimate,
     "gpu": gpu.on_device,
     "constraints": operations.constraints,
@@ -32,13 +31,17 @@ BENCHMARKS = {
     "order-degree": quality.order_degree,
     "one-slice": large.one_slice,
     "long-search": large.long_search,
-    "starlink": large.starlink_changing,
-    "static": large.starlink_static,
+    "starlink": large.starlink,
+    "memory": large.memory,
+    "mending": operations.mending,
+    "stress": operations.stress,
+    "steadiness": operations.steadiness,
     "real-shell": large.real_shell,
     "catalogue": large.real_catalogue,
     "others": large.others,
     "satnetwork": cities.satnetwork,
     "throughput": cities.throughput,
+    "rates": cities.rates,
     "trade-off": cities.trade_off,
     "hypatia": hypatia.measure,
     "terminals": terminals.prices,
@@ -68,13 +71,6 @@ def _draw_speed(table: Table) -> bytes:
     return rendered(with_legend(chart, 2), "png")
 
 
-def _draw_time(table: Table) -> bytes:
-    chart, axes = new_chart("Quality against time: one slice, delay", "seconds of search", "K")
-    for (source, ratios), colour in zip(table.data["ratios"].items(), COLOURS, strict=False):
-        axes.semilogx(table.data["seconds"], ratios, "o-", color=colour, label=source)
-    return rendered(with_legend(chart), "png")
-
-
 def _write(name: str, text: str, table: Table) -> None:
     """Each table stands in one page, between two comments that name it."""
     for page in DOCS.glob("*.md"):
@@ -82,8 +78,8 @@ def _write(name: str, text: str, table: Table) -> None:
         after = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", lambda m: f"{m[1]}{text}\n{m[2]}", before, flags=re.S)
         if after != before:
             page.write_text(after, "utf-8")
-    if draw := {"speed": _draw_speed, "time": _draw_time}.get(name):
-        (DOCS / f"{name}.png").write_bytes(draw(table))
+    if name == "speed":
+        (DOCS / "speed.png").write_bytes(_draw_speed(table))
 
 
 def main() -> None:

@@ -9,27 +9,27 @@ from benchmarks.common import Table, search
 from gpusa.search.tuning import Tuning
 
 _SMALL, _LARGE = "walker:60:90/9/2@900", "walker:48:400/20/7@700"
-_WIDE = {"slices": 4, "chains": 256, "steps": 1000, "init": "random"}
-_CAPPED = {"slices": 40, "max_changes": 4, "steps": 4000}
+_WIDE = {"slices": 1, "chains": 256, "steps": 1000, "init": "random"}
+_CAPPED = {"slices": 30, "max_changes": 4, "steps": 8000}
+_ONE = {"slices": 1, "steps": 30_000}
 # The idea, where it applies, and the tuning and options that switch it off.
 _TRIALS = (
-    ("mixed moves, against swaps alone", _SMALL, {"slices": 10}, {}, {"move": "swap"}),
+    ("mixed moves, against swaps alone", _SMALL, {"slices": 6, "steps": 20_000}, {}, {"move": "swap"}),
+    ("adopting links from the next slices", _SMALL, {"slices": 30, "steps": 5000}, {"adoption": 0}, {}),
+    ("spans that go as far as they can, 4 changes", _SMALL, _CAPPED, {"whole_spans": 0}, {}),
+    ("a soft cap, 4 changes", _SMALL, _CAPPED, {"strict_from": 0}, {}),
     ("straight lines as a start", _LARGE, {"slices": 1, "steps": 15_000}, {"lines": False, "motifs": False}, {}),
     (
         "a shell's symmetry, `--static`",
         _LARGE,
-        {"slices": 48, "static": True, "steps": 100_000},
+        {"slices": 24, "static": True, "steps": 60_000},
         {"symmetry": False},
         {},
     ),
-    ("a backbone, 20 changes", _LARGE, {"slices": 40, "max_changes": 20, "steps": 10_000}, {"backbone": False}, {}),
-    ("nudges", _LARGE, {"slices": 1, "steps": 30_000}, {"nudging": False}, {}),
-    ("temperature from sampled moves", _LARGE, {"slices": 1, "steps": 30_000}, {"derived_temperature": False}, {}),
-    ("own starts, against random ones", _LARGE, {"slices": 5, "steps": 8_000}, {}, {"init": "random"}),
+    ("nudges", _LARGE, _ONE, {"nudging": False}, {}),
+    ("temperature from sampled moves", _LARGE, _ONE, {"derived_temperature": False}, {}),
     ("resampling, 256 chains", _SMALL, _WIDE, {"resampling": False}, {}),
-    ("borrowing edits, 256 chains", _SMALL, _WIDE, {"borrowing": False}, {}),
-    ("looking ahead, 4 changes", _SMALL, _CAPPED, {}, {"look_ahead": 0}),
-    ("more heat under a cap, 4 changes", _SMALL, _CAPPED, {"capped_heat": 1.0}, {}),
+    ("adopting links from other chains, 256 chains", _SMALL, _WIDE, {"wide_adoption": 0}, {}),
     ("symmetric starts, hops", None, {"objective": "hops", "max_links": "2n", "steps": 100_000}, {"lifts": False}, {}),
 )
 _SEEDS = 2

@@ -1,6 +1,7 @@
 """From city to city: satnetwork's benchmark, throughput, and what delay costs in throughput."""
 
 import time
+from typing import Any
 
 import gpusa
 from benchmarks.common import Table, command, data_file, heaviest_cities
@@ -31,42 +32,37 @@ def satnetwork() -> Table:
     )
 
 
-def throughput() -> Table:
-    """Starlink with 100 cities, and 10 Gb/s on each link. The time is that of scoring one slice of the plan."""
-    network = gpusa.load("starlink", slices=1)
-    terms = {"traffic": heaviest_cities(100), "attach": "visible", "max_links": "2n"}
-    variants = {
-        "gpusa": {},
-        "`--processing-ms 2`": {"processing_ms": 2},
-        "`--congestion-price 5`": {"congestion_price": 5},
-        "`--objective hops`": {"objective": "hops"},
-    }
-    plans = {name: gpusa.optimise(network, **terms, **options) for name, options in variants.items()}
-    alone = gpusa.load(network.positions(0), start="2021-01-01T00:00:30")  # it has no baselines, which saves their time
-    summaries = {"gpusa": gpusa.evaluate(network, plans.pop("gpusa"), link_gbps=10, **terms).summary}
-    began = time.perf_counter()
-    summaries |= {name: gpusa.evaluate(alone, plan, link_gbps=10, **terms).summary for name, plan in plans.items()}
-    seconds = (time.perf_counter() - began) / len(plans)
-    summaries |= {BASELINE_TITLES[name]: each for name, each in summaries["gpusa"]["baselines"].items()}
+def _throughputs(rates: dict[str, Any], variants: dict[str, dict[str, Any]]) -> Table:
+    """Starlink with 100 cities. The time is that of the whole run, with the baselines."""
+    terms = {"traffic": heaviest_cities(100), "attach": "visible", "max_links": "2n", **rates}
+    found = {}
+    for name, options in variants.items():
+        began = time.perf_counter()
+        plan = gpusa.optimise("starlink", slices=1, **terms, **options)
+        found[name] = plan.summary | {"time": f"{time.perf_counter() - began:.0f} s"}
+    found |= {BASELINE_TITLES[name]: each for name, each in next(iter(found.values()))["baselines"].items()}
     rows = [
         [
             name,
             f"{each['ground_delay_ms']:.2f} ms",
-            f"{each['p95_delay_ms']:.1f} ms",
-            *(f"{each[f'{key}_gbps']:,.0f}" for key in ("throughput", "throughput_bound", "shortest_path")),
+            *(f"{each[f'{key}_gbps']:,.0f}" for key in ("throughput", "throughput_bound")),
+            each.get("time", ""),
         ]
-        for name, each in summaries.items()
+        for name, each in found.items()
     ]
-    return Table(
-        [
-            f"plan (one takes {seconds:.0f} s to score)",
-            "mean delay",
-            "95th percentile",
-            "Gb/s",
-            "at most",
-            "with shortest paths",
-        ],
-        rows,
+    return Table(["plan", "mean delay", "Gb/s", "at most", "whole run"], rows)
+
+
+def throughput() -> Table:
+    return _throughputs(
+        {"link_gbps": 10}, {"`--objective throughput`": {"objective": "throughput"}, "`--objective delay`": {}}
+    )
+
+
+def rates() -> Table:
+    short = {f"`--max-range-km {km}`": {"max_range_km": km} for km in (1500, 2000)}
+    return _throughputs(
+        {"link_rates": data_file("laser_rates.csv")}, {"`--objective throughput`": {"objective": "throughput"}, **short}
     )
 
 

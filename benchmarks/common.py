@@ -9,23 +9,24 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 
 from gpusa.metrics.slice_record import SlicePlan
+from gpusa.planning.starts import slice_costs
 from gpusa.runs.setup import new_planner, open_scenario
 from gpusa.runs.summary import summarise
 from gpusa.scenario.scenario import Scenario
-from gpusa.search.problem import Limits, Problem, new_problem
+from gpusa.search.encoding import new_problem
+from gpusa.search.problem import Problem
 from gpusa.search.tuning import Tuning
 from gpusa.settings import ComputeOptions, SearchOptions, Settings
 from gpusa.sweeps.cell import shared_inputs
 
-RELEASED = "6a63bef"  # gpusa 0.1
 _LIMIT_BROKEN = 3  # `evaluate` still gives its figures
 
 
@@ -43,8 +44,7 @@ def scenario_for(source: str, **options: Any) -> Iterator[Scenario]:
 
 
 def first_problem(scenario: Scenario) -> Problem:
-    view = scenario.view(0)
-    return new_problem(view.pairs, scenario.costs(view), Limits(scenario.terminals, scenario.max_links))[0]
+    return new_problem([slice_costs(scenario, instance := scenario.instance(0), instance.view)], scenario.limits())[0]
 
 
 def search(source: str, tuning: Tuning | None = None, **options: Any) -> dict[str, Any]:
@@ -70,19 +70,6 @@ def seconds_per_call(function: Callable[[], object], least: float = 0.3) -> floa
     return (time.perf_counter() - began) / calls
 
 
-@cache
-def released_checkout() -> Path:
-    """gpusa 0.1, from this repository's history. It stays in the temporary folder, so that it compiles only once."""
-    folder = Path(tempfile.gettempdir()) / f"gpusa-{RELEASED}"
-    if not (folder / "gpusa").is_dir():
-        folder.mkdir(exist_ok=True)
-        archive = subprocess.run(
-            ["git", "archive", RELEASED], cwd=Path(__file__).parents[1], capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
-    return folder
-
-
 def data_file(name: str) -> str:
     """A real file from the folder in $GPUSA_DATA. docs/performance.md says where each comes from."""
     path = Path(os.environ.get("GPUSA_DATA", "data")).absolute() / name
@@ -98,11 +85,22 @@ def heaviest_cities(count: int) -> np.ndarray:
     ]
 
 
-def command(line: str, released: bool = False, **environment: str) -> dict[str, Any]:
-    """A whole command's JSON, with its wall time, its peak memory, and any `rows` of slices.csv."""
+def command(line: str, keep: str | None = None, **environment: str) -> dict[str, Any]:
+    """A whole command's JSON, with its wall time, its peak memory, and any `slices` from slices.csv.
+
+    The result is kept only where `keep` names a folder for it.
+    """
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
-        home, began, peak = released_checkout() if released else Path(__file__).parents[1], time.perf_counter(), 0
-        arguments = [sys.executable, "-m", "gpusa", *line.split(), "--json", "--out", f"{folder}/out"]
+        home, began, peak = Path(__file__).parents[1], time.perf_counter(), 0
+        out = keep or f"{folder}/out"
+        arguments = [
+            sys.executable,
+            "-m",
+            "gpusa",
+            *line.split(),
+            "--json",
+            *["--out", out] * (not line.startswith("stress")),
+        ]
         process = psutil.Popen(
             arguments, cwd=home, env=os.environ | environment, stdout=output, stderr=subprocess.DEVNULL
         )
@@ -111,10 +109,10 @@ def command(line: str, released: bool = False, **environment: str) -> dict[str, 
             time.sleep(0.05)
         if process.returncode not in (0, _LIMIT_BROKEN if line.startswith("evaluate") else 0):
             raise SystemExit(f"gpusa {line} ended with status {process.returncode}")
-        seconds, table = time.perf_counter() - began, Path(folder, "out", "slices.csv")
+        seconds, table = time.perf_counter() - began, Path(out, "slices.csv")
         rows = list(csv.DictReader(table.read_text("utf-8").splitlines())) if table.exists() else []
         output.seek(0)
-        return json.load(output) | {"wall_seconds": seconds, "peak_mb": peak / 1e6, "rows": rows}
+        return json.load(output) | {"wall_seconds": seconds, "peak_mb": peak / 1e6, "slices": rows}
 
 
 def _peak_bytes(process: psutil.Process) -> int:
@@ -126,6 +124,12 @@ def _peak_bytes(process: psutil.Process) -> int:
             return sum(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
     except (OSError, psutil.Error):
         return 0
+
+
+def middle_mean(run: dict[str, Any], column: str) -> float:
+    """Over the middle half of a command's slices, which neither its start nor its end flatters."""
+    skipped = len(run["slices"]) // 4
+    return fmean(float(row[column]) for row in run["slices"][skipped : len(run["slices"]) - skipped])
 
 
 def spelled(seconds: float) -> str:

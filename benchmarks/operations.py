@@ -1,35 +1,86 @@
-"""What an operator's constraints cost, and what knowing the traffic gains."""
+"""What limits on changes cost, how a plan is mended, what it survives, and what knowing the traffic gains."""
 
 import os
 import tempfile
+from functools import cache
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 import gpusa
-from benchmarks.common import Table, search
+from benchmarks.common import Table, command
+from gpusa.runs.wording import BASELINE_TITLES
 
-_CONSTRAINTS = (
-    {},
-    {"min_connectivity": 3},
-    *({"max_changes": cap} for cap in (12, 8, 4)),
-    {"max_changes": 4, "look_ahead": 0},
-    *({"max_changes": cap} for cap in (2, 1)),
-    *({"change_cost": cost} for cost in (0.01, 0.05, 0.3)),
-)
+_LIMITS = ("--max-changes 8", "--max-changes 4", "--max-changes 2", "--change-cost 0.05", "--change-cost 0.3")
+_STARLINK = "starlink --max-links 2n --max-changes 100"
 
 
 def constraints() -> Table:
-    runs = [search("iridium", paper=True, **options) for options in _CONSTRAINTS]
+    rows = []
+    for options in _LIMITS:
+        run = command(f"run iridium --paper {options}")
+        delay, new = run["mean_delay_ms"], run["mean_links_changed"]
+        total = f"{delay + float(options.split()[1]) * new:.2f}" if "cost" in options else ""
+        rows.append([f"`{options}`", f"{new:.1f}", f"{delay:.2f} ms", total, f"{run['wall_seconds']:.1f} s"])
+    return Table(["options", "new links a slice", "mean delay", "with the price", "whole command"], rows)
+
+
+@cache
+def _starlink_plan() -> tuple[tempfile.TemporaryDirectory, dict[str, Any]]:
+    folder = tempfile.TemporaryDirectory()
+    return folder, command(f"run {_STARLINK} --slices 16", keep=f"{folder.name}/plan")
+
+
+def mending() -> Table:
+    """Ten satellites fail after four slices. Both plans cover the ten slices from then on."""
+    folder = _starlink_plan()[0].name
+    lost = np.random.default_rng(0).permutation(1584)[:10]
+    Path(folder, "down.csv").write_text("satellite,start,stop\n" + "".join(f"{each},240,\n" for each in lost))
+    Path(folder, "now.csv").write_text("satellite,start,stop\n" + "".join(f"{each},0,\n" for each in lost))
+    mended = command(
+        f"run {_STARLINK} --slices 10 --after {folder}/plan --start 2021-01-01T00:04:00 --outages {folder}/now.csv"
+    )
+    fresh = command(f"run {_STARLINK} --slices 16 --outages {folder}/down.csv")
     rows = [
         [
-            " ".join(f"`--{name.replace('_', '-')} {value}`" for name, value in options.items()) or "none",
-            *(f"{run['mean_links_changed']:.1f}", f"{run['mean_delay_ms']:.2f} ms", f"{run['mean_ratio']:.4f}"),
-            f"{run['mean_ratio'] / runs[0]['mean_ratio'] - 1:+.2%}",
+            name,
+            f"{fmean(float(row['mean_delay_ms']) for row in slices):.3f} ms",
+            differing,
+            f"{run['wall_seconds']:.1f} s",
         ]
-        for options, run in zip(_CONSTRAINTS, runs, strict=True)
+        for name, run, slices, differing in (
+            ("mended", mended, mended["slices"], f"{mended['mean_links_differing']:.0f}"),
+            ("planned afresh, knowing the failure", fresh, fresh["slices"][4:14], ""),
+        )
     ]
-    return Table(["options", "new links a slice", "mean delay", "mean K", "cost"], rows)
+    return Table(["plan", "mean delay", "links that differ from the first plan", "whole command"], rows)
+
+
+def stress() -> Table:
+    found = command(f"stress {_starlink_plan()[0].name}/plan")
+    cells: dict[tuple[str, int], dict[str, str]] = {}
+    for row in found["rows"]:
+        if row["lost"] in (158, 475) and row["topology"] != "static":
+            text = f"{row['connected_share']:.1%}, {row['mean_delay_ms']:.1f} ms"
+            cells.setdefault((row["how"], row["lost"]), {})[row["topology"]] = text
+    rows = [[how, str(lost), *map(own.__getitem__, ("plan", "motif", "grid"))] for (how, lost), own in cells.items()]
+    return Table([f"how (all curves take {found['wall_seconds']:.0f} s)", "lost", "gpusa", "best motif", "+Grid"], rows)
+
+
+def steadiness() -> Table:
+    run = _starlink_plan()[1]
+    plans = {"gpusa": run} | {BASELINE_TITLES[name]: each for name, each in run["baselines"].items()}
+    form = (
+        "{route_changes_median:.0%} ({route_changes_p95:.0%})",
+        "{delay_jump_median_ms:.2f} ({delay_jump_p95_ms:.2f}) ms",
+    )
+    rows = [
+        [name, f"{each['mean_delay_ms']:.2f} ms", *(text.format(**each["steadiness"]) for text in form)]
+        for name, each in plans.items()
+    ]
+    return Table(["plan", "mean delay", "slices in which a route changes", "jump in delay"], rows)
 
 
 def traffic() -> Table:

@@ -2,20 +2,11 @@
 
 import tempfile
 from itertools import product
-from statistics import median
 
 import numpy as np
 
 from benchmarks.common import Table, command, search
 
-_TURNS = 3
-# Mean K over 100 slices from one cold chain of 300,000 (hops) or 60,000 (delay) steps.
-_TARGETS = {
-    ("iridium", "hops"): 1.2939,
-    ("globalstar", "hops"): 1.5403,
-    ("iridium", "delay"): 1.1208,
-    ("globalstar", "delay"): 1.1399,
-}
 _ORDER_DEGREE = {
     66: "2.9231 (ODP, measured)",
     72: "2.98592 (optimal)",
@@ -26,16 +17,13 @@ _ORDER_DEGREE = {
 
 def defaults() -> Table:
     rows = []
-    for released, objective in product((False, True), ("delay", "hops")):  # so that nothing is left to compile
-        command(f"run iridium --paper --slices 2 --objective {objective}", released)
-    for (source, objective), target in _TARGETS.items():
+    for objective, source in product(("delay", "hops"), ("iridium", "globalstar")):
         line = f"run {source} --paper --objective {objective}"
-        turns = [(command(line), command(line, released=True)) for _ in range(_TURNS)]
-        run, old = turns[0]
-        seconds, old_seconds = (median(each["wall_seconds"] for each in runs) for runs in zip(*turns, strict=True))
-        figures = [f"{run['mean_ratio']:.4f}", f"{target}", f"{run['bound_ratio']:.4f}", f"{seconds:.1f} s"]
-        rows.append([source, objective, *figures, f"{old['mean_ratio']:.4f} in {old_seconds:.1f} s"])
-    return Table(["source", "objective", "mean K", "target", "lower bound", "whole command", "gpusa 0.1"], rows)
+        command(f"{line} --slices 2 --steps 100")  # so that nothing is left to compile
+        run = command(line)
+        figures = [f"{run['mean_ratio']:.4f}", f"{run['bound_ratio']:.4f}", f"{run['mean_links_changed']:.1f}"]
+        rows.append([source, objective, *figures, f"{run['wall_seconds']:.1f} s"])
+    return Table(["source", "objective", "mean K", "lower bound", "new links a slice", "whole command"], rows)
 
 
 def against_time() -> Table:
@@ -43,7 +31,7 @@ def against_time() -> Table:
     for source in ("iridium", "walker:60:120/12/5@1000", "telesat"):
         rows[source] = [search(source, slices=1, time_limit=limit)["mean_ratio"] for limit in limits]
     table = [[source, *(f"{ratio:.4f}" for ratio in ratios)] for source, ratios in rows.items()]
-    return Table(["source", *(f"K after {limit:g} s" for limit in limits)], table, {"seconds": limits, "ratios": rows})
+    return Table(["source", *(f"K after {limit:g} s" for limit in limits)], table)
 
 
 def order_degree() -> Table:

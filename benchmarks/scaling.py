@@ -1,39 +1,40 @@
 """Scaling over threads, over chains, and over a sweep's processes."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from statistics import median
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.common import Table, command, search
 
-_TURNS = 5
 _TOTAL_STEPS = 2_000_000
-_THREADED = (
-    ("iridium", {"objective": "delay", "slices": 8}),
-    ("iridium", {"objective": "hops", "slices": 5}),
-    ("starlink", {"objective": "delay", "slices": 1, "steps": 100_000}),
-    ("starlink", {"objective": "hops", "slices": 1, "steps": 8000}),
-)
-
-
-def _step(source: str, options: dict[str, Any], threads: int) -> float:
-    return float(search(source, paper=True, backend="cpu", threads=threads, **options)["step"])
+_THREADED = ("iridium", "iridium --max-changes 4", "starlink --slices 12")
+_MANY_CORES = 16
 
 
 def threads() -> Table:
-    """The control is two separate one-thread processes at once: the most that this machine's second core gives."""
+    """Whole commands. The control is two one-thread commands at once: the most that this machine's second core gives.
+
+    The estimate is Amdahl's, with all that two threads lose against the control taken as serial work.
+    """
     rows = []
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for source, options in _THREADED:
-            step, turns = partial(_step, source, options), []
-            for _ in range(_TURNS):
-                one, two, apart = step(1), step(2), list(pool.map(step, (1, 1)))
-                turns.append((one / two, sum(one / each for each in apart)))
-            gains = [f"{median(each):.2f}× ({min(each):.2f} to {max(each):.2f})" for each in zip(*turns, strict=True)]
-            rows.append([source, options["objective"], *gains])
-    return Table(["source", "objective", "two threads over one", "control: two processes"], rows)
+    with ThreadPoolExecutor(2) as pool:
+        for options in _THREADED:
+            one, two = (command(f"run {options} --threads {count}")["wall_seconds"] for count in (1, 2))
+            apart = sum(one / each["wall_seconds"] for each in pool.map(command, [f"run {options} --threads 1"] * 2))
+            share = one / two / apart
+            serial = max(0.0, 1 / share - 1)
+            estimate = 1 / (serial + (1 - serial) / _MANY_CORES)
+            rows.append(
+                [
+                    f"`{options}`",
+                    f"{one:.0f} s",
+                    f"{one / two:.2f}×",
+                    f"{apart:.2f}×",
+                    f"{share:.0%}",
+                    f"{estimate:.1f}×",
+                ]
+            )
+    return Table(
+        ["`gpusa run`", "one thread", "two threads", "two processes", "share of that", "16 cores (estimate)"], rows
+    )
 
 
 def chains() -> Table:

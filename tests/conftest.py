@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from gpusa.backends.workers import Workers
 from gpusa.cli import app
 from tests.emulation import runtime
 
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+REAL_DATA = os.environ.get("GPUSA_DATA")
 RUNTIME = runtime.install()
 
 
@@ -23,9 +24,9 @@ def workers():
 
 @pytest.fixture
 def data():
-    if not REAL_DATA.is_dir():
-        pytest.skip("the real orbit files are not beside this checkout")
-    return REAL_DATA
+    if not REAL_DATA:
+        pytest.skip("GPUSA_DATA does not name a folder of real files; see docs/performance.md")
+    return Path(REAL_DATA).absolute()
 
 
 @pytest.fixture

@@ -134,6 +134,7 @@ def sweep(
     source: Source,
     *,
     seeds: int = 1,
+    each: bool = False,
     out: PathName | None = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -143,6 +144,7 @@ def sweep(
 ) -> Sweep:
     """Run every combination of the listed values, as in `delta=[1.15, 1.2]`, with each of so many seeds.
 
+    A Walker shell's fields take lists too, and `each` takes a list of sources one at a time.
     With `out`, cells are stored as they finish, and the same call does only what is missing. A cell that fails raises
     nothing: see `status` and `error` in its row.
     """
@@ -152,7 +154,9 @@ def sweep(
     caller, grid = _Caller(source, progress), new_grid(_with_plans_as_links(options), seeds)
     placement = Placement(None if workers is None else checked("workers", whole(1, 1024), workers), scheduler)
     with tempfile.TemporaryDirectory() if out is None else nullcontext(as_path("out", out)) as folder:
-        done = run_sweep(_source(source), grid, Path(folder), placement, overwrite, on_progress=caller.advance)
+        done = run_sweep(
+            _source(source), grid, Path(folder), placement, overwrite, on_progress=caller.advance, each=each
+        )
     caller.warn(*done.summary["warnings"])
     return Sweep(done.rows, done.summary)
 

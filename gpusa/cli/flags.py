@@ -21,8 +21,10 @@ _SOURCES = typer.Argument(
     "walker:53:1584/72/39@550, a file or a folder. Several form one network.",
 )
 Sources = Annotated[list[str] | None, _SOURCES]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out already holds.")]
+Json = Annotated[
+    bool, typer.Option("--json", metavar="", help="Print one JSON object, and nothing else, on standard output.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", metavar="", help="Replace what --out already holds.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out of a run, an evaluation or a sweep.")]
 
 
@@ -32,7 +34,7 @@ def _parameter(option: Field[Any], as_list: bool) -> inspect.Parameter:
         text += (
             f" Default: {option.default:g}." if isinstance(option.default, float) else f" Default: {option.default}."
         )
-    metavar = kind.metavar or None
+    metavar = kind.metavar or ""
     if kind.wanted.startswith("one of"):  # as a metavar, the choices would squeeze every other column
         text, metavar = f"{text} {kind.wanted.capitalize()}.", "NAME"
     shown = f"{metavar},..." if as_list else metavar

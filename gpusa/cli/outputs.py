@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gpusa.cli.flags import Folder, Json, Overwrite, command
-from gpusa.cli.terminal import columns, say, say_json, warn
+from gpusa.cli.terminal import columns, note, say, say_json, warn
 from gpusa.exports.request import FORMATS, Request
 from gpusa.options import checked, one_of
 from gpusa.wording import figure
@@ -38,8 +38,8 @@ def report(
         else report_folder(folders[0], out, kind, overwrite)
     )
     warn(warnings)
-    for path in paths:
-        say(str(path))
+    for path in paths:  # standard output lists only the page and the charts, which scripts go on to open
+        (note if path.suffix in (".csv", ".tex") and path != out else say)(str(path))
 
 
 @command()
@@ -57,7 +57,7 @@ def export(
         typer.Option(metavar="X", help="Each link's rate, for ion and hdtn. Default: by --link-rates, or 100."),
     ] = None,
     dated: Annotated[
-        bool, typer.Option("--dated", help="For ion: count from the plan's start, not from loading.")
+        bool, typer.Option("--dated", metavar="", help="For ion: count from the plan's start, not from loading.")
     ] = False,
     step_ms: Annotated[
         str | None, typer.Option(metavar="N", help="For hypatia-run: its time step. Default: half a slice.")

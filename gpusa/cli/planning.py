@@ -36,7 +36,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the run in --out, with its own options.")
+        bool, typer.Option("--resume", metavar="", help="Go on with the run in --out, with its own options.")
     ] = False,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -63,7 +63,9 @@ def run(
 @command(SourceOptions, ProblemOptions)
 def inspect(
     sources: Sources = None,
-    names: Annotated[bool, typer.Option("--names", help="Also list each satellite's index and name.")] = False,
+    names: Annotated[
+        bool, typer.Option("--names", metavar="", help="Also list each satellite's index and name.")
+    ] = False,
     json: Json = False,
     **options: Any,
 ) -> None:

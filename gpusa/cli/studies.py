@@ -11,7 +11,7 @@ from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, 
 from gpusa.errors import InputError
 from gpusa.options import checked, whole
 from gpusa.records import SweepManifest
-from gpusa.runs.wording import network_rows
+from gpusa.runs.wording import sweep_rows
 from gpusa.settings import ComputeOptions, ProblemOptions, SearchOptions, SourceOptions
 from gpusa.sweeps.grid import AXES, new_grid, read_sweep_file
 
@@ -30,6 +30,9 @@ def sweep(
         str | None, typer.Option(metavar="FILE", help="A TOML file of options; flags override it.")
     ] = None,
     seeds: Seeds = None,
+    each: Annotated[
+        bool, typer.Option("--each", metavar="", help="Try the sources one at a time, and not as one network.")
+    ] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The sweep folder. Default: in sweeps/.")] = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
@@ -37,10 +40,20 @@ def sweep(
     json: Json = False,
     **options: Any,
 ) -> None:
-    """Run every combination of the listed values. Run it again to do only what is missing."""
+    """Run every combination of the listed values. Run it again to do only what is missing.
+
+    A Walker shell's fields take lists too, as in walker:50,70:60/6/1@1400.
+    """
     if not config and sources and sources[-1].lower().endswith(".toml"):
         *sources, config = sources
-    given = {"sources": sources or None, "seeds": seeds, "out": out, "workers": workers, "scheduler": scheduler}
+    given: dict[str, Any] = {
+        "sources": sources or None,
+        "seeds": seeds,
+        "out": out,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    given["each"] = each or None
     settings = (read_sweep_file(config) if config else {}) | {k: v for k, v in given.items() if v is not None} | options
     own: dict[str, Any] = {name: settings.pop(name, None) for name in given}
     if not own["sources"]:
@@ -52,14 +65,16 @@ def sweep(
     said: list[str] = []
 
     def begin(manifest: SweepManifest, work: str) -> None:
-        note(columns([*network_rows(manifest["survey"]), ("Cells", work)]))
+        note(columns([*sweep_rows(manifest), ("Cells", work)]))
         said.extend(manifest["survey"]["warnings"])
         warn(said)
         on_interrupt("Finished cells are saved. Run the same command again, without --overwrite, to do the rest.")
 
     with Bar("Sweeping") as bar:
         placement = Placement(_workers(own["workers"]), own["scheduler"] and str(own["scheduler"]))
-        summary, _, status = run_sweep(own["sources"], grid, folder, placement, overwrite, begin, bar.show)
+        summary, _, status = run_sweep(
+            own["sources"], grid, folder, placement, overwrite, begin, bar.show, bool(own["each"])
+        )
     warn(each for each in summary["warnings"] if each not in said)
     if json:
         say_json(summary | {"out": str(folder)})
@@ -78,7 +93,9 @@ def sweep(
 
 @command()
 def reproduce(
-    quick: Annotated[bool, typer.Option("--quick", help="A few slices and two seeds, to check that it works.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", metavar="", help="A few slices and two seeds, to check that it works.")
+    ] = False,
     seeds: Seeds = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the tables and figure 7 here.")] = None,
     workers: Workers = None,

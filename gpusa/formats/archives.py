@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked if it is gzip, zip or tar. The size limit holds for what comes out."""
+"""A file's bytes, unpacked if it is gzip, zip, tar or a workbook. The size limit holds for what comes out."""
 
 import gzip
 import io
@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from gpusa.errors import InputError
+from gpusa.formats.workbooks import first_sheet
 from gpusa.limits import MAX_FILE_BYTES, MAX_SATELLITES
 
 _MOST_LAYERS = 3
@@ -17,7 +18,7 @@ _NOT_DATA = re.compile(
     r"(read_?me|licen[cs]e|copying|notice|manifest|changelog|citation)\b.*|.*\.(md|rst|pdf|png|jpe?g)|thumbs\.db|desktop\.ini",
     re.I,
 )
-_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_OFFICE_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
 class Blob(NamedTuple):
@@ -78,10 +79,14 @@ class _Unpacker:
             return [Blob(blob.path, self._read(gzip.GzipFile(fileobj=data)))]
         if blob.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = zipfile.ZipFile(data)
-            if _WORKBOOK_PARTS.intersection(archive.namelist()):
-                raise InputError(f"{blob.path} is a spreadsheet workbook or an Office document. Save the sheet as CSV.")
             if sum(each.file_size for each in archive.infolist()) > self._room:
                 raise self._too_large()
+            if "xl/workbook.xml" in archive.namelist():
+                return [Blob(blob.path, first_sheet(blob.path, blob.data, self._notes))]
+            if _OFFICE_PARTS.intersection(archive.namelist()):
+                raise InputError(
+                    f"{blob.path} is an Office document, and no .xlsx workbook. Save the sheet as CSV or .xlsx."
+                )
             names = self._wanted(blob, [each.filename for each in archive.infolist() if not each.is_dir()])
             return [Blob(f"{blob.path}/{name}", self._read(archive.open(name))) for name in names]
         if blob.data[257:262] == b"ustar":

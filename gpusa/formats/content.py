@@ -39,6 +39,8 @@ class Pass(NamedTuple):
     ends: tuple[str, str]
     times: Array  # in UTC, from its start to its stop
     km: Array | None  # at those times
+    labels: tuple[str, str]  # the ends as the report writes them
+    on_the_ground: tuple[str, ...]  # those of the ends that are no satellites
 
 
 Content = list[Shell] | list[ElementSet] | list[Ephemeris] | list[KeplerOrbit] | list[Pass] | Sliced

@@ -11,7 +11,8 @@ from gpusa.orbits.earth import DAY, seconds_of
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"[T ,_]{1,3}(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([AP]M)? ?(?:Z|UTCG?|GMT)? ?(?:([+-])(\d\d):?(\d\d)?)?$",
+    r"[T ,_]{1,3}(\d{1,2}):([ \d]\d)(?::([ \d]\d(?:[.,]\d*)?))? ?([AP]M)? ?"
+    r"(?:Z|UTCG?|GMT)? ?(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\b")

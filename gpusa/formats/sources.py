@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from gpusa.errors import InputError
 from gpusa.formats import memory
 from gpusa.formats.archives import Blob, is_about_the_data, is_hidden, read_blobs
 from gpusa.formats.content import Content, Positions, Sliced
-from gpusa.formats.orbits import keplerian, oem, omm, sp3, starlink, stk_ephemeris, tle
+from gpusa.formats.orbits import gmat, keplerian, oem, omm, sp3, starlink, stk_ephemeris, tle
 from gpusa.formats.slices import matlab, matrices, positions, slice_files, stk_reports
 from gpusa.formats.slices.graphs import read_graphs
 from gpusa.formats.slices.matrices import Matrices
@@ -31,6 +32,7 @@ _READERS: tuple[tuple[str, Callable[[Document, SourceOptions], Content | None]],
     ("SP3", sp3.read_sp3),
     ("Starlink ephemeris", starlink.read_starlink),
     ("TLE", tle.read_tle),
+    ("GMAT report", gmat.read_gmat),
     ("", lambda document, _: refuse_unsupported(document)),
     ("STK report", stk_reports.read_stk_report),
     ("OMM", omm.read_omm),
@@ -40,6 +42,8 @@ _READERS: tuple[tuple[str, Callable[[Document, SourceOptions], Content | None]],
     ("positions", positions.read_satnetwork_positions),
     ("matrices", matrices.read_matrix_text),
 )
+_FOR_BARE_NUMBERS = 2  # the last so many need no header
+_ONLY_NUMBERS = re.compile(r"(?:[\d\s.,;|+-]++|(?<=[\d.])e|inf|nan)*+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,19 @@ class Source:
 
 
 def _from_text(document: Document, options: SourceOptions, notes: list[str]) -> Source:
-    for kind, read in _READERS:
+    is_bare = _ONLY_NUMBERS.fullmatch(document.text)
+    for kind, read in _READERS[-_FOR_BARE_NUMBERS:] if is_bare else _READERS:
         if (content := read(document, options)) is not None:
             notes += document.all_notes()
             return Source(document.path, kind, document.digest, content)
     number, line = document.lines[0]
+    if is_bare:
+        raise document.error(number, matrices.NEEDS_A_HEADER)
     raise document.error(
         number,
         f"no known format begins with {excerpt(line)}. gpusa reads TLE, OMM, OEM, SP3, STK's files, matrices, and "
-        "tables "
-        "of elements, of slice,satellite,x,y,z or of slice,a,b,km. If this was a download, it may be an error message.",
+        "tables of elements, of slice,satellite,x,y,z or of slice,a,b,km. "
+        "If this was a download, it may be an error message.",
     )
 
 

@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Office document. Save it as CSV or .xlsx",
     **dict.fromkeys(
         (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x1f\x9d", b"\x28\xb5\x2f\xfd"),
         "compressed, and not with gzip or zip. Unpack it first",

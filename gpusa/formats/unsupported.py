@@ -13,6 +13,7 @@ _SIGNS = {
     r"(?is)^\s*stk\.v\.\d.*?BEGIN +(\w+)": "an STK {} file",
     r'(?s)^\s*\[\s*\{.{0,500}"id"\s*:\s*"document"': "CZML",
     r'"type"\s*:\s*"Feature(?:Collection)?"': "GeoJSON",
+    r"(?s)^\s*Target: \w+\s.*Observer": "a report of GMAT's ContactLocator, about ground stations",
     r"^H1 CPF": "a CPF prediction",
     r"\$\$SOE|JPL/HORIZONS": "a JPL Horizons table",
 }

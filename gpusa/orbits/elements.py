@@ -27,6 +27,7 @@ class ElementSet(NamedTuple):
     anomaly_deg: float
     drag: float = 0.0
     decay: float = math.inf  # when the catalogue says that it came down
+    designator: str = ""  # the international one: the launch, and the piece
 
     @property
     def semi_major_km(self) -> float:

@@ -1,9 +1,11 @@
 """Which element sets, and which ephemerides, are of one object. Labels are reused, so the orbit must agree too."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from functools import cache
 from typing import Any
 
@@ -14,10 +16,19 @@ from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, MU_KM3_S2, julian
 from gpusa.orbits.elements import ElementSet
 from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris, Segment
 
+_DESIGNATOR = re.compile(r"(\d\d|\d{4}-)(?!000)\d{3}[A-Z]{1,3}")
 _J2 = 1.08263e-3
 _PHASE_KNOWN_DAYS = 3  # after that, drag and manoeuvres may have moved a satellite anywhere along its orbit
 _SAME_EPOCH_DAYS = 1e-3
 _SAME_PLACE_KM = {True: 100.0, False: 1.0}  # for ephemerides with one label, and for those without any
+
+
+class Trust(Enum):
+    """What tells satellites apart. Only runs that an earlier release began use anything but ALL."""
+
+    LABELS = auto()  # catalogue numbers and names, exactly as written
+    ORBITS = auto()  # those, where the orbits agree
+    ALL = auto()  # also designators, and the kinds of object in STK's reports
 
 
 def _plane_tolerance(days: Array) -> Array:
@@ -64,16 +75,27 @@ def _objects_under_one_number(sets: list[ElementSet]) -> list[list[ElementSet]]:
     return objects
 
 
-def element_objects(sets: Sequence[ElementSet], by_label: bool = False) -> list[list[ElementSet]]:
-    """Each object's element sets. With `by_label`, the catalogue number alone decides."""
+def _is_one_history(sets: list[ElementSet]) -> bool:
+    """Where the name and a real designator agree too, they outweigh any change of orbit between two epochs."""
+    labels = {(each.name.casefold(), each.designator) for each in sets}
+    orbits = {(each.epoch, each.node_deg, each.anomaly_deg) for each in sets}
+    return (
+        len(labels) == 1
+        and bool(_DESIGNATOR.fullmatch(sets[0].designator))
+        and len(orbits) == len({each.epoch for each in sets})
+    )
+
+
+def element_objects(sets: Sequence[ElementSet], trust: Trust = Trust.ALL) -> list[list[ElementSet]]:
+    """Each object's element sets."""
     numbered = defaultdict(list)
     for each in sets:
         numbered[each.number].append(each)
-    return [
-        own
-        for group in numbered.values()
-        for own in ([group] if by_label or len(group) == 1 else _objects_under_one_number(group))
-    ]
+    objects = []
+    for group in numbered.values():
+        is_one = trust is Trust.LABELS or len(group) == 1 or (trust is Trust.ALL and _is_one_history(group))
+        objects += [group] if is_one else _objects_under_one_number(group)
+    return objects
 
 
 def _plane_and_size(segment: Segment) -> Array:

@@ -17,7 +17,7 @@ from gpusa.report.stress_charts import stress_charts
 from gpusa.report.sweep_charts import sweep_charts
 from gpusa.report.viewer import asset, viewer_data, viewer_markup, viewer_script
 from gpusa.runs.run import Run
-from gpusa.runs.wording import network_rows, result_rows, terms_rows
+from gpusa.runs.wording import network_rows, result_rows, sweep_rows, terms_rows
 from gpusa.sweeps.analysis import analyse, findings, settings_table
 from gpusa.sweeps.grid import Grid
 from gpusa.sweeps.store import SweepFolder
@@ -99,7 +99,7 @@ def sweep_page(folder: SweepFolder) -> tuple[str, Charts]:
     found = "".join(f"<li>{escape(line)}</li>" for line in lines)
     body = (
         f'<div class="top"><section><h2>Findings</h2><ul>{found}</ul></section><section><h2>Network</h2>'
-        f"{_facts([*network_rows(manifest['survey']), *warnings])}</section></div>{_figures(charts)}"
+        f"{_facts([*sweep_rows(manifest), *warnings])}</section></div>{_figures(charts)}"
         f"<h2>Means over the seeds, ± their 95% confidence interval</h2>{_table(settings_table(summary))}"
     )
     return _page(manifest, body), charts

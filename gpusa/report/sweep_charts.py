@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter
 
 from gpusa.report.canvas import COLOURS, Charts, new_chart, with_legend
 from gpusa.sweeps.analysis import label, shown
+from gpusa.sweeps.constellations import varying_field
 
 _MOST_PANELS = 12  # sets of heat maps; the table has every setting
 _MOST_LABELLED_CELLS = 80
@@ -93,10 +94,44 @@ def _trade_off(settings: list[dict[str, Any]]) -> Figure:
     return with_legend(chart, 2) if len(series) > 1 else chart
 
 
+def _by_constellation(labels: list[str], settings: list[dict[str, Any]], column: str, title: str, unit: str) -> Figure:
+    """Against the field of the Walker shell that varies, if one alone does."""
+    field = varying_field(labels)
+    chart, axes = new_chart(title, field[0] if field else "", f"{unit}, with 95% interval")
+    places, series = dict(zip(labels, field[1] if field else range(len(labels)), strict=True)), defaultdict(list)
+    for each in settings:
+        rest = tuple(item for item in each["setting"].items() if item[0] != "source")
+        series[rest].append((places[each["setting"]["source"]], each[column]["mean"], each[column]["margin"] or 0))
+    for (rest, points), colour in zip(series.items(), COLOURS, strict=False):
+        style = {"color": colour, "capsize": 2, "markersize": 4, "label": label(dict(rest))}
+        axes.errorbar(*zip(*sorted(points), strict=True), fmt="o-" if field else "o", **style)
+    if not field:
+        axes.set_xticks(range(len(labels)), map(_short, labels), rotation=20, ha="right", fontsize=8)
+        axes.margins(x=0.15)
+    return with_legend(chart, 2) if len(series) > 1 else chart
+
+
+def _short(value: Any) -> str:
+    """For a chart, in which a dollar sign would begin a formula."""
+    text = shown(value)
+    return (text if "@" in text else text.rpartition("/")[2])[-32:].replace("$", r"\$")
+
+
 def sweep_charts(axes: dict[str, list[Any]], summary: dict[str, Any]) -> Charts:
     settings, varying = summary["settings"], summary["varying"]
     if not settings:
         return {}
+    if "source" in varying:
+        figures = {
+            "mean_delay_ms": ("Delay by constellation", "ms"),
+            "throughput_gbps": ("Throughput by constellation", "Gb/s"),
+        }
+        figures["mean_ratio"] = ("K by constellation", "mean K")
+        return {
+            f"{column}_by_source": _by_constellation(axes["source"], known, column, *words)
+            for column, words in figures.items()
+            if (known := [each for each in settings if column in each])
+        }
     down, across = list(dict.fromkeys([*varying, "delta", "cooling"]))[:2]  # δ and cooling come first where they vary
     ticks = {name: sorted(axes[name], key=lambda value: (value is None, value)) for name in (down, across)}
     panels = defaultdict(list)

@@ -29,6 +29,7 @@ from gpusa.runs.store import MANIFEST, RunFolder
 from gpusa.scenario.feasibility import check_limits
 from gpusa.scenario.inputs import Inputs
 from gpusa.settings import Settings
+from gpusa.version import __version__
 
 
 class RunWatcher(Watcher):
@@ -60,7 +61,7 @@ def _resumed_inputs(source: Source, settings: Settings, folder: RunFolder, store
     network, earlier = network_after(source or stored["sources"], settings)
     refuse_changed_files(folder.path, {"sources": stored["digests"].get("sources", "")}, {"sources": network.digest})
     if list(network.names) != stored["names"]:
-        network = format_1.network_as_first_read(network)
+        network = format_1.network_as_first_read(network, stored["names"])
     if (list(network.names), network.slices) != (stored["names"], stored["survey"]["slices"]):
         raise damaged(folder.path / MANIFEST, "its satellites or slices are not those that its sources give")
     # A finished run needs no start, which may have been a file of the run that it replaced.
@@ -157,5 +158,5 @@ def run_job(source: Source, settings: Settings, to: Destination, watcher: RunWat
                 refuse_mismatch(folder, stored, folder)
             else:
                 folder = folder.for_a_new_run(to.overwrite)
-            replays = not stored or stored["versions"].get("gpusa") == manifest["versions"]["gpusa"]
+            replays = not stored or stored["versions"].get("gpusa") == __version__
             return _plan_into(folder, to.out, planner, manifest, watcher, replays)

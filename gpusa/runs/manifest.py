@@ -107,7 +107,9 @@ def new_manifest(scenario: Scenario, settings: Settings, searching: bool) -> Man
 def refuse_changed_files(folder: object, stored: dict[str, str], digests: dict[str, str]) -> None:
     for name in stored | digests:
         if stored.get(name) != digests.get(name):
-            what = {"sources": "The source", "after": "The run of --after"}.get(name, f"The {flag_name(name)} file")
+            what = {"sources": "The source", "after": "The run of --after"}.get(
+                name.split()[0], f"The {flag_name(name)} file"
+            )
             raise InputError(
                 f"{what} differs from the one that {folder} was begun with. Use the same, or another --out, or "
                 "start again with --overwrite."

@@ -5,7 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from gpusa.errors import listed
-from gpusa.records import BaselineSummary, Manifest, ShellRecord, SitesRecord, Steadiness, Summary, Survey, TrafficMeans
+from gpusa.records import (
+    BaselineSummary,
+    Manifest,
+    ShellRecord,
+    SitesRecord,
+    Steadiness,
+    Summary,
+    Survey,
+    SweepManifest,
+    TrafficMeans,
+)
 from gpusa.wording import counted, figure
 
 Rows = list[tuple[str, str]]
@@ -51,6 +61,13 @@ def network_rows(survey: Survey) -> Rows:
     if survey["isolated"]:
         rows.append(("Isolated", listed(survey["isolated"])))
     return rows
+
+
+def sweep_rows(manifest: SweepManifest) -> Rows:
+    rows = network_rows(manifest["survey"])
+    if "source" not in manifest["axes"]:
+        return rows
+    return [("Sources", listed(manifest["axes"]["source"], 8)), *(row for row in rows if row[0] in ("Time", "Visible"))]
 
 
 def _sites(sites: SitesRecord) -> str:
@@ -186,6 +203,8 @@ def result_rows(summary: Summary) -> Rows:
     titles = {"setup": "During set-up", "link_failure": "Worst link lost", "satellite_failure": "Worst satellite lost"}
     rows += [(title, _partial(summary, prefix)) for prefix, title in titles.items() if f"{prefix}_connected" in summary]
     rows += [(title[0].upper() + title[1:], _baseline(each)) for _, title, each in distinct_baselines(summary)]
+    if not summary["baselines"]:
+        rows.append(("+Grid", "none, since no single shell with distinct planes was found"))
     if "valid" not in summary and summary["mean_links_changed"] > _MANY_CHANGES * summary["mean_links"]:
         share = summary["mean_links_changed"] / summary["mean_links"]
         rows.append(("Changes", f"{share:.0%} of the links change each slice; see --max-changes and --static"))

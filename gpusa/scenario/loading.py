@@ -16,7 +16,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import InfeasibleError, InputError, listed
 from gpusa.formats.content import Pass, Sliced
-from gpusa.formats.slices.passes import links_in_passes
+from gpusa.formats.slices.passes import between_satellites, links_in_passes
 from gpusa.formats.sources import Source, read_sources
 from gpusa.limits import MAX_SATELLITES
 from gpusa.options import InMemory
@@ -24,7 +24,7 @@ from gpusa.orbits.constellation import Fleet, Group
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, PAPER_START, iso, seconds_of
 from gpusa.orbits.elements import Catalogue, ElementSet
 from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris
-from gpusa.orbits.identity import element_objects, ephemeris_objects
+from gpusa.orbits.identity import Trust, element_objects, ephemeris_objects
 from gpusa.orbits.kepler import KeplerOrbit, KeplerOrbits
 from gpusa.orbits.osculating import orbits_of, states_of
 from gpusa.orbits.walker import Shell, named_shell
@@ -71,10 +71,10 @@ def _is_selected(member: Member, options: SourceOptions) -> bool:
 
 
 def _one_set_each(
-    sets: list[ElementSet], start: float | None, by_label: bool, warnings: list[str]
+    sets: list[ElementSet], start: float | None, trust: Trust, warnings: list[str]
 ) -> dict[int, ElementSet]:
     """By the `id` of each object's first set, the one to use: that nearest the start, or else the newest."""
-    objects, place = element_objects(sets, by_label), {id(each): at for at, each in enumerate(sets)}
+    objects, place = element_objects(sets, trust), {id(each): at for at, each in enumerate(sets)}
     if len(objects) < len(sets):
         rule = "the newest" if start is None else "the one nearest the start"
         warnings.append(f"{len(sets) - len(objects)} element sets repeat an object; for each object, {rule} is used.")
@@ -86,13 +86,13 @@ def _one_set_each(
     for own in objects:
         own.sort(key=lambda each: place[id(each)])
         best = min(own, key=lambda each: -each.epoch if start is None else abs(each.epoch - start))
-        chosen[id(own[0])] = best._replace(decay=math.inf if by_label else min(each.decay for each in own))
+        chosen[id(own[0])] = best._replace(decay=math.inf if trust is Trust.LABELS else min(each.decay for each in own))
     return chosen
 
 
-def _joined(pieces: list[Ephemeris], by_label: bool, warnings: list[str]) -> dict[int, Ephemeris]:
+def _joined(pieces: list[Ephemeris], trust: Trust, warnings: list[str]) -> dict[int, Ephemeris]:
     """By the `id` of each object's first piece, the whole."""
-    found = zip(pieces, ephemeris_objects(pieces, by_label), strict=True)
+    found = zip(pieces, ephemeris_objects(pieces, trust is Trust.LABELS), strict=True)
     objects = {id(piece): whole for piece, whole in found if whole}
     if spread := len({(each.path, each.label) for each in pieces}) - len(
         {(each.path, each.label) for each in objects.values()}
@@ -105,13 +105,13 @@ def _joined(pieces: list[Ephemeris], by_label: bool, warnings: list[str]) -> dic
 
 
 def _members(
-    sources: list[Source], options: SourceOptions, start: float | None, by_label: bool, warnings: list[str]
+    sources: list[Source], options: SourceOptions, start: float | None, trust: Trust, warnings: list[str]
 ) -> list[Member]:
     """Each object once, in the place where it first appears."""
     members = [member for source in sources if isinstance(source.content, list) for member in source.content]
     kept: dict[int, Member] = {id(each): each for each in members if isinstance(each, Shell | KeplerOrbit)}
-    kept |= _one_set_each([each for each in members if isinstance(each, ElementSet)], start, by_label, warnings)
-    kept |= _joined([each for each in members if isinstance(each, Ephemeris)], by_label, warnings)
+    kept |= _one_set_each([each for each in members if isinstance(each, ElementSet)], start, trust, warnings)
+    kept |= _joined([each for each in members if isinstance(each, Ephemeris)], trust, warnings)
     return [kept[id(each)] for each in members if id(each) in kept and _is_selected(kept[id(each)], options)]
 
 
@@ -182,11 +182,11 @@ def _from_orbits(
     passes: list[Pass],
     options: SourceOptions,
     given: float | None,
-    by_label: bool,
+    trust: Trust,
     warnings: list[str],
 ) -> Timeline:
     """With passes too, a link must be in one of them."""
-    members = _members(sources, options, given, by_label, warnings)
+    members = _members(sources, options, given, trust, warnings)
     start = _default_start(members) if given is None else given
     slices = _covered_slices(members, options, start)
     end = start + slices * options.slice_seconds
@@ -219,34 +219,47 @@ def _without_isolated(network: SlicedNetwork) -> SlicedNetwork:
     return replace(network, names=names, warnings=(*network.warnings, note), kept=selected, cache={})
 
 
+def _each_note_once(notes: list[str]) -> list[str]:
+    """Like files give like notes."""
+    files: dict[str, list[str]] = {}
+    for note in notes:
+        path, _, message = note.partition(": ")
+        files.setdefault(message or note, []).append(note if not message else path)
+    return [
+        note if own[0] == note else f"{own[0]}{f' and {len(own) - 1:,} more files' * (len(own) > 1)}: {note}"
+        for note, own in files.items()
+    ]
+
+
 def load_network(
     names: Sequence[str | InMemory],
     options: SourceOptions,
     inspecting: bool = False,
-    by_label: bool = False,
+    trust: Trust = Trust.ALL,
     origin: float | None = None,
 ) -> SlicedNetwork:
     """To inspect, one satellite is enough, and those that fail are named in a warning and left out.
 
-    `by_label` trusts catalogue numbers and names, and ignores decay dates, as the first release did. Orbits without an
-    epoch are as described at the time `origin`, or else at the start.
+    Orbits without an epoch are as described at the time `origin`, or else at the start.
     """
     options = replace(options, drop_failed=True) if inspecting else options
     if not names:
         raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file.")
     warnings: list[str] = []
     sources = [source for name in names for source in read_sources(name, options, warnings)]
+    warnings[:] = _each_note_once(warnings)
     if len(warnings) > _MOST_NOTES:  # as from a folder of like files
         warnings[_MOST_NOTES:] = [f"There are {len(warnings) - _MOST_NOTES:,} more notes on the files."]
     given = seconds_of(datetime.fromisoformat(options.start)) if options.start else None
     items = [item for source in sources if isinstance(source.content, list) for item in source.content]
     passes = [item for item in items if isinstance(item, Pass)]
+    only_passes, passes = len(passes) == len(items), between_satellites(passes, trust, warnings)
     if any(isinstance(source.content, Sliced) for source in sources):
         timeline = from_slices(sources, options, given, warnings)
-    elif len(passes) == len(items):
+    elif only_passes:
         timeline = from_passes(passes, sources[0].label, options, given)
     else:
-        timeline = _from_orbits(sources, passes, options, given, by_label, warnings)
+        timeline = _from_orbits(sources, passes, options, given, trust, warnings)
     feed, all_names, start, slices, options = timeline
     if origin is not None and isinstance(feed, Fleet):
         feed = replace(feed, age=start - origin)

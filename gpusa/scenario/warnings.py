@@ -26,6 +26,14 @@ def about_network(network: SlicedNetwork) -> Iterator[str]:
         if isinstance(shell, Shell) and not _LOWEST_PLAUSIBLE_KM <= shell.altitude_km <= _HIGHEST_PLAUSIBLE_KM:
             slip = "in metres" if shell.altitude_km > _HIGHEST_PLAUSIBLE_KM else "in another unit"
             yield f"A shell has an altitude of {shell.altitude_km:,g} km. If that was meant {slip}, give it in km."
+    spellings: dict[str, set[str]] = {}
+    for name in network.names:
+        spellings.setdefault(name.casefold(), set()).add(name)
+    if alike := [" and ".join(sorted(own)) for own in spellings.values() if len(own) > 1]:
+        yield (
+            f"Names that differ only in letter case count as different satellites: {listed(alike, 3)}. If they are "
+            "one, spell them alike."
+        )
     for name, most in (("max_range_km", 3 * _HIGHEST_PLAUSIBLE_KM), ("graze_km", 5000)):
         if (getattr(options, name) or 0) > most:
             yield f"{flag_name(name)} is {getattr(options, name):,g} km. If that was meant in metres, give it in km."

@@ -20,6 +20,7 @@ _AVERAGED = (
     "mean_delay_ms",
     "mean_hops",
     "mean_links_changed",
+    "throughput_gbps",
 )
 
 
@@ -52,7 +53,7 @@ def _verdicts(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
             problem = {
                 name: value
                 for name, value in each["setting"].items()
-                if name in ProblemOptions.names() + SourceOptions.names()
+                if name in ("source", *ProblemOptions.names(), *SourceOptions.names())
             }
             rivals[each["delta"], *problem.items()].append(each)
     verdicts = []
@@ -98,6 +99,7 @@ def analyse(
 
 
 def settings_table(summary: dict[str, Any]) -> list[list[str]]:
+    carries = any("throughput_gbps" in each for each in summary["settings"])
     header = [
         *map(column_of, summary["varying"]),
         "seeds",
@@ -107,6 +109,7 @@ def settings_table(summary: dict[str, Any]) -> list[list[str]]:
         "slices at δ",
         "delay ms",
         "new links",
+        *["Gb/s"] * carries,
     ]
     return [header] + [
         [
@@ -118,6 +121,7 @@ def settings_table(summary: dict[str, Any]) -> list[list[str]]:
             plus_minus(each.get("reached_share"), ".0%"),
             plus_minus(each.get("mean_delay_ms"), ".2f"),
             plus_minus(each.get("mean_links_changed"), ".1f"),
+            *[plus_minus(each.get("throughput_gbps"), ",.1f")] * carries,
         ]
         for each in summary["settings"]
     ]

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from gpusa.errors import GpusaError
 from gpusa.metrics.slice_record import SlicePlan
 from gpusa.planning.baselines import regular_baselines
-from gpusa.runs.setup import Source, network_of, new_planner, open_scenario
+from gpusa.runs.setup import Source, inputs_of, network_after, new_planner, open_scenario
 from gpusa.runs.summary import summarise, warnings_from
-from gpusa.scenario.inputs import Inputs, read_inputs
+from gpusa.scenario.inputs import Inputs
 from gpusa.settings import Settings
 from gpusa.version import __version__
 
@@ -20,7 +20,7 @@ Result = dict[str, Any]  # a summary; or `error` and `exit_status`
 
 def shared_inputs(source: Source, settings: Settings) -> Inputs:
     """Read the files for cells that have the same geometry."""
-    return read_inputs(network_of(source, settings.source), settings.problem, settings.search)
+    return inputs_of(*network_after(source, settings), settings.problem, settings.search)
 
 
 def precompute(inputs: Inputs, cells: list[Settings]) -> None:
@@ -53,7 +53,7 @@ def run_cell(inputs: Inputs, settings: Settings) -> Result:
     except Exception as error:  # whatever it was, the other cells go on
         return failure(f"{type(error).__name__}: {error}")
     return {
-        **summarise(rows),
+        **summarise(rows, inputs.earlier.record is not None),
         "seconds": time.perf_counter() - began,
         "backend": planner.engine.backend.name,
         "chains": planner.chains,

@@ -1,7 +1,7 @@
 """A sweep from end to end: find what is missing, do it, and write the tables."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,12 +16,14 @@ from gpusa.runs.replacing import replace_with_successor
 from gpusa.runs.setup import Source, open_scenario, with_source_options, workload
 from gpusa.scenario import warnings
 from gpusa.scenario.inputs import Inputs
+from gpusa.scenario.network import SlicedNetwork
 from gpusa.scenario.scenario import Scenario
 from gpusa.scenario.survey import survey
 from gpusa.settings import Settings
 from gpusa.sweeps.analysis import analyse
-from gpusa.sweeps.cell import precompute, shared_inputs
+from gpusa.sweeps.cell import Result, failure, precompute, shared_inputs
 from gpusa.sweeps.cluster import connect, run_on_cluster
+from gpusa.sweeps.constellations import networks_in
 from gpusa.sweeps.grid import Grid
 from gpusa.sweeps.local import MOST_CELLS_AT_ONCE, Task, run_locally, worker_options
 from gpusa.sweeps.store import SweepFolder, result_rows
@@ -39,7 +41,7 @@ class Finished(NamedTuple):
     status: int  # the exit status of the first cell that failed
 
 
-def _doubts(inputs: Inputs, cells: list[Settings]) -> list[str]:
+def _common_warnings(inputs: Inputs, cells: list[Settings]) -> list[str]:
     """Those that hold for every cell: an option that has an effect in any is not idle."""
     found: list[list[str]] = []
     with open_scenario(inputs, cells[0].problem, 1) as first:
@@ -51,18 +53,54 @@ def _doubts(inputs: Inputs, cells: list[Settings]) -> list[str]:
             found.append(
                 [*warnings.about_terms(scenario, cell.given), *warnings.about_search(scenario, cell.search, cell.given)]
             )
-    return [doubt for doubt in found[0] if all(doubt in each for each in found)]
+    return [warning for warning in found[0] if all(warning in each for each in found)]
 
 
-def _manifest(inputs: Inputs, grid: Grid, cells: list[Settings]) -> SweepManifest:
-    first, found = cells[0], survey(inputs.network)
-    found["warnings"] += [*inputs.warnings, *_doubts(inputs, cells[:: len(grid.axes["seed"])])]
+Key = tuple[str | None, str | None]  # what the cells that share their inputs have in common: source and start
+
+
+def _key(cell: dict[str, Any]) -> Key:
+    return cell.get("source"), cell["start"]
+
+
+def _read_each(
+    networks: Mapping[str, Source], cells: dict[Key, Settings]
+) -> tuple[dict[Key, Inputs], dict[Key, Result]]:
+    """The inputs, and the failures. Among several constellations, one that is impossible fails only its own cells."""
+    inputs, errors = {}, {}
+    for key, settings in cells.items():
+        try:
+            inputs[key] = shared_inputs(networks[key[0] or next(iter(networks))], settings)
+        except GpusaError as error:
+            if len(networks) == 1:
+                raise
+            errors[key] = error
+    if not inputs:
+        raise next(iter(errors.values()))
+    return inputs, {key: failure(str(error), error.exit_status) for key, error in errors.items()}
+
+
+def _manifest(inputs: dict[Key, Inputs], grid: Grid, cells: list[Settings]) -> SweepManifest:
+    """Its survey is that of the first network."""
+    own, first = next(iter(inputs.values())), cells[0]
+    found, digests = survey(own.network), dict(own.digests)
+    found["warnings"] += [*own.warnings, *_common_warnings(own, cells[:: len(grid.axes["seed"])])]
+    if "source" in grid.axes:
+        del digests["sources"]
+        digests |= {f"sources {label}": each.network.digest for (label, _), each in inputs.items()}
+        others = (
+            f"{label}: {note}"
+            for (label, _), each in inputs.items()
+            for note in each.network.warnings
+            if each is not own
+        )
+        found["warnings"] += dict.fromkeys(others)
     options = recorded(first.source, first.problem, first.search)
     return {
         "kind": "sweep",
         "versions": versions(),
-        "sources": inputs.network.sources,
-        "digests": inputs.digests,
+        "sources": grid.axes.get("source", own.network.sources),
+        "digests": digests,
         "options": {name: value for name, value in options.items() if name not in grid.axes},
         "axes": grid.axes,
         "survey": found,
@@ -93,23 +131,35 @@ def run_sweep(
     overwrite: bool,
     on_begin: Callable[[SweepManifest, str], None] = lambda manifest, where: None,
     on_progress: Callable[[float], None] = lambda share: None,
+    each: bool = False,
 ) -> Finished:
-    cells, folder = grid.cells(), SweepFolder(out)
+    """With `each`, the sources are tried one at a time."""
+    networks: Mapping[str, Source] = {"": source} if isinstance(source, SlicedNetwork) else networks_in(source, each)
+    grid, folder = grid.over(list(networks)), SweepFolder(out)
+    cells = grid.cells()
     settings = [with_source_options(source, grid.settings(cell)) for cell in cells]
-    by_start = {cell["start"]: each for cell, each in zip(cells, settings, strict=True)}
-    inputs = {start: shared_inputs(source, each) for start, each in by_start.items()}
-    manifest = _manifest(inputs[cells[0]["start"]], grid, settings)
+    inputs, failures = _read_each(networks, dict(zip(map(_key, cells), settings, strict=True)))
+    manifest, first_inputs = (
+        _manifest(inputs, grid, settings[: len(cells) // len(networks)]),
+        next(iter(inputs.values())),
+    )
     compute, workers = settings[0].compute, _local_workers(settings[0], placement)
     with ExitStack() as stack:
         client = stack.enter_context(connect(placement.scheduler)) if placement.scheduler else None
         backend = reason = ""
         if client is None:
-            backend, reason = choose(compute, partial(_workload, inputs[cells[0]["start"]], settings), apart=True)
+            backend, reason = choose(compute, partial(_workload, first_inputs, settings), apart=True)
         stack.enter_context(owning(out))
         folder = folder.begin(manifest, overwrite)
+        for cell in (cell for cell in cells if _key(cell) in failures):
+            folder.save(cell, failures[_key(cell)])
         results = [folder.result(cell) or {} for cell in cells]
-        missing = [number for number, result in enumerate(results) if not result or "error" in result]
-        tasks: list[Task] = [(cells[number]["start"], settings[number]) for number in missing]
+        missing = [
+            number
+            for number, result in enumerate(results)
+            if (not result or "error" in result) and _key(cells[number]) in inputs
+        ]
+        tasks: list[Task] = [(_key(cells[number]), settings[number]) for number in missing]
         if client is None:
             shares = worker_options(backend, compute, workers, len(tasks))
             where, finishing = (
@@ -120,16 +170,20 @@ def run_sweep(
             where = f"workers at {placement.scheduler} now: {len(client.nthreads())}"
             finishing = run_on_cluster(client, inputs, tasks)
         on_begin(manifest, f"{len(cells):,}, of which {len(missing):,} to do; {where}")
-        for start, each in inputs.items():
-            if own := [task for key, task in tasks if key == start]:
-                precompute(each, own)
+        for key, shared in inputs.items():
+            if len(own := [task for its_key, task in tasks if its_key == key]) > (len(networks) > 1):
+                with suppress(GpusaError) if len(networks) > 1 else nullcontext():  # then its cells will say so
+                    precompute(shared, own)
         on_progress(0.0)
         with closing(finishing):
             for done, (number, result) in enumerate(finishing, 1):
                 results[missing[number]] = result
                 folder.save(cells[missing[number]], result)
                 on_progress(done / len(missing))
-        summary, rows = analyse(grid.axes, cells, results), result_rows(cells, results)
+        summary, rows = (
+            analyse(grid.axes, cells, results),
+            result_rows(cells, results, next(iter(networks)) or " ".join(manifest["sources"])),
+        )
         summary["computed"] = len(missing)
         summary["warnings"] = [*manifest["survey"]["warnings"], *summary["warnings"]]
         summary["warnings"] += folder.write_results(rows, summary)

@@ -26,7 +26,7 @@ _FIELDS = {
     for each in fields(group)
     if each.metadata["kind"].on_command_line
 }
-_OWN_KEYS = ("sources", "seeds", "workers", "scheduler", "out")
+_OWN_KEYS = ("sources", "seeds", "workers", "scheduler", "out", "each")
 
 
 def column_of(axis: str) -> str:
@@ -37,13 +37,22 @@ def column_of(axis: str) -> str:
 @dataclass(frozen=True)
 class Grid:
     fixed: dict[str, Any]
-    axes: dict[str, list[Any]]  # every axis, with the default where nothing was given; `seed` comes last
+    axes: dict[
+        str, list[Any]
+    ]  # every axis, with the default where nothing was given; `seed` comes last, and `source` first
 
     def settings(self, cell: dict[str, Any]) -> Settings:
+        cell = {name: value for name, value in cell.items() if name != "source"}
         settings = Settings.parse(self.fixed | cell)
         return replace(
             settings, given=settings.given - {name for name in cell if self.axes[name] == [_FIELDS[name].default]}
         )
+
+    def over(self, sources: list[str]) -> "Grid":
+        """A single source makes no axis."""
+        if (size := len(sources) * math.prod(map(len, self.axes.values()))) > MAX_CELLS:
+            raise InputError(f"This sweep has {size:,} cells; the limit is {MAX_CELLS:,}. Shorten the lists.")
+        return self if len(sources) == 1 else Grid(self.fixed, {"source": sources} | self.axes)
 
     def cells(self) -> list[dict[str, Any]]:
         return [dict(zip(self.axes, values, strict=True)) for values in product(*self.axes.values())]
@@ -73,9 +82,7 @@ def new_grid(options: dict[str, Any], seeds: Any) -> Grid:
         checked("seeds", whole(1, MAX_CELLS), 1 if seeds is None else seeds),
     )
     grid = Grid(fixed, axes | {"seed": list(range(first, first + count))})
-    if (size := math.prod(map(len, grid.axes.values()))) > MAX_CELLS:
-        raise InputError(f"This sweep has {size:,} cells; the limit is {MAX_CELLS:,}. Shorten the lists.")
-    for cell in grid.cells():
+    for cell in grid.over([""]).cells():
         if cell["seed"] == first:
             grid.settings(cell)
     return grid
@@ -109,6 +116,11 @@ def read_sweep_file(path: str) -> dict[str, Any]:
             raise document.error(line, str(error)) from None
         if name == "sources":
             names = map(str, value if isinstance(value, list) else [value])
-            value = [each if named_shell(each) else str(Path(path).parent / each) for each in names]
+            value = [
+                each
+                if re.match(r"(?i)walker(-star|-delta)?:", each) or named_shell(each)
+                else str(Path(path).parent / each)
+                for each in names
+            ]
         settings[name] = str(Path(path).parent / str(value)) if name in (*FILE_OPTIONS, "out") else value
     return settings

@@ -42,10 +42,10 @@ class SweepFolder:
     def manifest(self) -> SweepManifest:
         manifest = read_record(self.path / MANIFEST, FORMAT, SweepManifest)
         try:
-            if manifest["axes"].keys() != {*AXES, "seed"}:
+            if manifest["axes"].keys() - {"source"} != {*AXES, "seed"}:
                 raise InputError("its axes are not a sweep's")
             for name, values in manifest["axes"].items():
-                for value in values:
+                for value in values if name != "source" else ():
                     Settings.parse({name: value})
         except InputError as error:
             raise damaged(self.path / MANIFEST, str(error).rstrip(".")) from None
@@ -72,14 +72,17 @@ class SweepFolder:
     def _refuse_changes(self, manifest: SweepManifest) -> None:
         """Lists may grow. Anything else would mix two experiments, or lose rows."""
         stored = self.manifest()
-        refuse_changed_files(self.path, stored["digests"], manifest["digests"])
+        new = [name for name in manifest["digests"] if name.startswith("sources ") and name not in stored["digests"]]
+        refuse_changed_files(
+            self.path, stored["digests"] | {name: manifest["digests"][name] for name in new}, manifest["digests"]
+        )
         changed = {
             name: value
             for name, value in stored["options"].items()
             if name not in FILE_OPTIONS and value != manifest["options"].get(name)
         }
         for name, values in stored["axes"].items():
-            if any(value not in manifest["axes"][name] for value in values):
+            if any(value not in manifest["axes"].get(name, ()) for value in values):
                 changed[name] = ",".join(str(value).lower() for value in values)
         for name, value in changed.items():
             raise InputError(
@@ -120,10 +123,10 @@ class SweepFolder:
         return outputs.warnings
 
 
-def result_rows(cells: list[dict[str, Any]], results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def result_rows(cells: list[dict[str, Any]], results: list[dict[str, Any]], only_source: str) -> list[dict[str, Any]]:
     """A row for each cell, all with the same columns, which hold numbers, text or None."""
     rows = [
-        {column_of(name): value for name, value in cell.items()}
+        {column_of(name): value for name, value in cell.items() if name != "source"}
         | {name: result.get(name, cell["chains"] if name == "chains" else None) for name in FIGURES}
         for cell, result in zip(cells, results, strict=True)
     ]
@@ -133,5 +136,6 @@ def result_rows(cells: list[dict[str, Any]], results: list[dict[str, Any]]) -> l
         row
         | {name: result.get(name) for name in extras}
         | {"status": "failed" if "error" in result else "done", "error": result.get("error")}
-        for row, result in zip(rows, results, strict=True)
+        | {"source": cell.get("source", only_source)}
+        for row, cell, result in zip(rows, cells, results, strict=True)
     ]

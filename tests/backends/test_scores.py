@@ -85,7 +85,8 @@ def test_jax_leaves_the_callers_configuration_and_lowers_for_cuda(workers):
 def test_the_cpu_backend_is_right_without_wide_vectors():
     """Compiled for the plainest x86-64, whose 128-bit vectors are what ARM has too."""
     script = (
-        "from tests.helpers import *; from gpusa.backends.available import *; from gpusa.backends.workers import Workers\n"
+        "from tests.helpers import *; from gpusa.backends.available import *\n"
+        "from gpusa.backends.workers import Workers\n"
         "workers = Workers(1)\n"
         "for n, kind in ((66, 'delay'), (66, 'hops'), (140, 'traffic')):\n"
         "    cpu, plain = (solve(random_problem(n, kind), open_backend(name, workers), 1, 150)"

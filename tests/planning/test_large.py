@@ -127,7 +127,7 @@ def test_a_plan_is_never_behind_a_baseline_within_the_limits(source, options):
 
 def test_the_papers_starts_are_not_replaced_by_a_baseline():
     summary = gpusa.optimise("iridium", slices=3, steps=0, init="random").summary
-    assert summary["mean_ratio"] > summary["baselines"]["static"]["mean_ratio"]
+    assert summary["mean_ratio"] > summary["baselines"]["grid"]["mean_ratio"]
 
 
 def test_paths_too_long_for_16_bits_get_a_coarser_unit():

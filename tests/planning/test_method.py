@@ -67,7 +67,7 @@ def test_progress_rises_to_one():
     ids=["one plane", "degree 2", "a tree", "ample budget", "shared positions", "LEO and GEO"],
 )
 def test_odd_networks(sources, options, links, objective, backend):
-    plan = gpusa.optimise(sources, slices=2, steps=150, objective=objective, backend=backend, **options)
+    plan = gpusa.optimise(sources, slices=2, steps=600, objective=objective, backend=backend, **options)
     assert [len(each) for each in all_links(plan)] == [links] * 2 and nx.is_connected(plan.graph(1))
     assert plan.figures["mean_delay_ms"][1] == pytest.approx(nx.average_shortest_path_length(plan.graph(1), "delay_ms"))
 

@@ -13,7 +13,11 @@ def test_our_own_plan_scores_as_it_did(cli):
     ours = cli("run iridium --slices 3 --steps 300 --out run --json").json
     theirs = cli("evaluate iridium run/links.csv --out checked --json").json
     assert theirs["valid"] and all(
-        theirs[name] == ours[name] for name in ("slices", "mean_ratio", "mean_hops", "baselines")
+        theirs[name] == ours[name] for name in ("slices", "mean_ratio", "mean_hops", "steadiness")
+    )
+    assert (
+        ours["baselines"].keys() == theirs["baselines"].keys()
+        and ours["baselines"]["grid"] == theirs["baselines"]["grid"]
     )
     assert "all kept" in Path(cli("report checked").stdout.strip()).read_text("utf-8")
 

@@ -1,14 +1,22 @@
 """gpusa removes only what it wrote, and says when a folder is damaged."""
 
 import json
+import math
+import os
 import resource
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+import gpusa
+from gpusa.sweeps.grid import Grid
+from gpusa.sweeps.store import SweepFolder
 from tests.formats import samples
+from tests.helpers import all_links, read_rows
 
 LINE = f"run {samples.SHELL} --slices 3 --slice-seconds 900 --steps 100 --init random --out run"
 
@@ -116,3 +124,60 @@ def test_the_memory_guard_heeds_ulimit(tmp_path):
     line = [sys.executable, "-m", "gpusa", "run", "walker:53:16000/100/1@550"]
     result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, preexec_fn=limit)
     assert result.returncode == 2 and "GiB of memory" in result.stderr
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("command", ["run", "evaluate", "sweep"])
+def test_a_kill_at_any_write_leaves_the_old_result_or_the_new(command, cli, monkeypatch):
+    source, table = f"{samples.SHELL} --slice-seconds 900", "results.csv" if command == "sweep" else "links.csv"
+    cli(f"{LINE} --out given")
+    old, new = {
+        "run": (
+            f"run {source} --slices 2 --steps 50",
+            f"run {source} --slices 3 --steps 50 --start-links out/links.csv",
+        ),
+        "evaluate": (f"run {source} --slices 2 --steps 50", f"evaluate {source} given/links.csv"),
+        "sweep": tuple(f"sweep {source} --slices 1 --workers 1 --steps {steps}" for steps in ("1,2", "3,4,5")),
+    }[command]
+    cli(f"{old} --out old")
+    writes, last = [], [math.inf]
+
+    def mortal(function):
+        def call(*arguments, **options):
+            writes.append(arguments)
+            if len(writes) > last[0]:  # a killed process does not tidy up either
+                raise Killed
+            return function(*arguments, **options)
+
+        return call
+
+    def replace_until(write):
+        shutil.rmtree("out", ignore_errors=True)
+        shutil.copytree("old", "out")
+        writes.clear()
+        last[0] = write
+        with monkeypatch.context() as patch, suppress(Killed):
+            for name in ("replace", "rename", "unlink", "rmdir"):
+                patch.setattr(os, name, mortal(getattr(os, name)))
+            cli(f"{new} --out out --overwrite --threads 1" if command != "evaluate" else f"{new} --out out --overwrite")
+
+    def held(folder):
+        if command == "sweep":
+            store = SweepFolder(Path(folder))
+            record = [store.result(cell)["mean_ratio"] for cell in Grid({}, store.manifest()["axes"]).cells()]
+        else:
+            record = all_links(gpusa.open_run(folder))
+        return record, len(read_rows(Path(folder, table)))
+
+    replace_until(math.inf)
+    before, after, found = held("old"), held("out"), []
+    for write in range(len(writes)):
+        replace_until(write)
+        found.append([before, after].index(held("out")))
+        if command == "run" and Path("out/.next/run.json").exists():
+            cli("run --resume --out out")
+            assert held("out") == after
+    assert found == sorted(found) and {*found} == {0, 1}

@@ -7,6 +7,7 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.formats.inputs.roster import Roster
+from gpusa.formats.inputs.site_lists import site_list
 from gpusa.formats.slices.slice_files import END_COLUMNS
 from gpusa.formats.tables import PLACE_COLUMNS, Columns, Table, bare_table, find_table, heading, is_number
 from gpusa.formats.text import Document, excerpt
@@ -16,7 +17,17 @@ MAX_SITES = 50_000
 _HIGHEST_GROUND_M = 8849
 _ABOUT_A_SITE: Columns = {
     "weight": ("population", "demand", "pop", "traffic", "users"),
-    "name": ("city", "station", "site", "city_name", "station_name", "site_name"),
+    "name": (
+        "city",
+        "station",
+        "site",
+        "city_name",
+        "station_name",
+        "site_name",
+        "location",
+        "location_comment",
+        "description",
+    ),
     "id": ("gid", "site_id", "city_id", "station_id", "index"),
 }
 _DEMAND: Columns = {"demand": ("weight", "traffic")}
@@ -64,11 +75,11 @@ def _refuse_unknown_weights(table: Table) -> None:
 
 def _bare_site_columns(table: Table) -> dict[str, str] | None:
     columns = list(table.places)
-    # Hypatia's long form ends with the height and three Cartesian coordinates.
+    # Hypatia's long form ends with the height and three Cartesian coordinates, and its forks add a column.
     meanings = {
         4: ("name", "latitude", "longitude", "weight"),
         5: ("id", "name", "latitude", "longitude", "weight"),
-        8: ("id", "name", "latitude", "longitude"),
+        **dict.fromkeys((8, 9), ("id", "name", "latitude", "longitude")),
     }
     found = dict(zip(meanings.get(len(columns), ()), columns, strict=False))
     return found if found and not all(map(is_number, table.texts(found["name"]))) else None
@@ -76,7 +87,7 @@ def _bare_site_columns(table: Table) -> dict[str, str] | None:
 
 def read_gateways(document: Document) -> Sites:
     """A list of sites, whose weights do not count."""
-    if table := find_table(document, PLACE_COLUMNS, _ABOUT_A_SITE):
+    if table := site_list(document) or find_table(document, PLACE_COLUMNS, _ABOUT_A_SITE):
         table.expect(*table.header)
         return _sites(table, {name: name for name in table.places}, True, [], least=1)
     table = bare_table(document)
@@ -88,7 +99,7 @@ def read_gateways(document: Document) -> Sites:
 def read_traffic(document: Document, roster: Roster, equal_weights: bool, least_sites: int = 2) -> Sites | Array:
     """Sites, or an (n, n) matrix of demand."""
     n = len(roster.names)
-    if table := find_table(document, PLACE_COLUMNS, _ABOUT_A_SITE):
+    if table := site_list(document) or find_table(document, PLACE_COLUMNS, _ABOUT_A_SITE):
         if "weight" not in table.places and not equal_weights:
             _refuse_unknown_weights(table)
         return _sites(table, {name: name for name in table.places}, equal_weights, roster.warnings, least_sites)

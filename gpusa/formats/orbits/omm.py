@@ -168,5 +168,7 @@ def read_omm(document: Document, options: SourceOptions) -> list[ElementSet] | N
     ):
         known = designator if designator.upper() != "UNKNOWN" else ""
         identity = f"{number:.0f}" if number else known or name or f"{table.document.path}:{row}"
-        sets.append(ElementSet(name or identity, identity, epoch, *elements)._replace(decay=decays[row]))
+        sets.append(
+            ElementSet(name or identity, identity, epoch, *elements)._replace(decay=decays[row], designator=known)
+        )
     return sets

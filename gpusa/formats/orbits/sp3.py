@@ -12,6 +12,7 @@ from gpusa.formats.text import Document, excerpt
 from gpusa.orbits.ephemeris import POINTS, Ephemeris
 from gpusa.settings import SourceOptions
 
+_GAP = 2.5  # usual steps
 # Each time system as one that gpusa knows, and the seconds by which it is behind that.
 _SYSTEMS = {
     **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "ccc", ""), ("GPS", 0)),
@@ -41,12 +42,21 @@ def read_sp3(document: Document, options: SourceOptions) -> list[Ephemeris] | No
                 (len(dates) - 1, (number, f"{line[4:18]} {line[18:32]} {line[32:46] * (len(line) >= 46)}"))
             )
     times, found, incomplete = atomic_times(document, dates, None, _SYSTEMS[system][0]) + _SYSTEMS[system][1], [], []
+    steps = np.diff(times, prepend=times[:1])
+    gaps = np.cumsum(steps > _GAP * np.median(steps[1:] if len(steps) > 1 else 0))  # before each epoch
+    if gaps.any():
+        document.note(
+            f"epochs are missing before line {dates[np.count_nonzero(gaps == 0)][0]}. No run can cross that gap."
+        )
     for name, own in records.items():
         points = numbers_in(document, [row for _, row in own], (3,), times=False)
         known = [
             (epoch, row, point) for (epoch, row), point in zip(own, points, strict=True) if point.any()
         ]  # zeros mark a gap
-        runs = [[each for _, each in run] for _, run in groupby(enumerate(known), lambda item: item[1][0] - item[0])]
+        keys = [
+            (epoch - place, gaps[epoch]) for place, (epoch, _, _) in enumerate(known)
+        ]  # alike within an unbroken run
+        runs = [[each for _, each in run] for _, run in groupby(zip(keys, known, strict=True), lambda item: item[0])]
         incomplete += [name] * (len(known) < len(dates))
         segments = []
         for run in (run for run in runs if len(run) >= min(POINTS, len(dates))):

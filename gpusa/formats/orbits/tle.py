@@ -18,6 +18,7 @@ from gpusa.settings import SourceOptions
 
 Line = tuple[int, str]
 _LENGTH = 69
+_REPORT_HEADING = "Two Line Element Set"
 _NUMBER = r"(?P<number>\d{1,5}|[A-HJ-NP-Z]\d{4})"
 _ANGLE = r" +(\d{1,3}\.\d{4,})"
 _FIELDS = {
@@ -93,6 +94,7 @@ class _Reader:
             perigee,
             anomaly,
             drag,
+            designator=first[1][9:17].strip(),
         )
 
     def note_flaws(self) -> None:
@@ -103,11 +105,14 @@ class _Reader:
 def _in_lines(document: Document, reader: _Reader) -> list[ElementSet]:
     sets: list[ElementSet] = []
     above: list[Line] = []  # lines since the last set: its name, and above the first set any title
-    lines = (each for each in document.lines if not each[1].startswith("#"))
+    listed_names: list[str] = []
+    lines = (each for each in document.lines if not each[1].startswith("#") and each[1].strip("-="))
     for number, line in lines:
         if not _LOOKS_LIKE_DATA.match(line):
             above.append((number, line))
             continue
+        if not sets:
+            listed_names = [name.strip() for _, title in above[:-1] for name in title.split(",") if name.strip()]
         if sets and len(above) > 1:
             raise document.error(above[1][0], f"expected line 1 of an element set, found {excerpt(above[1][1])}.")
         second = next(lines, None)
@@ -125,7 +130,16 @@ def _in_lines(document: Document, reader: _Reader) -> list[ElementSet]:
             above[0][0],
             f"no element set follows {excerpt(above[0][1])}. The file is cut off, or this line is not data.",
         )
-    return sets
+    return _named_as_in_a_report(sets, listed_names)
+
+
+def _named_as_in_a_report(sets: list[ElementSet], listed_names: list[str]) -> list[ElementSet]:
+    """STK heads every set alike, and lists the satellites at the top."""
+    if not all(each.name.startswith(_REPORT_HEADING) for each in sets):
+        return sets
+    names = [name.removeprefix("Satellite-") for name in listed_names[-len(sets) :]]
+    names = names if len(names) == len(sets) else [f"Satellite {place + 1}" for place in range(len(sets))]
+    return [each._replace(name=name) for each, name in zip(sets, names, strict=True)]
 
 
 def _json_texts(value: Any, name: str) -> Iterator[tuple[str, list[str]]]:

@@ -15,6 +15,7 @@ from gpusa.formats.slices.matrices import slices_first
 from gpusa.limits import MAX_FILE_BYTES, require_memory
 
 MAT_MAGIC = b"MATLAB "
+_DEEPEST = 4  # structs within structs
 _HEADER_BYTES, _COMPRESSED = 128, 15
 
 
@@ -58,6 +59,18 @@ def _as_array(value: Any, label: str) -> Array | None:
     )
 
 
+def _candidates(name: str, value: Any, label: str, depth: int = 0) -> dict[str, Array]:
+    """By name. A struct's fields are `name.field`, and in an array of structs each element is a slice."""
+    if not (isinstance(value, np.ndarray) and value.dtype.names):
+        array = _as_array(value, label)
+        return {} if array is None else {name: array}
+    found: dict[str, Array] = {}
+    for field in value.dtype.names if depth < _DEEPEST else ():
+        own = value[field].item() if value.size == 1 else value[field]
+        found |= _candidates(f"{name}.{field}", own, label, depth + 1)
+    return found
+
+
 def read_mat(blob: Blob, variable: str | None) -> Array:
     from scipy.io import loadmat
 
@@ -74,11 +87,14 @@ def read_mat(blob: Blob, variable: str | None) -> Array:
         raise
     except Exception as error:  # a damaged file raises all sorts
         raise InputError(f"{blob.path} is a damaged or cut-off .mat file ({error}). Save it again.") from None
-    arrays = {name: array for name, value in variables.items() if (array := _as_array(value, blob.path)) is not None}
+    arrays = {
+        key: array for name, value in variables.items() for key, array in _candidates(name, value, blob.path).items()
+    }
     if variable in arrays or (variable is None and len(arrays) == 1):
         return arrays[variable or next(iter(arrays))]
     if not arrays:
         raise InputError(
             f"{blob.path} holds no array of n by n distances, or of n by 3 positions, with any slices last."
         )
-    raise InputError(f"{blob.path} holds the arrays {listed(arrays)}. Choose one with --variable.")
+    shapes = (f"{name} ({' by '.join(map(str, array.shape))})" for name, array in arrays.items())
+    raise InputError(f"{blob.path} holds the arrays {listed(shapes, 20)}. Choose one with --variable.")

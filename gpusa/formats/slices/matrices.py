@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import re
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,10 @@ from gpusa.orbits.constellation import Slice
 from gpusa.settings import SourceOptions
 
 NPY_MAGIC = b"\x93NUMPY"
+NEEDS_A_HEADER = (
+    "these numbers are no symmetric matrix, and nothing says what they are. Add a header that names the columns, as "
+    "name,a,e,i,raan,argp,mean_anomaly or slice,a,b,km."
+)
 _NO_LINK = {"", "inf", "+inf", "infinity", "∞", "nan", "na", "#n/a", "-"}
 
 
@@ -131,12 +137,25 @@ def _position_array(array: Array, label: str, unit: str | None) -> Array:
     return points
 
 
+def _huge_number(entries: Array) -> float | None:
+    """One that stands for no link: the largest, many times over, and either like 9999 or 1e6, or far above the rest."""
+    values, counts = np.unique(entries[np.isfinite(entries) & (entries > 0)], return_counts=True)
+    if len(values) < 2 or values[-1] < 9999:
+        return None
+    is_round = re.fullmatch(r"10+|9+", f"{values[-1]:.0f}") and values[-1].is_integer()
+    return float(values[-1]) if (is_round and counts[-1] > 2) or values[-1] > 100 * values[-2] else None
+
+
 def with_inf_for_no_link(array: Array, label: str, notes: list[str]) -> Array:
-    """Spreadsheets and MATLAB mark a missing link with 0 or NaN as often as with inf."""
+    """Spreadsheets and MATLAB mark a missing link with 0, NaN or a huge number as often as with inf."""
     if array.ndim < 2 or array.shape[-1] != array.shape[-2] or _holds_positions(array):
         return array
-    blank = ((array == 0) | np.isnan(array)) & ~np.eye(array.shape[-1], dtype=bool)
+    off_diagonal = ~np.eye(array.shape[-1], dtype=bool)
+    blank = ((array == 0) | np.isnan(array)) & off_diagonal
     notes += [f"{label}: entries of 0 or NaN were read as no link."] * bool(blank.any())
+    if huge := _huge_number(array[..., off_diagonal]):
+        notes.append(f"{label}: entries of {huge:g} were read as no link. If that is a length, change it a little.")
+        blank |= array == huge
     return np.where(blank, np.inf, array)
 
 
@@ -149,13 +168,14 @@ def sliced_array(array: Array, matrices: Matrices, options: SourceOptions) -> Sl
     return Sliced(list(map(str, range(n))), count, matrices)
 
 
+@lru_cache(4096)
 def _is_entry(cell: str) -> bool:
     return cell.casefold() in _NO_LINK or is_number(cell)
 
 
 def _matrix_table(document: Document) -> tuple[Table, list[str] | None] | None:
     """Its entries, without the row and the column of names that pandas adds; and those names."""
-    for delimiter in DELIMITERS:
+    for delimiter in (each for each in DELIMITERS if each in document.text):
         sample = [cells for _, cells in islice(rows_of(document, delimiter), 8) if len(cells) > 1][1:]
         if not sample or not all(all(map(_is_entry, cells[1:])) for cells in sample):
             continue
@@ -199,5 +219,7 @@ def read_matrix_text(document: Document, options: SourceOptions) -> Sliced | Non
         return None
     table, n = found[0], len(found[0].places)
     array = np.column_stack([table.numbers(column, 0, blank=np.inf) for column in table.places]).reshape(-1, n, n)
+    if not found[1] and not _is_symmetric(array[0]) and len(set(array[0].diagonal().tolist())) > 1:
+        raise table.error(0, NEEDS_A_HEADER)
     array = with_inf_for_no_link(array, document.path, document.notes)
     return Sliced(found[1] or list(map(str, range(n))), len(array), Matrices(document.path, options.length_unit, array))

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,12 +17,19 @@ from gpusa.formats.slices.positions import AXES, GEOGRAPHIC, points_of, times_of
 from gpusa.formats.slices.slice_files import SATELLITE_COLUMN
 from gpusa.formats.tables import Columns, Table, column_places, is_number
 from gpusa.formats.text import Document, excerpt
-from gpusa.orbits.earth import PAPER_START, seconds_of
+from gpusa.orbits.earth import DAY, PAPER_START, seconds_of
 from gpusa.orbits.ephemeris import Ephemeris
 from gpusa.orbits.frames import to_atomic
 from gpusa.settings import SourceOptions
 
-_HEADER = re.compile(r"\bTime \((UTCG|EpSec|ISO-YMD|LCLG|GPSG|TAIG|JDate)\)", re.IGNORECASE)
+_HEADER = re.compile(r"\bTime \((UTCG|EpSec|EpMin|EpHr|EpDay|ISO-YMD|LCLG|GPSG|TAIG|JDate)\)", re.IGNORECASE)
+_SECONDS_IN = {"epsec": 1, "epmin": 60, "ephr": 3600, "epday": DAY}
+_STATISTIC = re.compile(r'"?(Min|Max|Mean|Total) ', re.IGNORECASE)
+_GROUND = "Facility|Place|Target|AreaTarget|GroundVehicle|Ship|Aircraft"
+_KIND = re.compile(
+    rf"(?:(?:From|To) )?(?:.*?/)??(Satellite|{_GROUND})[-/ ]([^/]+?)"
+    r"(?:[-/](?:Sensor|Transmitter|Receiver|Antenna)[-/].*)?"
+)
 _COLUMNS: Columns = {
     **{"time": (), "start": ("start_time",), "stop": ("stop_time",), "range": (), **AXES, **GEOGRAPHIC},
     **{"from": ("from_object",), "to": ("to_object",), **SATELLITE_COLUMN},
@@ -52,7 +60,7 @@ def _sections(document: Document) -> Iterator[_Section]:
     table, delimiter, in_statistics = None, None, False
     for number, line in document.lines:
         if system := _HEADER.search(line):
-            if system[1].upper() not in ("UTCG", "EPSEC", "ISO-YMD"):
+            if system[1].upper() not in ("UTCG", "ISO-YMD") and system[1].lower() not in _SECONDS_IN:
                 raise document.error(
                     number, f"times in {system[1]} are not supported. Set the report's date format to UTCG."
                 )
@@ -70,14 +78,14 @@ def _sections(document: Document) -> Iterator[_Section]:
             continue
         cells = _cells(line, delimiter)
         in_statistics |= "statistics" in line.lower()
-        if _PRINTED_AT.fullmatch(line):
+        if _PRINTED_AT.fullmatch(line) or _STATISTIC.match(line):
             continue
         if (
             table
             and not in_statistics
             and not titles
             and (len(cells) > 1 or line[0].isdigit())
-            and re.search(r"\d[.:]\d", line)
+            and re.search(r"\d[.:]\d|^\d+[,;\t]\s*\d", line)
         ):
             if len(cells) < len(table.header) or not cells[len(table.header) - 1]:
                 raise document.error(
@@ -89,13 +97,11 @@ def _sections(document: Document) -> Iterator[_Section]:
 
 
 def _times(table: Table, column: str, options: SourceOptions) -> Array:
-    """In UTC. Seconds from the scenario's epoch count from --start."""
-    times, dated = times_of(table, column, options.date_order)
-    return (
-        times
-        if dated
-        else times + (seconds_of(datetime.fromisoformat(options.start)) if options.start else PAPER_START)
-    )
+    """In UTC. Times from the scenario's epoch count from --start."""
+    if table.unit(column) not in _SECONDS_IN:
+        return times_of(table, column, options.date_order)[0]
+    epoch = seconds_of(datetime.fromisoformat(options.start)) if options.start else PAPER_START
+    return epoch + table.numbers(column, -1e9, 1e9) * _SECONDS_IN[table.unit(column)]
 
 
 def _ephemerides(document: Document, sections: list[_Section], options: SourceOptions) -> list[Ephemeris]:
@@ -133,36 +139,60 @@ def _pair_in(texts: list[str]) -> tuple[str, str] | None:
     return next(((found[1], found[2]) for text in reversed(texts) if (found := _PAIR.fullmatch(text))), None)
 
 
+def _object(label: str) -> tuple[str, bool]:
+    """Its name, and whether it is on the ground. A sensor's path, as Satellite/A/Sensor/B, stands for its owner."""
+    if found := _KIND.fullmatch(label):
+        return found[2], found[1] != "Satellite"
+    return re.sub(r"^(From|To) \w+ ", "", label).rpartition("/")[2], False
+
+
 def _passes(document: Document, sections: list[_Section], options: SourceOptions) -> Iterator[Pass]:
     pair = _pair_in([document.stem]) if len(sections) == 1 or "range" in sections[0].table.places else None
+    headings = "\n".join([document.stem, *(title for each in sections for title in each.titles)])
+    ground = set(re.findall(rf"\b(?:{_GROUND})-(\S+?)(?=-To-|-Sensor-|[,:\s]|$)", headings))
+
+    @cache
+    def ends_of(labels: tuple[str, str]) -> tuple[tuple[str, str], tuple[str, str], tuple[str, ...]]:
+        objects = list(map(_object, labels))
+        on_the_ground = tuple(name for name, says_so in objects if says_so or name in ground)
+        return (
+            (objects[0][0], objects[1][0]),
+            (labels[0].rpartition("/")[2], labels[1].rpartition("/")[2]),
+            on_the_ground,
+        )
+
+    def new_pass(labels: tuple[str, str], times: Array, km: Array | None) -> Pass:
+        names, as_written, on_the_ground = ends_of(labels)
+        return Pass(names, times, km, as_written, on_the_ground)
+
     for titles, table in sections:
-        pair, ends = _pair_in(titles) or pair, None
+        pair = _pair_in(titles) or pair
         if {"from", "to"} <= table.places.keys():
-            ends = [
-                (a.rpartition("/")[2], b.rpartition("/")[2])
-                for a, b in zip(table.labels("from"), table.labels("to"), strict=True)
-            ]
+            ends = list(zip(table.labels("from"), table.labels("to"), strict=True))
+            if any(re.match("(From|To) Sensor ", label) for label in ends[0]):
+                document.note("it names sensors and not their owners, so each sensor was taken as a satellite.")
         elif pair is None:
             raise table.error(
-                0,
-                "nothing says which satellites this is about. Save the report as text, which has titles such as "
-                "A-To-B.",
+                0, "nothing says which satellites this is about. Save it as text, which has titles like A-To-B."
             )
-        ends = ends or [pair or ("", "")] * len(table.rows)
+        else:
+            ends = [pair] * len(table.rows)
         if "range" not in table.places:
             spans = np.column_stack([_times(table, column, options) for column in ("start", "stop")])
             for row in np.flatnonzero(spans[:, 1] < spans[:, 0])[:1]:
                 raise table.error(row, "this access stops before it starts.")
-            yield from (Pass(own, span, None) for own, span in zip(ends, spans, strict=True))
+            yield from (new_pass(own, span, None) for own, span in zip(ends, spans, strict=True))
             continue
         times, km = _times(table, "time", options), table.lengths_km("range", options.length_unit, 0)
         steps, same_pair = np.diff(times), np.array([a == b for a, b in pairwise(ends)], bool)
         breaks = np.flatnonzero((steps <= 0) | (steps > _GAP * np.median(steps if len(steps) else 0)) | ~same_pair) + 1
-        yield from (Pass(ends[rows[0]], times[rows], km[rows]) for rows in np.split(np.arange(len(times)), breaks))
+        yield from (new_pass(ends[rows[0]], times[rows], km[rows]) for rows in np.split(np.arange(len(times)), breaks))
 
 
 def read_stk_report(document: Document, options: SourceOptions) -> list[Ephemeris] | list[Pass] | None:
     if not any(_HEADER.search(line) for _, line in document.lines[:2000]):
+        if re.search(r"Duration \(\w+\)\W+From Object", document.lines[0][1]):
+            raise document.error(1, "this STK report gives durations alone. Add Start Time and Stop Time to its style.")
         return None
     sections = [each for each in list(_sections(document)) if each.table.rows]
     if not sections:

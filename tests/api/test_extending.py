@@ -14,7 +14,7 @@ import pytest
 import gpusa
 from gpusa import objectives, rules
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
@@ -49,7 +49,7 @@ def test_the_guides_objective_and_rule_take_a_file_each_and_one_line(tmp_path):
         (folder / "__init__.py").write_text(Path(package.__file__).read_text("utf-8"))
         for own in Path(package.__file__).parent.glob("[!_]*.py"):
             (folder / own.name).write_text(own.read_text("utf-8"))
-    line = guide_block("gpusa/settings.py, in Terms")
+    line = guide_block("gpusa/settings.py, in ProblemOptions")
     settings = (ROOT / "gpusa" / "settings.py").read_text("utf-8")
     assert line.count("\n") == 1
     (tmp_path / "settings.py").write_text(
