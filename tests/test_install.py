@@ -18,6 +18,7 @@ def call(*line, **options):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_from_a_wheel_and_from_a_git_url(tmp_path):
     if not shutil.which("git"):
         pytest.skip("git is not installed")

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -71,10 +71,12 @@ def is_number(text: str) -> bool:
     return _reads(text, ".") or _reads(text, ",")
 
 
+@lru_cache(4096)  # every reader looks for its own header in the same rows
 def heading(text: str) -> str:
     return _CAPITAL_OMEGA.get(text.strip()) or re.sub(r"[\W_]", "", text.casefold())
 
 
+@lru_cache(4096)
 def _without_unit(text: str) -> str:
     """As from 'a (km)', 'x [m]' and 'raan_deg'."""
     return heading(_UNIT.sub("", text) or text)

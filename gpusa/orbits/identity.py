@@ -78,7 +78,9 @@ def _objects_under_one_number(sets: list[ElementSet]) -> list[list[ElementSet]]:
 def _is_one_history(sets: list[ElementSet]) -> bool:
     """Where the name and a real designator agree too, they outweigh any change of orbit between two epochs."""
     labels = {(each.name.casefold(), each.designator) for each in sets}
-    orbits = {(each.epoch, each.node_deg, each.anomaly_deg) for each in sets}
+    if np.ptp([each.inclination_deg for each in sets]) > 1:  # no satellite has the fuel for that
+        return False
+    orbits = {(each.epoch, each.node_deg, each.anomaly_deg, each.revolutions_per_day) for each in sets}
     return (
         len(labels) == 1
         and bool(_DESIGNATOR.fullmatch(sets[0].designator))

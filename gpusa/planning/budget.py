@@ -13,6 +13,7 @@ _LEAST_STEPS = 200  # per chain; a wide batch needs some depth too
 _DELAY_STEPS, _HOP_STEPS, _SMALL = 60_000, 220_000, 66  # a hop total costs about a third of a delay
 _SAMPLED_STEPS, _LARGE = 100_000, 1584
 _FULL_EFFORT_FROM = 48  # satellites; fewer have so few topologies that fewer steps do
+_TINY_STEPS = 5000  # at least; they take a few milliseconds
 _SHRINKING = 0.75  # steps fall with size to this power, as each gets dearer and the starts get better
 # These are in slices' worth of steps.
 _EXTRA = 3  # for the whole run, which keeps a run of few slices from being starved
@@ -36,6 +37,7 @@ def usual_steps(scenario: Scenario) -> float:
     if scenario.large and not scenario.counts_hops:
         return float(_SAMPLED_STEPS * min(_LARGE / n, 1) ** _SHRINKING)
     steps = (_HOP_STEPS if scenario.counts_hops else _DELAY_STEPS) * min(n / _FULL_EFFORT_FROM, 1) ** 2
+    steps = max(steps, _TINY_STEPS)
     return float(steps * min(_SMALL / n, 1) ** _SHRINKING * min(_LARGE / n, 1))
 
 
@@ -83,7 +85,9 @@ class Budget:
     def first_stage(self, limits_changes: bool, changes_are_scarce: bool) -> Effort:
         """Where hardly a link may change, the static plan is most of the result, and is found as for `--static`."""
         if changes_are_scarce:
-            return replace(self.static_plan(), seconds=self._share_of_time(0.5))
+            usual = min(default_chains(self.scenario, replace(self.search, static=True)), self.scenario.network.slices)
+            as_static = replace(self, chains=self.search.chains or max(self.chains, usual))
+            return replace(as_static.static_plan(), seconds=self._share_of_time(0.5))
         steps, share = self.search.fixed_steps, _START_SHARE if limits_changes else _BASELINE_SHARE
         short = self._per_chain(_LARGE_BASELINE if self.scenario.large else _SMALL_BASELINE)
         if steps is not None:

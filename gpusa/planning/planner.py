@@ -259,11 +259,11 @@ class Planner:
         return stretch.anneal_alone(name, self._candidates(instance, previous), effort, restarts)
 
     def _tied_starts(self, stretch: Stretch, ahead: Sequence[SliceLinks]) -> list[SliceLinks]:
-        """Where changes are limited, every slice starts as near to one lasting topology as it may."""
+        """Every slice starts as near to one lasting topology as it may, unless lines do better in a large network."""
         lasting = self.scenario.links_to_network(self._static) if self._whole_plan and self._static else None
         if self._earlier.usual is not None and self.scenario.large:
             lasting = SliceLinks(self._earlier.usual)
-        if lasting is None or not self._limits_changes or self.scenario.inputs.starts:
+        if lasting is None or (self.scenario.large and not self._limits_changes) or self.scenario.inputs.starts:
             return stretch.starts_in_turn(ahead, self._candidates)
         own = stretch.scenario.links_from_network(lasting)
         return stretch.following([*ahead, *[own] * (len(stretch.numbers) - len(ahead))])

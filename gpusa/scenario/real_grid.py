@@ -9,6 +9,7 @@ from gpusa.scenario.network import states_at
 from gpusa.scenario.scenario import Scenario
 
 _LEAST_IN_A_PLANE = 3  # in the median plane
+_NEARLY_ALL = 0.99  # of the most visible links that any offset between the planes has
 _SEAM = 3  # times the usual angle between two planes
 _ONE_SHELL_KM, _ONE_SHELL_DEGREES, _ONE_SHELL_SHARE = 60, 3, 0.75
 
@@ -26,18 +27,18 @@ def _is_one_shell(states: Array) -> bool:
     return bool(alike.mean() >= _ONE_SHELL_SHARE)
 
 
-def _across(west: Array, east: Array, phases: Array) -> Array:
-    """Pairs the satellites of two planes, so that they fly as nearly abreast as they can."""
+def _across(west: Array, east: Array, phases: Array, lead_deg: float) -> Array:
+    """Pairs the satellites of two planes, so that the eastern one of each pair is about so far ahead."""
     from scipy.optimize import linear_sum_assignment
 
-    apart = abs((phases[west, None] - phases[east] + 180) % 360 - 180)
+    apart = abs((phases[west, None] + lead_deg - phases[east] + 180) % 360 - 180)
     rows, columns = linear_sum_assignment(apart**2)
     return np.column_stack([west[rows], east[columns]])
 
 
 def real_grid(scenario: Scenario) -> Array | None:
-    """Each satellite links to those before and behind it in its plane, and to one in each neighbouring plane, as far as
-    it sees them in the first slice. None where there are no planes, or those links do not connect them.
+    """Each satellite links to those before and behind it in its plane, and to one in each neighbouring plane at the
+    best offset, as far as it sees them in the first slice. None where there are no planes to link.
     """
     states = states_at(scenario.network, 0.0)
     if states is None or not _is_one_shell(states := states[scenario.in_service]):
@@ -52,9 +53,19 @@ def real_grid(scenario: Scenario) -> Array | None:
     neighbours = [(full[at], full[(at + 1) % len(full)]) for at in np.flatnonzero(angles < _SEAM * np.median(angles))]
     along = [np.column_stack([plane, np.roll(plane, 1)]) for plane in planes if len(plane) > 1]
     visible = scenario.in_sight(0)
-    links = distinct_links(np.vstack([*along, *(_across(*each, phases) for each in neighbours)]))
-    links = links[among(links, visible.pairs)]
-    return _with_strays(scenario.n, links, visible.pairs[np.argsort(visible.km)])
+    slots, shortest_first, grids = (
+        round(np.median([len(plane) for plane in full])),
+        visible.pairs[np.argsort(visible.km)],
+        [],
+    )
+    for lead in range(slots):
+        links = distinct_links(
+            np.vstack([*along, *(_across(*each, phases, 360 * lead / slots) for each in neighbours)])
+        )
+        grids.append(links[among(links, visible.pairs)])
+    fullest = (links for links in grids if len(links) >= _NEARLY_ALL * max(map(len, grids)))
+    joined = [own for links in fullest if (own := _with_strays(scenario.n, links, shortest_first)) is not None]
+    return min(joined, key=lambda links: scenario.paths(links, visible.lengths(links)).sampled_mean(), default=None)
 
 
 def _with_strays(n: int, links: Array, shortest_first: Array) -> Array | None:

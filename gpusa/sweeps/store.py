@@ -90,7 +90,7 @@ class SweepFolder:
                 "--out, or start again with --overwrite."
             )
 
-    def _continues(self, manifest: SweepManifest) -> bool:
+    def continues(self, manifest: SweepManifest) -> bool:
         with suppress(InputError):
             self._refuse_changes(manifest)
             return True
@@ -104,7 +104,7 @@ class SweepFolder:
         if overwrite:
             discard_successor(self.path)
             own = successor if self.started else self
-        elif successor.started and successor._continues(manifest):
+        elif successor.started and successor.continues(manifest):
             own = successor
         elif self.started:
             self._refuse_changes(manifest)

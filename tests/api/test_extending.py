@@ -17,6 +17,7 @@ from gpusa import objectives, rules
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_examples(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -25,6 +26,7 @@ def test_examples(script, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.strip()
 
 
+@pytest.mark.slow
 def test_mypy_catches_a_misspelt_or_mistyped_keyword(tmp_path):
     calls = ["max_degree=3, traffic={(0, 1): 2}", "max_degre=3", "objective='speed'", "max_degree='3'"]
     (tmp_path / "user.py").write_text(
@@ -76,7 +78,7 @@ def test_the_guides_objective_and_rule_take_a_file_each_and_one_line(tmp_path):
 
 
 def test_no_package_reads_anothers_private_attributes():
-    own = re.compile(r"(self|cls|plan|network)\._|\._(replace|fields)\b|__|\._build\(|os\._exit")
+    own = re.compile(r"(self|cls|plan|network)\._|\._(replace|fields|asdict)\b|__|\._build\(|os\._exit")
     found = [
         f"{path.name}: {line.strip()}"
         for path in (ROOT / "gpusa").rglob("*.py")

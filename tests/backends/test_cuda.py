@@ -165,7 +165,7 @@ def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli,
     monkeypatch.setattr(doctor, "LARGE", 90)
     machine.gpus = 1
     if broken:
-        machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "(i64)(hops + 1) * arrivals").replace(
+        machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "-(i64)hops * arrivals").replace(
             "total += missing", "total += missing - 1"
         )
     found = cli("doctor --json", status=int(broken)).json

@@ -52,7 +52,7 @@ class Runtime:
     def __init__(self, errors):
         self.machine, self._errors, self._own, self._lock = None, errors, threading.local(), threading.RLock()
         self._starts, self._memory, self._pinned, self._queues = [], {}, {}, defaultdict(list)
-        self._addresses, self._handles = count(_FIRST_ADDRESS, 2**36), count(1)
+        self._addresses, self._handles = count(_FIRST_ADDRESS, 2**31), count(1)
         self._functions, self._most_shared, self._events, self._stream_devices = {}, {}, {}, {}
 
     def start(self, machine):

@@ -226,7 +226,7 @@ def test_the_perigee_of_an_eccentric_orbit(tmp_path):
         ("walker:53:12/3/1@550000", "meant in metres"),
         ("iridium --max-range-km 5000000", "meant in metres"),
         ("iridium --move shift --max-links 2n --steps 1", "needs a free terminal"),
-        ("iridium --look-ahead 6 --slices 2", "--look-ahead has no effect without"),
+        ("iridium --look-ahead 6 --slices 2", "--look-ahead has no effect"),
         ("iridium --min-elevation-deg 10", "--min-elevation-deg has no effect"),
         ("iridium --method greedy --initial-temperature 1", "--initial-temperature has no effect"),
         ("iridium --static --max-changes 3 --slices 2", "--max-changes has no effect with --static"),
@@ -242,5 +242,5 @@ def test_doubts_are_said_and_recorded(line, words, cli):
 
 def test_an_ordinary_run_has_no_warning(cli):
     np.save("ones.npy", np.ones((5, 5)))
-    for line in ("iridium --slices 2 --max-changes 3 --look-ahead 2", "ones.npy --objective hops"):
+    for line in ("iridium --slices 2 --max-changes 3", "ones.npy --objective hops"):
         assert cli(f"run {line} --steps 300 --json").json["warnings"] == []

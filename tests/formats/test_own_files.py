@@ -91,7 +91,7 @@ def test_damage_gives_a_clear_error(name, load):
 
 
 def test_limits_hold_after_unpacking(load, monkeypatch):
-    for module in ("archives", "matlab"):
+    for module in ("archives", "slices.matlab"):
         monkeypatch.setattr(f"gpusa.formats.{module}.MAX_FILE_BYTES", 2**20)
     zeros = bytes(2**21)
     for bomb in (

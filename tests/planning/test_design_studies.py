@@ -33,6 +33,7 @@ def exact_throughput(n, links, gbps):
 def test_throughput_by_length_is_near_the_exact_programme_and_never_above(options):
     plan = gpusa.optimise(SHELL, slices=2, steps=600, link_rates=RATES, objective="throughput", **options)
     km = plan.lengths_km(1)
+    assert "no longer link is used" in plan.summary["warnings"][0]
     exact = exact_throughput(32, plan.links(1), np.interp(km, *np.transpose(RATES)))
     assert km.max() <= RATES[-1][0] and 0.97 * exact <= plan.figures["throughput_gbps"][1] <= exact * (1 + 1e-7)
     assert plan.figures["throughput_bound_gbps"][1] >= exact * (1 - 1e-7) and plan.summary["mean_delay_ms"] > 0
@@ -40,12 +41,10 @@ def test_throughput_by_length_is_near_the_exact_programme_and_never_above(option
 
 def test_planning_for_throughput_carries_more_than_planning_for_delay():
     delay, throughput = (
-        gpusa.optimise(
-            "iridium", slices=1, steps=6000, link_rates=[(1000, 100), (3000, 10), (6000, 1)], objective=objective
-        ).summary
+        gpusa.optimise("walker:60:70/10/1@1400", slices=1, steps=30_000, link_gbps=1, objective=objective).summary
         for objective in ("delay", "throughput")
     )
-    assert throughput["throughput_gbps"] > 1.1 * delay["throughput_gbps"] and "no longer link" in delay["warnings"][0]
+    assert throughput["throughput_gbps"] > 1.2 * delay["throughput_gbps"]
 
 
 def test_contacts_have_each_links_rate(tmp_path):

@@ -83,7 +83,7 @@ def test_outages_hold_in_each_slice_that_they_overlap(options):
 
 def test_mending_keeps_the_plan_where_it_still_serves(cli, tmp_path):
     cli(f"run {SHELL} --slices 6 --max-changes 2 --steps 4000 --out first")
-    start = gpusa.load(SHELL).survey["start"]
+    start = cli(f"inspect {SHELL} --json").json["start"]
     (tmp_path / "down.csv").write_text("satellite,start,stop\n5,120,\n")
     summary = cli(
         f"run {SHELL} --after first --start {start} --outages down.csv --slices 8 --max-changes 2 --steps 1000 "

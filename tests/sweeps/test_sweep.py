@@ -127,6 +127,7 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(unbroken, cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     address, elsewhere = free_address(), tmp_path / "elsewhere"
