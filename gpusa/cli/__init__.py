@@ -1,14 +1,29 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
 import sys
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gpusa.cli import outputs, planning, studies
 from gpusa.cli.terminal import end_on_interrupt
 from gpusa.version import __version__
 
+
+def _with_plain_help(kind: type) -> Any:
+    """Typer would show <bool> beside --help, as if it took a value."""
+
+    def get_help_option(self: Any, context: Any) -> Any:
+        if option := kind.get_help_option(self, context):  # type: ignore[attr-defined]
+            option.metavar = ""
+        return option
+
+    return type(kind.__name__, (kind,), {"get_help_option": get_help_option})
+
+
 app = typer.Typer(
+    cls=_with_plain_help(TyperGroup),
     help="Design inter-satellite link topologies. Start with: gpusa run iridium",
     no_args_is_help=True,
     add_completion=False,
@@ -19,7 +34,7 @@ for command in (
     *(planning.run, planning.inspect, planning.evaluate, studies.sweep),
     *(outputs.report, outputs.export, outputs.path, outputs.stress, studies.reproduce, studies.doctor),
 ):
-    app.command()(command)
+    app.command(cls=_with_plain_help(TyperCommand))(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -30,7 +45,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _common(
-    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Print the version."),
+    version: bool = typer.Option(
+        False, "--version", metavar="", callback=_show_version, is_eager=True, help="Print the version."
+    ),
 ) -> None:
     pass
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gpusa.formats.inputs.outage_file import Outage
 
-_SLACK = 1e-6  # of a slice, so that an outage that ends as a slice begins does not touch it
+_SLACK = 1e-4  # of a slice, so that an outage that ends as a slice begins does not touch it
 
 
 class Down(NamedTuple):

@@ -57,6 +57,7 @@ def test_only_the_chosen_device_is_touched(machine, options, cli):
     assert "Another process has it" in cli(f"run {SHELL} --device 1", status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_sweeps_parent_stays_off_the_devices(machine, cli):
     """The imitated GPUs exist in this process alone, so the workers fail."""
     cli(f"sweep {SHELL} --slices 1 --steps 1 --seeds 2 --backend cuda --out cuda", status=2)
@@ -91,6 +92,7 @@ def test_auto_measures_remembers_and_says_why(machine, gain, cli, monkeypatch):
     assert all_links(gpusa.open_run("auto")) == all_links(gpusa.optimise(SHELL, slices=1, steps=40, backend="cpu"))
 
 
+@pytest.mark.slow
 def test_auto_really_times_and_survives_a_bad_gpu(machine, cli, monkeypatch):
     monkeypatch.setattr(race, "TIMING_SECONDS", 0.05)
     line = f"run {SHELL} --slices 1 --steps 1"
@@ -154,6 +156,7 @@ def test_a_sidecar_workers_failure_is_an_error(monkeypatch):
         gpusa.optimise(SHELL, slices=1, backend="numpy", move="flow", chains=300, steps=5, threads=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broken", [False, True])
 def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli, monkeypatch):
     monkeypatch.setattr(
@@ -183,6 +186,7 @@ def test_doctors_cases_reach_every_kernel_variant(machine, workers):
     assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}
 
 
+@pytest.mark.slow
 def test_doctors_own_cases_pass_on_the_cpu(cli, monkeypatch):
     monkeypatch.setattr(doctor, "TIMING_SECONDS", 0.05)
     usable = doctor.availability
@@ -190,6 +194,7 @@ def test_doctors_own_cases_pass_on_the_cpu(cli, monkeypatch):
     assert f"equals numpy in all {len(doctor.CASES)} checks" in cli("doctor").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "kind"), [(201, "delay"), (130, "traffic"), (2500, "delay")])
 def test_any_size_can_be_timed(n, kind, workers):
     assert pace(open_backend("cpu", workers), workers, Workload(n, kind, None), 0.05)[0] >= 1

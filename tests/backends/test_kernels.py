@@ -27,6 +27,7 @@ def sanitised(machine, sanitiser):
     cupy.cuda.set_allocator(None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", [75, 80, 86, 89, 90, 120])
 def test_nvrtc_compiles_every_variant_without_spills(architecture):
     pytest.importorskip("cupy")
@@ -49,6 +50,7 @@ def test_nvrtc_compiles_every_variant_without_spills(architecture):
             assert shared <= variants.RESIDENT_STATIC_SHARED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sanitiser", ["thread", "address"])
 def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
     sanitised(machine, sanitiser)
@@ -67,6 +69,7 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
     assert {name for name, _ in machine.launched} == {name for name in every if "resident" not in name}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sanitiser", ["thread", "address"])
 @pytest.mark.parametrize("far", [False, True])
 def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far, workers):
@@ -82,6 +85,7 @@ def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far
     assert {name for name, _ in machine.launched} == {*kernels, "resident_sampled"}
 
 
+@pytest.mark.slow
 def test_a_removed_barrier_in_a_resident_kernel_is_caught(machine, workers):
     machine.mode = "thread"
     machine.rewrite = lambda source: re.sub(r"(state.status = STUCK;\s+}\s+)__syncthreads\(\);", r"\1", source)
@@ -94,6 +98,7 @@ def test_no_kernel_uses_a_warp_operation():
     assert not re.search(r"_sync\(|__syncwarp|__activemask|volatile", variants.kernel_source())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before_barrier", "n", "kind"),
     [("= distance[band][c];", 20, "delay"), ("(satellite - first) : 0;", 40, "hops")],
@@ -108,6 +113,7 @@ def test_a_removed_barrier_is_caught(machine, before_barrier, n, kind, workers):
         check(open_backend("cuda", workers), workers, n, kind)
 
 
+@pytest.mark.slow
 def test_a_shared_memory_overrun_is_caught(machine, workers):
     machine.mode = "address"
     machine.rewrite = lambda source: source.replace("pivot_rows[2][SIDE * TILE]", "pivot_rows[2][SIDE * TILE - 1]")

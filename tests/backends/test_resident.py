@@ -108,6 +108,7 @@ def test_resident_steps_where_shared_memory_is_short(machine, kind, workspace, w
         assert agrees(random_problem(n, kind), workers, 1) and machine.launched[-1][0] == kernel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["delay", "hops"])
 def test_resident_steps_in_a_long_cold_anneal(gpu, objective):
     """Here the screen rejects most edits, and must reject no other."""
@@ -118,6 +119,7 @@ def test_resident_steps_in_a_long_cold_anneal(gpu, objective):
     assert all_links(cuda) == all_links(cpu) and cuda.summary["resident"] and "resident" not in cpu.summary
 
 
+@pytest.mark.slow
 def test_resident_steps_in_a_large_network_with_few_changes(gpu):
     cuda, cpu = (
         gpusa.optimise("walker:53:330/22/1@1300", slices=2, chains=2, steps=300, max_changes=9, backend=each)
@@ -160,6 +162,7 @@ def all_agree(workers):
     )
 
 
+@pytest.mark.slow
 def test_a_planted_change_to_the_resident_move_is_caught(machine, workers):
     machine.rewrite = lambda source: source.replace("e != d && e != a && has_room(e)", "false")
     assert not all_agree(workers)

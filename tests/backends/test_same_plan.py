@@ -42,6 +42,7 @@ def test_each_move(backends, move, objective):
     assert_same_as_numpy(backends, move=move, objective=objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -60,11 +61,13 @@ def test_each_option(backends, options):
     assert_same_as_numpy(backends, **options)
 
 
+@pytest.mark.slow
 def test_ground_traffic(backends, tmp_path):
     (tmp_path / "sites.csv").write_text("lat,lon,weight\n40,0,3\n10,100,1\n-30,-60,2\n35,140,5\n")
     assert_same_as_numpy(backends, traffic=tmp_path / "sites.csv", min_elevation_deg=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["delay", "hops"])
 def test_a_long_cold_anneal_where_most_edits_are_rejected_early(objective):
     assert_same_as_numpy([("cpu", 1), ("cpu", 2)], "iridium", objective=objective, chains=2, steps=2500, slices=1)
@@ -98,6 +101,7 @@ def test_another_seed_gives_another_plan():
     assert first != second
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kind", ["one slice", "static", "spans"])
 def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, kind, monkeypatch):
@@ -124,6 +128,7 @@ def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, kind, 
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"max_changes": 2}, {"change_cost": 0.05, "chains": 2}, {"objective": "hops", "max_changes": 3}, {}],

@@ -126,3 +126,9 @@ def test_the_public_surface():
 def test_the_keywords_and_the_options_page_are_current():
     made = runpy.run_path(str(ROOT / "docs" / "generate.py"))["FILES"]
     assert [path for path, make in made.items() if path.read_text("utf-8") != make()] == [], "run docs/generate.py"
+
+
+@pytest.mark.parametrize("command", ["", "run", "sweep", "export", "stress"])
+def test_help_shows_no_value_for_a_flag(cli, command):
+    shown = cli(f"{command} --help").stdout
+    assert "--help" in shown and "<bool>" not in shown

@@ -6,6 +6,7 @@ import pytest
 from gpusa.paper.write_up import verdict
 
 
+@pytest.mark.slow
 def test_the_quick_mode_sets_every_table_beside_the_papers(cli):
     text = cli("reproduce --quick --out paper").stdout
     for published in (

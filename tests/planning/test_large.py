@@ -94,6 +94,7 @@ def test_a_shells_static_plan_beats_its_motif(objective, links):
     )
 
 
+@pytest.mark.slow
 def test_a_static_plan_without_symmetry_gains_by_seeing_many_instants():
     network = gpusa.load(*TWO_SHELLS, slices=14, slice_seconds=100)
     start, plan = (gpusa.optimise(network, static=True, steps=steps) for steps in (0, 40_000))
@@ -101,6 +102,7 @@ def test_a_static_plan_without_symmetry_gains_by_seeing_many_instants():
     assert gpusa.evaluate(network, plan.links(0)).summary["valid"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [[SHELL], TWO_SHELLS], ids=["shell", "two shells"])
 @pytest.mark.parametrize("options", [{}, {"max_changes": 15}, {"change_cost": 0.003}], ids=str)
 def test_quality_does_not_decay(source, options):
@@ -112,6 +114,7 @@ def test_quality_does_not_decay(source, options):
     assert not options or new.mean() < 80
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The search did not beat")
 @pytest.mark.parametrize("source", ["iridium", "walker:60:90/9/2@900", "walker:55:220/11/5@900"])
 @pytest.mark.parametrize(

@@ -43,6 +43,7 @@ def picture(page):
     return page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
 
 
+@pytest.mark.slow
 def test_the_slider_changes_the_links_and_names_stay_text(show, cli):
     import gpusa
 
@@ -62,12 +63,14 @@ def test_the_slider_changes_the_links_and_names_stay_text(show, cli):
     assert "<img src=x>.tle" in page.inner_text("h1") and page.locator("body").evaluate("() => window.hacked") is None
 
 
+@pytest.mark.slow
 def test_a_source_without_positions(show, cli):
     np.save("km.npy", tiny_matrix(0))
     cli("run km.npy --steps 0 --out run")
     assert "10 links" in show("run").inner_text("#status")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lists", "charts"), [("--delta 1.1,1.5 --cooling 0.9,0.99", 4), ("--steps 0,9 --move swap,flow --chains 1,2", 5)]
 )
@@ -85,6 +88,7 @@ def test_charts_as_files(kind, magic, cli):
     assert Path(f"run/charts/map.{kind}").exists()
 
 
+@pytest.mark.slow
 def test_sites_routes_and_colours(show, cli):
     import gpusa
 
@@ -114,6 +118,7 @@ def test_sites_routes_and_colours(show, cli):
     assert page.locator("body").evaluate("() => window.hacked") is None
 
 
+@pytest.mark.slow
 def test_the_pages_own_loads_are_those_of_uniform_traffic(show, cli):
     import networkx as nx
 
@@ -128,6 +133,7 @@ def test_the_pages_own_loads_are_those_of_uniform_traffic(show, cli):
     assert float(shown) == pytest.approx(50 * busiest, abs=0.501)
 
 
+@pytest.mark.slow
 def test_runs_side_by_side(show, cli):
     for name, options in (("free", ""), ("<b>$kept", "--static --objective hops")):
         cli(f"run {samples.SHELL} --slices 3 --steps 100 {options} --out {name}")

@@ -82,6 +82,7 @@ def test_assignment_agrees_with_a_matching_oracle():
     assert outcomes == {False, True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [
@@ -155,6 +156,7 @@ def test_a_resumed_run_keeps_its_terminals(cli):
     assert Path("run/links.csv").read_text() == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "source", "count"), [("iridium_like", "iridium", 4), ("starlink_like", "telesat", 3)])
 def test_the_example_hardware_beats_the_baselines_that_obey_it(name, source, count):
     plan = gpusa.optimise(source, slices=3, max_links="2n", hardware=EXAMPLES / f"{name}.toml")

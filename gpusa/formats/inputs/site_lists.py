@@ -1,5 +1,7 @@
 """Lists of sites that are no ordinary table: GeoNames' dumps, and XML. Each is brought into the form of one."""
 
+from itertools import dropwhile
+
 from gpusa.formats.orbits.markup import xml_elements, xml_root
 from gpusa.formats.tables import PLACE_COLUMNS, Row, Table, column_places, is_number
 from gpusa.formats.text import Document
@@ -15,10 +17,10 @@ def _geonames(document: Document) -> Table | None:
     def is_entry(cells: list[str]) -> bool:
         return len(cells) == _GEONAMES_WIDTH and cells[0].isdecimal() and is_number(cells[4]) and is_number(cells[5])
 
-    first = next((at for at, (_, line) in enumerate(document.lines[:3]) if is_entry(line.split("\t"))), None)
-    if first is None:
+    if not any(is_entry(line.split("\t")) for _, line in document.lines[:3]):
         return None
-    rows = [(number, line.split("\t")) for number, line in document.lines[first:]]
+    lines = dropwhile(lambda each: "\t" not in each[1], document.lines)  # any title
+    rows = [(number, line.split("\t")) for number, line in lines]
     for number in (number for number, cells in rows if len(cells) != _GEONAMES_WIDTH):
         raise document.error(number, f"a row of GeoNames has {_GEONAMES_WIDTH} values. The file may be cut off.")
     header = ["population" if place == _GEONAMES["weight"] else "" for place in range(_GEONAMES_WIDTH)]
