@@ -4,8 +4,10 @@ import time
 from typing import Any
 
 import gpusa
-from benchmarks.common import Table, command, data_file, heaviest_cities
+from benchmarks.common import Table, command, data_file, heaviest_cities, scenario_for
+from gpusa.planning.baselines import baseline_figures, regular_baselines
 from gpusa.runs.wording import BASELINE_TITLES
+from gpusa.wording import figure
 
 _PHASE_ONE = "walker:53:1584/24/12@550"  # satnetwork's shell, with neighbouring planes half a slot apart
 
@@ -33,24 +35,28 @@ def satnetwork() -> Table:
 
 
 def _throughputs(rates: dict[str, Any], variants: dict[str, dict[str, Any]]) -> Table:
-    """Starlink with 100 cities. The time is that of the whole run, with the baselines."""
+    """Starlink with 100 cities. The time is that of planning and scoring one slice."""
     terms = {"traffic": heaviest_cities(100), "attach": "visible", "max_links": "2n", **rates}
-    found = {}
+    # Bare positions have no baselines, which are slow to score. They are scored once, below.
+    positions, found = gpusa.load("starlink", slices=1).positions(0), {}
     for name, options in variants.items():
         began = time.perf_counter()
-        plan = gpusa.optimise("starlink", slices=1, **terms, **options)
+        plan = gpusa.optimise(positions, start="2021-01-01T00:00:30", **terms, **options)
         found[name] = plan.summary | {"time": f"{time.perf_counter() - began:.0f} s"}
-    found |= {BASELINE_TITLES[name]: each for name, each in next(iter(found.values()))["baselines"].items()}
+    with scenario_for("starlink", slices=1, **terms) as scenario:
+        figures = baseline_figures(scenario, scenario.instance(0), baselines := regular_baselines(scenario))[0]
+    for name in baselines:
+        found[BASELINE_TITLES[name]] = {key.removeprefix(f"{name}_"): value for key, value in figures.items()}
     rows = [
         [
             name,
-            f"{each['ground_delay_ms']:.2f} ms",
-            *(f"{each[f'{key}_gbps']:,.0f}" for key in ("throughput", "throughput_bound")),
+            figure(each["ground_delay_ms"], ".2f", " ms"),
+            *(figure(each[f"{key}_gbps"], ",.0f") for key in ("throughput", "throughput_bound")),
             each.get("time", ""),
         ]
         for name, each in found.items()
     ]
-    return Table(["plan", "mean delay", "Gb/s", "at most", "whole run"], rows)
+    return Table(["plan", "mean delay", "Gb/s", "at most", "time"], rows)
 
 
 def throughput() -> Table:

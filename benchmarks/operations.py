@@ -13,12 +13,13 @@ import gpusa
 from benchmarks.common import Table, command
 from gpusa.runs.wording import BASELINE_TITLES
 
-_LIMITS = ("--max-changes 8", "--max-changes 4", "--max-changes 2", "--change-cost 0.05", "--change-cost 0.3")
+_LIMITS = ("--max-changes 4", "--max-changes 2", "--change-cost 0.05", "--change-cost 0.3")
 _STARLINK = "starlink --max-links 2n --max-changes 100"
 
 
 def constraints() -> Table:
     rows = []
+    command("run iridium --slices 2 --steps 100 --max-changes 4")  # so that nothing is left to compile
     for options in _LIMITS:
         run = command(f"run iridium --paper {options}")
         delay, new = run["mean_delay_ms"], run["mean_links_changed"]

@@ -12,18 +12,18 @@ from gpusa.graphs.routing import Commodities, new_tree, route
 _SOURCES_AT_ONCE = 256
 
 
-class Topology(NamedTuple):
+class LinksWithDelays(NamedTuple):
     links: Array
     delays_ms: Array
 
 
-def survival(topology: Topology, alive: Array) -> tuple[float, float]:
+def survival(topology: LinksWithDelays, alive: Array) -> tuple[float, float]:
     """The share of the pairs of living satellites that are connected, and the mean delay among those."""
     kept, numbers = alive[topology.links].all(axis=1), np.cumsum(alive) - 1
     return Paths(int(alive.sum()), numbers[topology.links[kept]], topology.delays_ms[kept]).reached(None)
 
 
-def busiest_first(n: int, topology: Topology) -> Array:
+def busiest_first(n: int, topology: LinksWithDelays) -> Array:
     """The satellites, by how many pairs' routes of least delay pass through them."""
     network = FlowNetwork.of(n, topology.links, 0, np.zeros((0, 2)))
     lengths, tree = network.on_arcs(topology.delays_ms, np.zeros(0)), new_tree(network.arcs)

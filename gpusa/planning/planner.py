@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from gpusa.settings import SearchOptions
 
 _CHECK_AHEAD_UP_TO = 5e7  # pairs in all slices; beyond, each slice is checked when its turn comes
 _LONGEST_STRETCH = 100  # slices; about an orbit
+_PAST_AN_OUTAGE = 12  # slices in view; with none, a plan would spend its last changes as if time ended there
 _STRETCH_BYTES = 2**30
 _FIRST_STAGE_SHARE, _MODELS_SHARE, _FIGURES_SHARE = 0.1, 0.4, 0.25  # of the time, roughly; only for the progress
 _FOR_STATIC = "For --static, which uses only links that are visible in every slice"
@@ -234,18 +236,27 @@ class Planner:
         size = n * n // 4 + 28 * len(scenario.view(0).pairs) + table * (not scenario.counts_hops) + plans
         return max(2 + 2 * scenario.history * self._has_spans, min(_LONGEST_STRETCH, _STRETCH_BYTES // size))
 
+    def _look_past_outage(self, first: int, later: range) -> int:
+        """How many of the later slices could be planned as if nothing had gone down or come back since `first`."""
+        scenario = self.scenario.at(first)
+        return len(
+            list(takewhile(lambda each: not feasibility.visibility_fault(scenario, scenario.view(each).pairs), later))
+        )
+
     def _next_stretch(self, first: int) -> tuple[range, int, int]:
         """Its slices; how many of them it finishes; and how many at its end are frozen.
 
         Where edits have spans, the next stretch anneals the last slices again, since their future was not yet free.
-        A stretch also ends where an outage begins or ends, since its slices share their satellites.
+        Its slices share their satellites, so it finishes none beyond the beginning or the end of an outage.
         """
         overlap_ends = len(self._earlier.overlap) if first < len(self._earlier.overlap) else self._slices
         end = int(min(self._slices, overlap_ends, self.scenario.inputs.outages.next_change(first)))
-        last = min(first + self._length, end)
-        if last == end or not self._has_spans or self._slice_after_slice:
+        last, frozen = min(first + self._length, end), self.scenario.history
+        if last == overlap_ends or not self._has_spans or self._slice_after_slice:
             return range(first, last), last - first, 0
-        frozen = self.scenario.history
+        if last == end:
+            beyond = self._look_past_outage(first, range(end, min(end + _PAST_AN_OUTAGE, overlap_ends)))
+            return range(first, end + beyond), end - first, frozen * (beyond > frozen)
         overlap = min(self.tuning.window, (self._length - frozen) // 5)
         return range(first, last), last - first - frozen - overlap, frozen
 
@@ -264,7 +275,7 @@ class Planner:
         if self._earlier.usual is not None and self.scenario.large:
             lasting = SliceLinks(self._earlier.usual)
         if lasting is None or (self.scenario.large and not self._limits_changes) or self.scenario.inputs.starts:
-            return stretch.starts_in_turn(ahead, self._candidates)
+            return stretch.starts_in_turn(stretch.following(ahead), self._candidates)
         own = stretch.scenario.links_from_network(lasting)
         return stretch.following([*ahead, *[own] * (len(stretch.numbers) - len(ahead))])
 
@@ -275,6 +286,7 @@ class Planner:
         numbers, finished, frozen = self._next_stretch(first)
         scenario, name = self.scenario.at(first), f"stretch-{first}-{int(lasting_only)}"
         stretch = self._stretch(scenario, numbers, history, lasting_only)
+        ahead = [scenario.links_from_network(each) for each in ahead[: len(numbers)]]
         report = self._stage("Annealing", first, first + finished, searching=True)
 
         def on_round(job: Job, state: AnnealState) -> None:
@@ -300,7 +312,7 @@ class Planner:
             starts = self._tied_starts(stretch, ahead)
             found = stretch.anneal(name, starts, effort.less(now() - began))
         found[finished - 1] = found[finished - 1]._replace(steps=sum(each.steps for each in found[finished - 1 :]))
-        return _sharing(found[:finished], now() - began), found[finished:]
+        return _sharing(found[:finished], now() - began), list(map(scenario.links_to_network, found[finished:]))
 
     def _stage(self, doing: str, first: int, last: int, searching: bool) -> Callable[[float], None]:
         """Each stretch has its share of the progress: first for its search, then for its figures."""

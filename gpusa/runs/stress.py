@@ -14,7 +14,7 @@ from gpusa.backends.workers import Workers
 from gpusa.errors import GpusaError, InputError
 from gpusa.limits import usable_cores
 from gpusa.metrics.slice_record import stressed_slices
-from gpusa.metrics.stress import Topology, busiest_first, plane_after_plane, survival
+from gpusa.metrics.stress import LinksWithDelays, busiest_first, plane_after_plane, survival
 from gpusa.options import checked, one_of, real, whole
 from gpusa.orbits.earth import link_delays_ms
 from gpusa.orbits.planes import planes_of
@@ -48,7 +48,7 @@ def _count(loss: Any, in_service: int) -> int:
 class _Sample:
     """One slice."""
 
-    topologies: dict[str, Topology]
+    topologies: dict[str, LinksWithDelays]
     in_service: Array  # (n,)
     planes: list[Array] | None
 
@@ -56,9 +56,9 @@ class _Sample:
     def of(run: Run, index: int) -> "_Sample":
         plan = run.slices[index]
 
-        def topology(links: Array, km: Array) -> Topology:
+        def topology(links: Array, km: Array) -> LinksWithDelays:
             delays = link_delays_ms(np.nan_to_num(km, nan=1.0), run.options.processing_ms)
-            return Topology(links.astype(np.int32), delays)
+            return LinksWithDelays(links.astype(np.int32), delays)
 
         topologies = {"plan": topology(plan.links, plan.km)}
         if (rows := plan.baseline_links) is not None:

@@ -24,6 +24,8 @@ TRACE_POINTS = 32
 _WIDE = 16  # chains
 _CHAIN_FIELDS = ("neighbours", "best", "slices", "state")
 _SEEDS, _RESAMPLING = 2, 3  # keep their random streams apart
+# Of the usual share. Hops hardly change with time, so slices that adopt more soon all freeze into one topology.
+_HOPS_ADOPTION = 0.125
 
 
 class PathTooLongError(Exception):
@@ -198,6 +200,8 @@ def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, st
         whole_spans, reach = tuning.sampled_whole_spans if problem.sampled else tuning.whole_spans, tuning.reach
     elif effort.chains >= _WIDE:
         adoption = tuning.wide_adoption
+    elif problem.unit_costs and effort.chains == 1:
+        adoption *= _HOPS_ADOPTION
     return Round(
         mix=mix,
         cooling=cooling,

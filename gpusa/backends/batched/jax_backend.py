@@ -30,7 +30,7 @@ def _edited(neighbours: Any, edit: Any) -> Any:
     return neighbours
 
 
-class Tables(NamedTuple):
+class DeviceTables(NamedTuple):
     """The problem, as arrays alone."""
 
     sight: Any
@@ -49,16 +49,16 @@ def _padded(values: Array) -> Array:
     )
 
 
-def tables_of(problem: Problem) -> Tables:
+def tables_of(problem: Problem) -> DeviceTables:
     sites: tuple[Any, ...] = ()
     if ground := problem.ground:
         block = np.repeat(np.arange(len(ground.first_pair) - 1), np.diff(ground.first_pair))
         sites = (*padded_legs(ground), *map(_padded, (block, ground.pairs, ground.weights)), np.int64(ground.hop_bits))
     own = (problem.sight, _padded(problem.cost), problem.demand, problem.sources, problem.block_demand)
-    return Tables(*own, np.int64(problem.far), sites)
+    return DeviceTables(*own, np.int64(problem.far), sites)
 
 
-def _site_totals(tables: Tables, at: Any, distance: Any) -> Any:
+def _site_totals(tables: DeviceTables, at: Any, distance: Any) -> Any:
     (satellites, costs, block, pairs, weights, hop_bits), sources = tables.sites, tables.sources[at]
     rows = (distance[satellites[sources]] + costs[sources][..., None]).min(axis=2) * (sources != NONE)[:, :, None]
     (target, lane), own = pairs.T, block - at * len(sources)  # other slices' pairs fall outside the sums
@@ -69,7 +69,7 @@ def _site_totals(tables: Tables, at: Any, distance: Any) -> Any:
     return jnp.where((rows >= tables.far).any(axis=(1, 2)), DISCONNECTED, summed)
 
 
-def _totals(tables: Tables, at: Any, neighbours: Any) -> Any:
+def _totals(tables: DeviceTables, at: Any, neighbours: Any) -> Any:
     n = len(neighbours)
     own = jnp.arange(n)[:, None]
     words = tables.sight[at, own, neighbours >> 5].astype(jnp.int64)
@@ -93,7 +93,7 @@ def _commit(tensor: Any, rows: Any, edits: Any) -> Any:
     return tensor.at[rows].set(jax.vmap(_edited)(tensor[rows], edits), mode="drop")
 
 
-def score(tables: Tables, tensor: Any, rows: Any, edits: Any) -> Any:
+def score(tables: DeviceTables, tensor: Any, rows: Any, edits: Any) -> Any:
     trials, lot = jax.vmap(_edited)(tensor[rows], edits), max(1, _CELLS_AT_ONCE // tensor.shape[1] ** 2)
     given = rows % len(tables.sight), trials
     return jax.lax.map(lambda each: _totals(tables, *each), given, batch_size=min(len(rows), lot))
@@ -117,7 +117,7 @@ def _on(device: Any) -> Iterator[None]:
 
 
 class JaxBatch:
-    def __init__(self, tables: Tables, device: Any, topologies: Array) -> None:
+    def __init__(self, tables: DeviceTables, device: Any, topologies: Array) -> None:
         self._tables, self._device, self._totals = tables, device, dict[int, tuple[Any, int]]()
         with _on(device):
             self._tensor = jax.device_put(topologies.copy(), device)
