@@ -1,4 +1,4 @@
-"""Runs the benchmarks, prints their tables, and with --write puts them and the chart into docs/."""
+"""Runs the benchmarks, prints their tables, and with --write puts them into docs/."""
 
 import argparse
 import os
@@ -9,10 +9,8 @@ from pathlib import Path
 os.environ["RAYON_NUM_THREADS"] = "1"  # the peers get one thread too
 
 from benchmarks import ablation, cities, gpu, hypatia, large, operations, quality, scaling, speed, terminals
-from benchmarks.common import Table
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
-from gpusa.report.canvas import BLUE, ORANGE, new_chart, rendered, with_legend
 from gpusa.wording import counted
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -59,33 +57,19 @@ def _hardware() -> str:
     return f"{counted(usable_cores(), 'core')} of {platform.machine()} {get_host_cpu_name()} ({vectors})"
 
 
-def _draw_speed(table: Table) -> bytes:
-    chart, axes = new_chart("One thread: gpusa's step against a peer's score", "satellites", "seconds")
-    for objective, colour in (("delay", BLUE), ("hops", ORANGE)):
-        own = [each for each in table.data if each["objective"] == objective]
-        sizes = [each["n"] for each in own]
-        axes.loglog(sizes, [each["step"] for each in own], "o-", color=colour, label=f"gpusa, {objective}")
-        axes.loglog(sizes, [each["peer"] for each in own], "s--", color=colour, label=f"fastest peer, {objective}")
-    axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
-    axes.minorticks_off()
-    return rendered(with_legend(chart, 2), "png")
-
-
-def _write(name: str, text: str, table: Table) -> None:
+def _write(name: str, text: str) -> None:
     """Each table stands in one page, between two comments that name it."""
     for page in DOCS.glob("*.md"):
         before = page.read_text("utf-8")
         after = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", lambda m: f"{m[1]}{text}\n{m[2]}", before, flags=re.S)
         if after != before:
             page.write_text(after, "utf-8")
-    if name == "speed":
-        (DOCS / "speed.png").write_bytes(_draw_speed(table))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(BENCHMARKS)}")
-    parser.add_argument("--write", action="store_true", help="update the tables and charts in docs/")
+    parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in BENCHMARKS]:
         parser.error(f"there is no benchmark {unknown[0]}; choose from {', '.join(BENCHMARKS)}")
@@ -94,7 +78,7 @@ def main() -> None:
         text = f"{markdown_table(table.header, table.rows)}\n\n`python -m benchmarks {name}` on {_hardware()}."
         print(f"\n{text}", flush=True)
         if arguments.write:
-            _write(name, text, table)
+            _write(name, text)
 
 
 if __name__ == "__main__":

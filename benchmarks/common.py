@@ -33,7 +33,6 @@ _LIMIT_BROKEN = 3  # `evaluate` still gives its figures
 class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
-    data: Any = None  # the numbers, for the chart
 
 
 @contextmanager

@@ -79,4 +79,4 @@ def measure() -> Table:
         ]
         for r in results
     ]
-    return Table(["objective", "n", "gpusa's step", "steps/s", "fastest peer", "its score", "ratio"], rows, results)
+    return Table(["objective", "n", "gpusa's step", "steps/s", "fastest peer", "its score", "ratio"], rows)

@@ -83,8 +83,8 @@ def regular_baselines(scenario: Scenario) -> dict[str, Baseline]:
     """Offsets are chosen on the first slice and kept, as they would be in hardware."""
     shell = shell_of(scenario.network)
     if shell is None:
-        links = scenario.inputs.recall(("grid", *_key(scenario)), lambda: real_grid(scenario))
-        return {} if links is None else {"grid": Baseline(((0, 1), (1, 0)), links)}
+        grid = scenario.inputs.recall(("grid", *_key(scenario)), lambda: real_grid(scenario))
+        return {} if grid is None else {"grid": Baseline(((0, 1), (1, grid[0])), grid[1])}
     return scenario.inputs.recall(("regular", *_key(scenario)), lambda: _search_offsets(scenario, shell))
 
 

@@ -1,14 +1,17 @@
 """The curves of `gpusa stress`."""
 
 import numpy as np
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from gpusa.records import Stress
 from gpusa.report.canvas import BASELINE_STYLES, BLUE, Charts, new_chart, with_legend
 from gpusa.runs.wording import BASELINE_TITLES
 
 _TITLES = {"random": "random losses", "busiest": "losing the busiest", "plane": "losing planes"}
-_FIGURES = {"connected_share": ("Connected after", "surviving pairs connected"), "mean_delay_ms": ("Delay after", "ms")}
+_FIGURES = {
+    "connected_share": ("Connected after", "surviving pairs connected"),
+    "mean_delay_ms": ("Delay after", "ms, over the connected pairs"),
+}
 
 
 def stress_charts(stress: Stress) -> Charts:
@@ -29,6 +32,7 @@ def stress_charts(stress: Stress) -> Charts:
                 axes.fill_between(
                     lost, mean - spread, np.minimum(mean + spread, highest), color=colour, alpha=0.15, lw=0
                 )
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             if figure == "connected_share":
                 axes.set_ylim(min(axes.get_ylim()[0], 0.9), 1.005)
                 axes.yaxis.set_major_formatter(PercentFormatter(1))

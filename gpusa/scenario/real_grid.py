@@ -36,9 +36,10 @@ def _across(west: Array, east: Array, phases: Array, lead_deg: float) -> Array:
     return np.column_stack([west[rows], east[columns]])
 
 
-def real_grid(scenario: Scenario) -> Array | None:
+def real_grid(scenario: Scenario) -> tuple[int, Array] | None:
     """Each satellite links to those before and behind it in its plane, and to one in each neighbouring plane at the
-    best offset, as far as it sees them in the first slice. None where there are no planes to link.
+    best offset, as far as it sees them in the first slice. Returns that offset, in slots, and the links; or
+    None where there are no planes to link.
     """
     states = states_at(scenario.network, 0.0)
     if states is None or not _is_one_shell(states := states[scenario.in_service]):
@@ -63,9 +64,13 @@ def real_grid(scenario: Scenario) -> Array | None:
             np.vstack([*along, *(_across(*each, phases, 360 * lead / slots) for each in neighbours)])
         )
         grids.append(links[among(links, visible.pairs)])
-    fullest = (links for links in grids if len(links) >= _NEARLY_ALL * max(map(len, grids)))
-    joined = [own for links in fullest if (own := _with_strays(scenario.n, links, shortest_first)) is not None]
-    return min(joined, key=lambda links: scenario.paths(links, visible.lengths(links)).sampled_mean(), default=None)
+    joined = [
+        (lead - slots * (2 * lead > slots), own)
+        for lead, links in enumerate(grids)
+        if len(links) >= _NEARLY_ALL * max(map(len, grids))
+        and (own := _with_strays(scenario.n, links, shortest_first)) is not None
+    ]
+    return min(joined, key=lambda each: scenario.paths(each[1], visible.lengths(each[1])).sampled_mean(), default=None)
 
 
 def _with_strays(n: int, links: Array, shortest_first: Array) -> Array | None:
