@@ -52,6 +52,7 @@ class Runtime:
     def __init__(self, errors):
         self.machine, self._errors, self._own, self._lock = None, errors, threading.local(), threading.RLock()
         self._starts, self._memory, self._pinned, self._queues = [], {}, {}, defaultdict(list)
+        self._pinned_starts = []
         self._addresses, self._handles = count(_FIRST_ADDRESS, 2**31), count(1)
         self._functions, self._most_shared, self._events, self._stream_devices = {}, {}, {}, {}
 
@@ -143,14 +144,19 @@ class Runtime:
     def hostAlloc(self, size, flags):
         self._context()
         data = np.full(size, 0x5A, np.uint8)
-        self._pinned[data.ctypes.data] = data
+        with self._lock:
+            self._pinned[data.ctypes.data] = data
+            bisect.insort(self._pinned_starts, data.ctypes.data)
         return data.ctypes.data
 
     def freeHost(self, address):
         """It stays allocated, since a queued copy may still use it."""
 
     def pointerGetMemoryType(self, address):
-        return int(any(0 <= address - start < len(data) for start, data in list(self._pinned.items())))
+        with self._lock:
+            place = bisect.bisect_right(self._pinned_starts, address)
+            start = self._pinned_starts[place - 1] if place else None
+        return int(start is not None and address - start < len(self._pinned[start]))
 
     def memcpyAsync(self, target, source, size, kind, stream):
         to_device = target >= _FIRST_ADDRESS

@@ -9,6 +9,7 @@ import typer
 
 import gpusa
 from gpusa.cli import app
+from gpusa.orbits.identity import Trust
 from gpusa.scenario.loading import load_network
 from tests.formats import samples
 from tests.helpers import all_links, read_rows
@@ -75,7 +76,7 @@ def test_a_run_begun_with_merged_satellites_resumes_with_them(cli, monkeypatch):
     Path("low").write_text(samples.tle(first_number=1))
     Path("high").write_text(samples.tle(first_number=1, revolutions=3.5))
     with monkeypatch.context() as patch:
-        patch.setattr("gpusa.runs.setup.load_network", partial(load_network, by_label=True))
+        patch.setattr("gpusa.runs.setup.load_network", partial(load_network, trust=Trust.LABELS))
         cli("run low high --slices 2 --steps 5 --out run")
     Path("run/slices/00001.npz").unlink()
     found = cli("run --resume --out run --json").json
