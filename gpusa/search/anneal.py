@@ -223,7 +223,7 @@ def _heat(job: Job, state: AnnealState, slices: Array | int) -> Any:
     tuning, problem = job.effort.tuning, job.problem
     added = tuning.price_heat * problem.change_price + tuning.cap_heat * state.cap_price
     if problem.sampled:
-        added = tuning.sampled_price_heat * (problem.change_price + state.cap_price)
+        added = tuning.sampled_price_heat * problem.change_price + tuning.sampled_cap_heat * state.cap_price
     return state.hottest[slices] + min(added, tuning.most_heat * state.typical_change) * (
         job.effort.initial_temperature is None
     )

@@ -28,7 +28,8 @@ class Tuning:
     tiny_heat: float = 2.0
     sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
     price_heat: float = 0.6  # what is added to the initial temperature, as a share of a new link's price
-    sampled_price_heat: float = 0.45
+    sampled_price_heat: float = 0.2
+    sampled_cap_heat: float = 0.45
 
     pressure: float = 0.05  # of resampling
     heat_per_doubling: float = 0.45  # selection cools a population, the more the wider it is
