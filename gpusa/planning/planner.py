@@ -359,12 +359,10 @@ class Planner:
     def plans_reached(self, done: Slices) -> list[SlicePlan]:
         """The same with their figures, which takes a while."""
         first, found = self._reached
-        kept = [done[at] for at in range(first if found() else len(done))]
-        return (
-            [*kept, *(plan for lot in self._records(kept, first, found(), AS_PLANNED) for plan in lot)]
-            if found()
-            else kept
-        )
+        if not (unfinished := found()):
+            return [done[at] for at in range(len(done))]
+        kept = [done[at] for at in range(first)]
+        return [*kept, *(plan for lot in self._records(kept, first, unfinished, AS_PLANNED) for plan in lot)]
 
     def _history(self, done: Slices, first: int) -> list[SliceLinks]:
         earlier = (done[at] for at in range(max(0, first - self.scenario.history), first))

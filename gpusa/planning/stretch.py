@@ -36,6 +36,12 @@ RESTART_AFTER = 200  # steps
 _PRICING_PASSES, _THROUGHPUT_PASSES = 2, 5
 _THROUGHPUT_PRICE = 1.0  # a link between congested satellites costs twice as much
 _TERMINALS_AHEAD = 6  # slices through which a new link's terminals should last, if they can
+Starts = Sequence[SliceLinks] | Callable[[TrafficSlice], Sequence[Array]]  # one for each slice, or its candidates
+
+
+def _with_links_of(work: SliceLinks, better: SliceLinks) -> SliceLinks:
+    """The steps and the trace stay those of `work`."""
+    return work._replace(links=better.links, terminals=better.terminals)
 
 
 @dataclass
@@ -197,7 +203,7 @@ class Stretch:
         (fresh,) = slices_of(job.problem, second, unit_totals)
         keeps_first = first.trace[0, 0, 1] + first.energy < second.trace[0, 0, 1] + second.energy
         both = after(tried, fresh)
-        return [both._replace(links=tried.links, terminals=tried.terminals) if keeps_first else both]
+        return [_with_links_of(both, tried) if keeps_first else both]
 
     def _energy(self, plan: Sequence[SliceLinks]) -> float:
         new = sum(np.count_nonzero(~among(later.links, earlier.links)) for earlier, later in pairwise(plan))
@@ -214,16 +220,14 @@ class Stretch:
             return found
         if self._energy(mended) >= self._energy(found):
             return found
-        return [
-            each._replace(links=own.links, terminals=own.terminals) for each, own in zip(found, mended, strict=True)
-        ]
+        return [_with_links_of(each, own) for each, own in zip(found, mended, strict=True)]
 
     def _pass(
         self,
         name: str,
         slices: Sequence[SliceCosts],
         limits: Limits,
-        starts: Sequence[SliceLinks] | Callable[[TrafficSlice], Sequence[Array]],
+        starts: Starts,
         effort: Effort,
         restarts: bool,
     ) -> list[SliceLinks]:
@@ -275,7 +279,7 @@ class Stretch:
         name: str,
         slices: Sequence[SliceCosts],
         limits: Limits,
-        starts: Sequence[SliceLinks] | Callable[[TrafficSlice], Sequence[Array]],
+        starts: Starts,
         effort: Effort,
         restarts: bool = False,
     ) -> list[SliceLinks]:
@@ -293,11 +297,9 @@ class Stretch:
         if not by_throughput:
             return found
         best = plans[int(np.argmax([carried for carried, _ in (*seen, self._congestion(found))]))]
-        return [each._replace(links=own.links, terminals=own.terminals) for each, own in zip(found, best, strict=True)]
+        return [_with_links_of(each, own) for each, own in zip(found, best, strict=True)]
 
-    def anneal(
-        self, name: str, starts: Sequence[SliceLinks] | Callable[[TrafficSlice], Sequence[Array]], effort: Effort
-    ) -> list[SliceLinks]:
+    def anneal(self, name: str, starts: Starts, effort: Effort) -> list[SliceLinks]:
         """All slices at once: from these starts, or where slices are not tied, each from the best of its candidates."""
         return self._passes(name, self._costs(), self.scenario.limits(), starts, effort)
 

@@ -156,10 +156,9 @@ def summarise_run(manifest: Manifest, slices: ReadOnlySlices, rows: Sequence[Fig
         **(manifest.get("verdict") or {}),
     }
     places = {str(name): place for place, name in enumerate(manifest["baselines"], 1)}
+    routes = [each.routes for each in each_slice(slices) if each.routes is not None]
     for own, place in [(summary, 0), *((baselines[name], places[name]) for name in baselines)]:
-        samples = [
-            each.routes[place] for each in each_slice(slices) if each.routes is not None and place < len(each.routes)
-        ]
+        samples = [each[place] for each in routes if place < len(each)]
         if len(samples) == len(rows) > 1 and (steadiness := steadiness_of(samples)):
             own["steadiness"] = steadiness
     return cast(Summary, summary)
