@@ -3,14 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from itertools import takewhile
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
-from gpusa.graphs.sources import LANES
 from gpusa.limits import require_memory
 from gpusa.metrics.slice_record import AS_PLANNED, LASTING_ONLY, Figures, SliceLinks, SlicePlan, Slices
 from gpusa.planning.baselines import Baseline, regular_baselines
@@ -23,18 +21,15 @@ from gpusa.planning.repeats import Repeats
 from gpusa.planning.starts import straight_lines
 from gpusa.planning.static import StaticSearch
 from gpusa.planning.stretch import Stretch
+from gpusa.planning.stretch_cuts import StretchCuts
 from gpusa.scenario import feasibility
 from gpusa.scenario.scenario import Scenario, TrafficSlice
 from gpusa.search.anneal import AnnealState, Job, best_plan
-from gpusa.search.sampling import most_blocks
 from gpusa.search.schedule import Effort
 from gpusa.search.tuning import Tuning
 from gpusa.settings import SearchOptions
 
 _CHECK_AHEAD_UP_TO = 5e7  # pairs in all slices; beyond, each slice is checked when its turn comes
-_LONGEST_STRETCH = 100  # slices; about an orbit
-_PAST_AN_OUTAGE = 12  # slices in view; with none, a plan would spend its last changes as if time ended there
-_STRETCH_BYTES = 2**30
 _FIRST_STAGE_SHARE, _MODELS_SHARE, _FIGURES_SHARE = 0.1, 0.4, 0.25  # of the time, roughly; only for the progress
 _FOR_STATIC = "For --static, which uses only links that are visible in every slice"
 
@@ -60,6 +55,7 @@ class Planner:
         self._whole_plan = self._own_starts and search.delta is None
         independent = search.init == "random" and not (self._has_spans or scenario.hardware.numbered)
         self._slice_after_slice = not (self._whole_plan or (independent and search.method == "anneal"))
+        self._cuts = StretchCuts(scenario, self.chains, self.tuning.window, self._has_spans, self._slice_after_slice)
         self._repeats = Repeats.of(scenario) if self._whole_plan and self.tuning.symmetry else None
         self._earlier = scenario.inputs.earlier
         if self._has_spans or search.static or scenario.inputs.starts or self._earlier.overlap:
@@ -225,41 +221,6 @@ class Planner:
             np.zeros(0), steps=sum(each.steps for each in stages), seconds=sum(each.seconds for each in stages)
         )
 
-    @cached_property
-    def _length(self) -> int:
-        """Of a stretch: as many slices as fit in memory, reckoned alike on every machine."""
-        if self._slice_after_slice:
-            return 1
-        scenario, n = self.scenario, self.scenario.n
-        table = 2 * n * min(n, LANES * most_blocks(n, 1, False)) * (3 if scenario.inputs.traffic is not None else 1)
-        plans = 64 * n * int(scenario.terminals.max()) * self.chains
-        size = n * n // 4 + 28 * len(scenario.view(0).pairs) + table * (not scenario.counts_hops) + plans
-        return max(2 + 2 * scenario.history * self._has_spans, min(_LONGEST_STRETCH, _STRETCH_BYTES // size))
-
-    def _look_past_outage(self, first: int, later: range) -> int:
-        """How many of the later slices could be planned as if nothing had gone down or come back since `first`."""
-        scenario = self.scenario.at(first)
-        return len(
-            list(takewhile(lambda each: not feasibility.visibility_fault(scenario, scenario.view(each).pairs), later))
-        )
-
-    def _next_stretch(self, first: int) -> tuple[range, int, int]:
-        """Its slices; how many of them it finishes; and how many at its end are frozen.
-
-        Where edits have spans, the next stretch anneals the last slices again, since their future was not yet free.
-        Its slices share their satellites, so it finishes none beyond the beginning or the end of an outage.
-        """
-        overlap_ends = len(self._earlier.overlap) if first < len(self._earlier.overlap) else self._slices
-        end = int(min(self._slices, overlap_ends, self.scenario.inputs.outages.next_change(first)))
-        last, frozen = min(first + self._length, end), self.scenario.history
-        if last == overlap_ends or not self._has_spans or self._slice_after_slice:
-            return range(first, last), last - first, 0
-        if last == end:
-            beyond = self._look_past_outage(first, range(end, min(end + _PAST_AN_OUTAGE, overlap_ends)))
-            return range(first, end + beyond), end - first, frozen * (beyond > frozen)
-        overlap = min(self.tuning.window, (self._length - frozen) // 5)
-        return range(first, last), last - first - frozen - overlap, frozen
-
     def _as_in_the_paper(self, stretch: Stretch, name: str, effort: Effort) -> list[SliceLinks]:
         """One slice, from the links of the slice before."""
         search, (instance,) = self.search, stretch.instances
@@ -283,7 +244,7 @@ class Planner:
         self, first: int, history: Sequence[SliceLinks], ahead: Sequence[SliceLinks], spent: float, lasting_only: bool
     ) -> tuple[list[SliceLinks], list[SliceLinks]]:
         """The finished slices of the stretch that begins there, and the links that it leaves for those after them."""
-        numbers, finished, frozen = self._next_stretch(first)
+        numbers, finished, frozen = self._cuts.stretch_from(first)
         scenario, name = self.scenario.at(first), f"stretch-{first}-{int(lasting_only)}"
         stretch = self._stretch(scenario, numbers, history, lasting_only)
         ahead = [scenario.links_from_network(each) for each in ahead[: len(numbers)]]
@@ -373,7 +334,7 @@ class Planner:
         """The first slice of the stretch in which the run stopped, and the links that were left for it."""
         first, leaves_links = 0, False
         while first < self._slices:
-            numbers, finished, _ = self._next_stretch(first)
+            numbers, finished, _ = self._cuts.stretch_from(first)
             if first + finished > len(done):
                 break
             first, leaves_links = first + finished, finished < len(numbers)

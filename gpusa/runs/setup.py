@@ -17,6 +17,7 @@ from gpusa.options import InMemory, flag_name
 from gpusa.planning.budget import default_chains
 from gpusa.planning.engine import Engine
 from gpusa.planning.planner import Planner
+from gpusa.planning.stretch_cuts import LONGEST_STRETCH
 from gpusa.runs.earlier import joined, open_earlier, origin_of, times_after
 from gpusa.runs.run import Run
 from gpusa.scenario.inputs import Inputs, read_inputs
@@ -93,7 +94,9 @@ def new_planner(
         and search.method == "anneal"
     ):
         side_by_side = (
-            1 if search.static or search.limits_changes(scenario.options) else min(scenario.network.slices, 100)
+            1
+            if search.static or search.limits_changes(scenario.options)
+            else min(scenario.network.slices, LONGEST_STRETCH)
         )
         chains = max(chains, (backend.chains_wanted(scenario.n, scenario.counts_hops) or 0) // side_by_side)
     return Planner(scenario, search, Engine(backend), chains, **fields), reason
