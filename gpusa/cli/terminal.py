@@ -101,6 +101,8 @@ class Bar:
     def stage(self, doing: str) -> None:
         self._doing = doing
         self._redraw()
+        if self._bar:
+            self._bar.refresh()  # a stage is shown, however short
 
     def advance(self, share: float, seconds_left: float | None) -> None:
         self._share, self._ends = share, None if seconds_left is None else time.perf_counter() + seconds_left
