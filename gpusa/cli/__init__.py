@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from gpusa.cli import outputs, planning, studies
 from gpusa.cli.terminal import end_on_interrupt
@@ -12,14 +12,17 @@ from gpusa.version import __version__
 
 
 def _with_plain_help(kind: type) -> Any:
-    """Typer would show <bool> beside --help, as if it took a value."""
+    """Typer would show <bool> beside --help, as if it took a value, and Python's types beside the arguments."""
 
-    def get_help_option(self: Any, context: Any) -> Any:
-        if option := kind.get_help_option(self, context):  # type: ignore[attr-defined]
-            option.metavar = ""
-        return option
+    def get_params(self: Any, context: Any) -> Any:
+        for each in (found := kind.get_params(self, context)):  # type: ignore[attr-defined]
+            if isinstance(each, TyperArgument):
+                each.display_type_rich = lambda ctx: None  # type: ignore[method-assign]
+            elif each.name == "help":
+                each.metavar = ""
+        return found
 
-    return type(kind.__name__, (kind,), {"get_help_option": get_help_option})
+    return type(kind.__name__, (kind,), {"get_params": get_params})
 
 
 app = typer.Typer(

@@ -82,7 +82,7 @@ def path(
     b: Annotated[
         str | None,
         typer.Argument(
-            metavar="[B]", help="Another; by default, the nearest gateway. Write satellite:7 where a site has the id 7."
+            metavar="B", help="Another; by default, the nearest gateway. Write satellite:7 where a site has the id 7."
         ),
     ] = None,
     json: Json = False,

@@ -9,12 +9,14 @@ from gpusa.arrays import Array
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.flow_network import FlowNetwork
 from gpusa.graphs.routing import Commodities, new_tree, route
+from gpusa.graphs.sites import legs_of
 from gpusa.graphs.throughput import approximate_throughput, throughput
 from gpusa.limits import require_memory
 from gpusa.metrics.ground_figures import lots_of_pairs
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.ground import MOST_PAIRS, Sites
 from gpusa.scenario.scenario import Scenario, TrafficSlice
+from gpusa.search.pricing import Traffic
 
 _ROUGH_GAP = 0.12
 _MOST_CONGESTION = 20
@@ -40,14 +42,14 @@ def _commodities(scenario: Scenario, instance: TrafficSlice, links: Array, netwo
     return Commodities(ends.astype(np.int32), ends.astype(np.int32), weights / weights.sum())
 
 
-class _Traffic(NamedTuple):
+class _Flows(NamedTuple):
     network: FlowNetwork
     demand: Commodities
     lengths: Array  # of the arcs, for shortest paths
     capacity: Array
 
 
-def _traffic(scenario: Scenario, instance: TrafficSlice, links: Array) -> _Traffic:
+def _flows(scenario: Scenario, instance: TrafficSlice, links: Array) -> _Flows:
     options, service = scenario.options, instance.service
     legs, leg_km, leg_costs = np.zeros((0, 2)), np.zeros(0), np.zeros(0)
     if service:
@@ -64,20 +66,40 @@ def _traffic(scenario: Scenario, instance: TrafficSlice, links: Array) -> _Traff
     capacity = network.on_arcs(
         scenario.links_in(instance.view, links).gbps, np.full(len(legs), options.ground_gbps or np.inf)
     )
-    return _Traffic(network, _commodities(scenario, instance, links, network), network.lengths(costs, km), capacity)
+    return _Flows(network, _commodities(scenario, instance, links, network), network.lengths(costs, km), capacity)
 
 
-def congestion(scenario: Scenario, instance: TrafficSlice, links: Array) -> tuple[float, Array]:
-    """Roughly what the links carry; and (n,) how much each satellite's links hold that back: 1 at the 90th percentile,
-    and 0 where not at all. Those are the flow's dual prices, each for the whole of its link's rate.
+def traffic_between_ends(scenario: Scenario, instance: TrafficSlice, links: Array) -> Traffic:
+    """The links matter only with gateways, where they decide which is each site's nearest."""
+    demand, service = _flows(scenario, instance, links).demand, instance.service
+    shares = (demand.shares + demand.shares.T) / 2
+    if service is None:
+        return Traffic(np.column_stack([demand.sources, np.arange(len(shares))]), shares, math.inf)
+    legs, ends = legs_of(service.first, demand.sources - scenario.n)
+    return Traffic(np.column_stack([service.satellites[legs], ends]), shares, scenario.options.ground_gbps or math.inf)
+
+
+def carried_gbps(scenario: Scenario, instance: TrafficSlice, links: Array) -> float:
+    """For choosing among plans. In a large network it is only rough."""
+    if not instance.counts:
+        return 0.0
+    network, demand, _, capacity = _flows(scenario, instance, links)
+    if scenario.large:
+        return approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP).feasible
+    return throughput(network.arcs, capacity, demand, scenario.n).feasible
+
+
+def congestion(scenario: Scenario, instance: TrafficSlice, links: Array) -> Array:
+    """(n,) how much each satellite's links hold the throughput back: 1 at the 90th percentile, and 0 where not at all.
+    Those are the flow's dual prices, each for the whole of its link's rate.
     """
-    network, demand, _, capacity = _traffic(scenario, instance, links)
-    carried, _, prices = approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP)
+    network, demand, _, capacity = _flows(scenario, instance, links)
+    prices = approximate_throughput(network.arcs, capacity, demand, _ROUGH_GAP).prices
     if prices is None:
-        return carried, np.zeros(scenario.n)
+        return np.zeros(scenario.n)
     prices = prices * np.where(np.isfinite(capacity), capacity, 0)
     summed = np.bincount(network.arcs.tails, prices * (network.arcs.heads < scenario.n), scenario.n)[: scenario.n]
-    return carried, np.asarray((summed / (np.quantile(summed, 0.9) or 1)).clip(0, _MOST_CONGESTION))
+    return np.asarray((summed / (np.quantile(summed, 0.9) or 1)).clip(0, _MOST_CONGESTION))
 
 
 def capacity_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> Capacity | None:
@@ -88,7 +110,7 @@ def capacity_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> Cap
     names = ("throughput_gbps", "throughput_bound_gbps", "shortest_path_gbps") * wanted
     if not instance.counts:
         return Capacity(dict.fromkeys(names), np.zeros(len(links)))
-    network, demand, lengths, capacity = _traffic(scenario, instance, links)
+    network, demand, lengths, capacity = _flows(scenario, instance, links)
     flow, figures = np.zeros(len(lengths)), Figures()
     travelled = route(network.arcs, lengths, demand, (0, len(demand.sources)), new_tree(network.arcs), flow)
     if wanted:

@@ -25,7 +25,7 @@ class Objective:
     follows_length: bool = True
     # True where a pair of ground sites scores its shortest path's stretch plus that path's hops, and not its cost.
     stretch_and_hops: bool = False
-    # True where congestion is always priced, and the plan that carries most is the one that is kept.
+    # True where links are also chosen by the flow's prices, and the plan that carries most is the one that is kept.
     by_throughput: bool = False
     # How much each pair counts, from the user's traffic (None where that is uniform) and the slice's visible links.
     demand: "Callable[[Demand | None, Links], Demand | None]" = lambda traffic, links: traffic

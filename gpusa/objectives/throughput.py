@@ -1,7 +1,7 @@
 """The traffic that the links carry, with every pair getting its share.
 
 A unit of traffic takes up 1 / rate of a link's time. So the less of that an average route takes, the more the links can
-carry, as long as the load is even. Pricing congestion between passes then evens it out.
+carry, as long as the load is even. That is what the anneal minimises. `planning/throughput.py` goes on from there.
 """
 
 from gpusa.objectives import Objective

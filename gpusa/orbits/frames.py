@@ -79,3 +79,9 @@ def sun_direction(utc: float) -> Array:
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # after 2100 it is still good to far under 0.01°
         earth = erfa.epv00(*julian(atomic + AHEAD_OF_TAI["TT"]))[0]["p"]
     return np.asarray(erfa.rxp(_from_j2000(atomic, "teme"), -earth / np.linalg.norm(earth)))
+
+
+def geodetic_points(latitude_deg: Array, longitude_deg: Array, height_km: Array) -> Array:
+    """(points, 3) Earth-fixed km, from places over the WGS 84 ellipsoid."""
+    wgs84 = 1  # ERFA's number for it
+    return np.asarray(erfa.gd2gc(wgs84, np.radians(longitude_deg), np.radians(latitude_deg), 1000 * height_km) / 1000)

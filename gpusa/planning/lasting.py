@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.graphs.topology import NONE, among, place_among
+from gpusa.metrics.capacity import carried_gbps
 from gpusa.orbits.constellation import Slice
 from gpusa.scenario.scenario import Scenario, TrafficSlice
 from gpusa.scenario.violations import wherever_they_are
@@ -38,6 +39,11 @@ class LastingLinks:
 
     def mean_cost(self, links: Array, instants: Sequence[TrafficSlice]) -> float:
         return float(np.mean(self.scenario.workers.map(lambda each: self.scenario.mean_cost(each, links), instants)))
+
+    def carried_gbps(self, links: Array, instants: Sequence[TrafficSlice]) -> float:
+        return float(
+            np.mean(self.scenario.workers.map(lambda each: carried_gbps(self.scenario, each, links), instants))
+        )
 
     def terminals_for(self, links: Array) -> Array | None:
         """An assignment that holds in every slice, with NONE at the ends that can have none."""

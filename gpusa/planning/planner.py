@@ -11,6 +11,7 @@ from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.limits import require_memory
 from gpusa.metrics.slice_record import AS_PLANNED, LASTING_ONLY, Figures, SliceLinks, SlicePlan, Slices
+from gpusa.planning import throughput
 from gpusa.planning.baselines import Baseline, regular_baselines
 from gpusa.planning.budget import Budget
 from gpusa.planning.engine import Engine, links_in, packed, unpacked
@@ -53,6 +54,8 @@ class Planner:
         # The paper's starts and its greedy method are left as they are, however they fare.
         self._own_starts = search.init == "auto" and search.method == "anneal"
         self._whole_plan = self._own_starts and search.delta is None
+        # Prices know nothing of what a change costs, nor of when to stop short.
+        self._by_prices = scenario.objective.by_throughput and self._whole_plan and not search.change_cost
         independent = search.init == "random" and not (self._has_spans or scenario.hardware.numbered)
         self._slice_after_slice = not (self._whole_plan or (independent and search.method == "anneal"))
         self._cuts = StretchCuts(scenario, self.chains, self.tuning.window, self._has_spans, self._slice_after_slice)
@@ -261,7 +264,12 @@ class Planner:
         steps = self._budget.slice_steps(static.steps if static else 0, sum(each.steps for each in models.values()))
         steps = steps * finished // (len(numbers) - frozen)
         effort = self._budget.stretch(steps, finished / (self._slices - first), spent)
-        if first < len(self._earlier.overlap) and self._whole_plan:
+        mends, whole_effort = first < len(self._earlier.overlap) and self._whole_plan, effort
+        by_prices = self._by_prices and not mends and not effort.is_nil
+        if by_prices and effort.seconds:
+            effort = effort.less(effort.seconds * (1 - throughput.ANNEALING_SHARE))
+        starts: list[SliceLinks] = []
+        if mends:
             planned = [scenario.links_from_network(self._earlier.overlap[index]) for index in numbers]
             starts = stretch.following([*ahead, *planned[len(ahead) :]])
             found = stretch.anneal(name, starts, self._budget.mending(effort).less(now() - began))
@@ -272,6 +280,9 @@ class Planner:
         else:
             starts = self._tied_starts(stretch, ahead)
             found = stretch.anneal(name, starts, effort.less(now() - began))
+        if by_prices:
+            self._reached = first, partial(list, found[:finished])
+            found = throughput.carrying_most(stretch, name, found, starts, whole_effort.less(now() - began).seconds)
         found[finished - 1] = found[finished - 1]._replace(steps=sum(each.steps for each in found[finished - 1 :]))
         return _sharing(found[:finished], now() - began), list(map(scenario.links_to_network, found[finished:]))
 

@@ -42,6 +42,7 @@ _MOST_CLASSES = 48
 _STEPS_PER_SYMMETRIC_STEP = 12  # which scores dozens of sources afresh, and counts as so many steps
 _FIRST_SHARE = 0.7  # of the effort, for the symmetric design or the anneal on mean costs
 _LINE_DRAWS = 6
+_THROUGHPUT_INSTANTS = 4  # at which plans are compared by what they carry, which is slow to find
 _CLOSE = 1.02  # plans that a few instants find this close are compared at all of them
 
 
@@ -198,6 +199,8 @@ class StaticSearch:
             found.links,
             *(each for each in rivals if lasting.admits(each) and not np.array_equal(each, found.links)),
         ]
+        if lasting.scenario.objective.by_throughput and len(plans) > 1:
+            plans = [max(plans, key=lambda each: lasting.carried_gbps(each, lasting.instants(_THROUGHPUT_INSTANTS)))]
         for instants in (lasting.instants(_INSTANTS // 2, _TURNS), lasting.samples):
             if len(plans) > 1:
                 means = [lasting.mean_cost(each, instants) for each in plans]

@@ -33,13 +33,12 @@ from gpusa.settings import SearchOptions
 from gpusa.terminals.assignment import as_masks, narrowed, terminal_masks_of
 
 RESTART_AFTER = 200  # steps
-_PRICING_PASSES, _THROUGHPUT_PASSES = 2, 5
-_THROUGHPUT_PRICE = 1.0  # a link between congested satellites costs twice as much
+_PRICING_PASSES = 2
 _TERMINALS_AHEAD = 6  # slices through which a new link's terminals should last, if they can
 Starts = Sequence[SliceLinks] | Callable[[TrafficSlice], Sequence[Array]]  # one for each slice, or its candidates
 
 
-def _with_links_of(work: SliceLinks, better: SliceLinks) -> SliceLinks:
+def with_links_of(work: SliceLinks, better: SliceLinks) -> SliceLinks:
     """The steps and the trace stay those of `work`."""
     return work._replace(links=better.links, terminals=better.terminals)
 
@@ -74,7 +73,7 @@ class Stretch:
         options = self.scenario.options
         return self.search.limits_changes(options) or options.plan_setup or self.scenario.hardware.numbered
 
-    def _usable(self, view: Slice) -> Slice:
+    def usable(self, view: Slice) -> Slice:
         """A link that must last may use only the terminals that do."""
         if self.lasting is None:
             return view
@@ -101,7 +100,7 @@ class Stretch:
     ) -> tuple[SliceCosts, Limits, SliceLinks]:
         """One slice on its own, held to what the slices before it demand; and a start for it."""
         scenario, instance, index = self.scenario, self.instances[at], self.numbers[at]
-        earlier, view = [scenario.links_from_network(each) for each in history], self._usable(instance.view)
+        earlier, view = [scenario.links_from_network(each) for each in history], self.usable(instance.view)
         if earlier and earlier[-1].terminals is not None:  # a link that stays up keeps its terminals
             view = narrowed(view, earlier[-1].links, as_masks(earlier[-1].terminals))
         ahead = max(_TERMINALS_AHEAD * scenario.hardware.numbered, (scenario.history + 3) * scenario.options.plan_setup)
@@ -128,7 +127,7 @@ class Stretch:
             raise feasibility.none_found(scenario, f"In slice {index}", later=bool(history)) from None
         return own, limits, found
 
-    def _history_after(self, starts: Sequence[SliceLinks]) -> list[SliceLinks]:
+    def history_after(self, starts: Sequence[SliceLinks]) -> list[SliceLinks]:
         kept = self.scenario.history
         return [*self.history, *map(self.scenario.links_to_network, starts[-kept:])][-kept:]
 
@@ -138,22 +137,22 @@ class Stretch:
         """After the given ones, each follows from the one before, whose links `candidates` is told."""
         starts = list(given)
         for at in range(len(starts), len(self.numbers)):
-            history = self._history_after(starts)
+            history = self.history_after(starts)
             previous = self.scenario.from_network(history[-1].links) if history else None
             starts.append(self._alone(at, history, candidates(self.instances[at], previous))[2])
         return starts
 
-    def following(self, wanted: Sequence[SliceLinks | None]) -> list[SliceLinks]:
-        """A plan within every limit that stays as close to the wanted one as it can. None wants no change."""
-        scenario, plan = self.scenario, list[SliceLinks]()
-        for at, own in enumerate(wanted):
-            history, view = self._history_after(plan), self.instances[at].view
-            complete = own is not None and (own.terminals is not None or not scenario.hardware.numbered)
-            if own is not None and complete and not any(violations.of_own(scenario, view, own, history)):
+    def following(self, wanted: Sequence[SliceLinks], settled: Sequence[SliceLinks] = ()) -> list[SliceLinks]:
+        """The settled slices, and after them the wanted ones as nearly as every limit allows."""
+        scenario, plan = self.scenario, list(settled)
+        for at, own in enumerate(wanted, len(settled)):
+            history, view = self.history_after(plan), self.instances[at].view
+            complete = own.terminals is not None or not scenario.hardware.numbered
+            if complete and not any(violations.of_own(scenario, view, own, history)):
                 plan.append(SliceLinks(own.links, own.terminals))
                 continue
             previous = scenario.from_network(history[-1].links) if history else view.pairs[:0]
-            links = previous if own is None else own.links
+            links = own.links
             # First what both have, then the wanted changes as far as the cap goes, then what stood in for those.
             stays = among(links, previous)
             merged = np.vstack([links[stays], links[~stays], previous[~among(previous, links)]])
@@ -165,7 +164,7 @@ class Stretch:
 
     def _costs(self) -> list[SliceCosts]:
         scenario = self.scenario
-        return scenario.workers.map(lambda each: slice_costs(scenario, each, self._usable(each.view)), self.instances)
+        return scenario.workers.map(lambda each: slice_costs(scenario, each, self.usable(each.view)), self.instances)
 
     def _starts_side_by_side(
         self, problem: Problem, slices: Sequence[SliceCosts], candidates: Callable[[TrafficSlice], Sequence[Array]]
@@ -203,7 +202,7 @@ class Stretch:
         (fresh,) = slices_of(job.problem, second, unit_totals)
         keeps_first = first.trace[0, 0, 1] + first.energy < second.trace[0, 0, 1] + second.energy
         both = after(tried, fresh)
-        return [_with_links_of(both, tried) if keeps_first else both]
+        return [with_links_of(both, tried) if keeps_first else both]
 
     def _energy(self, plan: Sequence[SliceLinks]) -> float:
         new = sum(np.count_nonzero(~among(later.links, earlier.links)) for earlier, later in pairwise(plan))
@@ -220,7 +219,7 @@ class Stretch:
             return found
         if self._energy(mended) >= self._energy(found):
             return found
-        return [_with_links_of(each, own) for each, own in zip(found, mended, strict=True)]
+        return [with_links_of(each, own) for each, own in zip(found, mended, strict=True)]
 
     def _pass(
         self,
@@ -251,28 +250,18 @@ class Stretch:
 
         return coarse_enough(solve)
 
-    def _congestion(self, plan: Sequence[SliceLinks]) -> tuple[float, Array]:
-        """What the plan carries in all, and (slices, n) the congestion at each satellite."""
+    def _congestion(self, plan: Sequence[SliceLinks]) -> Array:
+        """(slices, n) at each satellite."""
 
-        def of_slice(at: int) -> tuple[float, Array]:
+        def of_slice(at: int) -> Array:
             instance = self.instances[at]
-            return (
-                congestion(self.scenario, instance, plan[at].links)
-                if instance.counts
-                else (0, np.zeros(self.scenario.n))
-            )
+            return congestion(self.scenario, instance, plan[at].links) if instance.counts else np.zeros(self.scenario.n)
 
-        carried, prices = zip(*self.scenario.workers.map(of_slice, range(len(plan))), strict=True)
-        return sum(carried), np.array(prices)
+        return np.array(self.scenario.workers.map(of_slice, range(len(plan))))
 
     def _priced(self, plain: SliceCosts, congestion: Array) -> SliceCosts:
-        """A link's cost rises with the congestion at its two satellites: in proportion, where throughput is the aim."""
-        at_its_ends = congestion[plain.pairs].mean(axis=1)
-        if self.scenario.objective.by_throughput:
-            return plain._replace(
-                costs=plain.costs * (1 + (self.search.congestion_price or _THROUGHPUT_PRICE) * at_its_ends)
-            )
-        return plain._replace(costs=plain.costs + self.search.congestion_price * at_its_ends)
+        """A link's cost rises with the congestion at its two satellites."""
+        return plain._replace(costs=plain.costs + self.search.congestion_price * congestion[plain.pairs].mean(axis=1))
 
     def _passes(
         self,
@@ -284,20 +273,14 @@ class Stretch:
         restarts: bool = False,
     ) -> list[SliceLinks]:
         """Each pass after the first is priced by the congestion in all those before it."""
-        by_throughput = self.scenario.objective.by_throughput
-        count = 1 + (_THROUGHPUT_PASSES if by_throughput else _PRICING_PASSES * (self.search.congestion_price > 0))
-        found = self._pass(f"{name}-0", slices, limits, starts, effort.between(0, 1 / count), restarts)
-        plans, seen = [found], list[tuple[float, Array]]()
+        count = 1 + _PRICING_PASSES * (self.search.congestion_price > 0)
+        found, seen = self._pass(f"{name}-0", slices, limits, starts, effort.between(0, 1 / count), restarts), []
         for done in range(1, count):
             seen.append(self._congestion(found))
-            priced = list(map(self._priced, slices, np.mean([prices for _, prices in seen], axis=0)))
+            priced = list(map(self._priced, slices, np.mean(seen, axis=0)))
             own = effort.between(done / count, (done + 1) / count)
             found = list(map(after, found, self._pass(f"{name}-{done}", priced, limits, found, own, False)))
-            plans.append(found)
-        if not by_throughput:
-            return found
-        best = plans[int(np.argmax([carried for carried, _ in (*seen, self._congestion(found))]))]
-        return [_with_links_of(each, own) for each, own in zip(found, best, strict=True)]
+        return found
 
     def anneal(self, name: str, starts: Starts, effort: Effort) -> list[SliceLinks]:
         """All slices at once: from these starts, or where slices are not tied, each from the best of its candidates."""

@@ -12,6 +12,7 @@ from gpusa.orbits.ground import Sites
 from gpusa.orbits.walker import Shell
 from gpusa.scenario.network import SlicedNetwork, slice_of
 from gpusa.scenario.scenario import Scenario
+from gpusa.search.pricing import can_price
 from gpusa.settings import SearchOptions
 
 _SHORTEST_PLAUSIBLE_KM = 300  # for a network's longest link; the light time between two satellites is less, in ms
@@ -78,6 +79,13 @@ def about_terms(scenario: Scenario, given: Collection[str]) -> Iterator[str]:
         yield "--equal-weights has no effect without ground sites in --traffic."
 
 
+def _without_prices(scenario: Scenario, search: SearchOptions) -> str:
+    traffic = scenario.inputs.traffic
+    if not can_price(scenario.n, min(len(traffic.ids), scenario.n) if isinstance(traffic, Sites) else scenario.n):
+        return "the network is too large for that"
+    return "that does not work with --change-cost, only with --max-changes" * bool(search.change_cost)
+
+
 def about_search(scenario: Scenario, search: SearchOptions, given: Collection[str]) -> Iterator[str]:
     changes = [name for name in ("max_changes", "change_cost") if name in given]
     one_topology = "with --static" if search.static else "in a single slice" if scenario.network.slices == 1 else None
@@ -90,6 +98,8 @@ def about_search(scenario: Scenario, search: SearchOptions, given: Collection[st
     elif search.fixed_steps == 0:
         idle |= dict.fromkeys(("cooling", "initial_temperature", "final_temperature", "move"), "with --steps 0")
     yield from (f"{flag_name(name)} has no effect {why}." for name, why in idle.items() if name in given)
+    if scenario.objective.by_throughput and (why := _without_prices(scenario, search)):
+        yield f"Links are chosen by their rates alone, and not by where the flow is held back: {why}."
     if search.move in ("shift", "tree", "flow") and scenario.terminals.sum() <= 2 * scenario.max_links:
         yield (
             f"--move {search.move} needs a free terminal, and {scenario.max_links:,} links can use them all; "

@@ -131,4 +131,4 @@ def test_the_keywords_and_the_options_page_are_current():
 @pytest.mark.parametrize("command", ["", "run", "sweep", "export", "stress"])
 def test_help_shows_no_value_for_a_flag(cli, command):
     shown = cli(f"{command} --help").stdout
-    assert "--help" in shown and "<bool>" not in shown
+    assert "--help" in shown and "<bool>" not in shown and "[str]" not in shown

@@ -1,7 +1,12 @@
 """Files shaped as real tools write them. Each is made here, from four satellites on one circular orbit."""
 
+import csv
+import json
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
+from astropy.coordinates import EarthLocation
 from openpyxl import Workbook
 from scipy.io import savemat
 from scipy.sparse import csc_array
@@ -102,6 +107,36 @@ def test_an_sp3_file_is_read_up_to_its_gap(tmp_path):
         gpusa.load(path, slices=20)
 
 
+def test_sp3_epochs_that_were_not_carried_over(tmp_path):
+    epochs = {2: "2026  4  5 24  0", 62: "2026  4  5  0 60"}
+    lines = ["#dP2026  4  4 23 58  0.00000000", "%c L  cc UTC"]
+    for step in range(70):
+        usual = f"{datetime(2026, 4, 4, 23, 58) + timedelta(minutes=step):%Y %m %d %H %M}"
+        lines.append(f"*  {epochs.get(step, usual)}  0.0000")
+        lines += [f"PL0{each}" + "".join(f"{value:14.6f}" for value in point(each, 60 * step)) for each in range(4)]
+    (path := tmp_path / "laser.sp3").write_text("\n".join([*lines, "EOF"]))
+    assert_on_the_orbit(network := gpusa.load(path))
+    assert network.slices == 69
+
+
+def test_an_ephemeris_of_latitude_longitude_and_height(tmp_path):
+    for satellite in range(4):
+        times = range(0, 1800, 60)
+        places = EarthLocation.from_geocentric(*np.transpose([point(satellite, each) for each in times]), unit="km")
+        rows = np.column_stack([times, places.lat.deg, places.lon.deg, places.height.to_value("m")])
+        header = "stk.v.11.0\nBEGIN Ephemeris\nScenarioEpoch 5 Apr 2026 08:00:00\nEphemerisLLATimePos"
+        np.savetxt(tmp_path / f"{satellite}.e", rows, header=header, footer="END Ephemeris", comments="")
+    assert_on_the_orbit(gpusa.load(tmp_path))
+
+
+def test_matlab_with_a_cell_for_each_satellite(tmp_path):
+    cells = np.empty((4, 1), object)
+    for satellite in range(4):
+        cells[satellite, 0] = 1000 * np.transpose([point(satellite, 60 * minute) for minute in range(6)])
+    savemat(path := tmp_path / "position.mat", {"position_cbf": cells})
+    assert_on_the_orbit(gpusa.load(path, length_unit="m"))
+
+
 def test_seconds_padded_with_a_space():
     padded, plain = parse_dates(["5 Apr 2026 08:00: 4.5", "2026-04-05T08:00:04.5"], None, None)
     assert padded == plain
@@ -197,7 +232,21 @@ def write_geonames(path):
     path.write_text("".join(f"{at}{row.format(*each)}" for at, each in enumerate(SITES, 1)))
 
 
-@pytest.mark.parametrize("write", [write_workbook, write_xml, write_geonames])
+def write_geonames_from_a_spreadsheet(path):
+    write_geonames(path)
+    rows = [line.split("\t") for line in path.read_text().splitlines()]
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([["My cities"], *rows, [""] * 19])
+
+
+def write_json(path):
+    sites = {at: dict(zip(("town", "lat", "lng", "population"), each, strict=True)) for at, each in enumerate(SITES)}
+    path.write_text(json.dumps(sites, indent=1))
+
+
+@pytest.mark.parametrize(
+    "write", [write_workbook, write_xml, write_json, write_geonames, write_geonames_from_a_spreadsheet]
+)
 def test_lists_of_sites(write, tmp_path):
     write(path := tmp_path / "sites")
     plain = {name: rest for name, *rest in SITES}

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from datetime import datetime, timedelta
 from itertools import groupby
 
 import numpy as np
@@ -20,9 +21,21 @@ _SYSTEMS = {
 }
 
 
+def _epoch(document: Document, number: int, line: str) -> str:
+    """Some analysis centres write day 0 or minute 60, which carry over, or hour 24 for the day's first hour."""
+    try:
+        year, month, day, hours, minutes, seconds = line.split()[1:]
+        carried = timedelta(days=int(day) - 1, hours=int(hours) % 24, minutes=int(minutes))
+        return f"{datetime(int(year), int(month), 1) + carried:%Y-%m-%dT%H:%M}:{float(seconds):011.8f}"
+    except (ValueError, OverflowError):
+        raise document.error(number, f"{excerpt(line)} is not an epoch such as *  2026  4 27  0 15  0.0.") from None
+
+
 def read_sp3(document: Document, options: SourceOptions) -> list[Ephemeris] | None:
-    if not re.match(r"#[a-d][PV]\d{4} ", document.lines[0][1]):
+    if not (version := re.match(r"#([a-z])[PV]\d{4} ", document.lines[0][1])):
         return None
+    if version[1] > "d":
+        raise document.error(1, f"version {version[1]} of SP3 is not supported. Use one of the versions a to d.")
     if document.lines[-1][1] != "EOF":
         raise document.error(
             document.lines[-1][0], "an SP3 file ends with EOF. This one is cut off; download it again."
@@ -35,7 +48,7 @@ def read_sp3(document: Document, options: SourceOptions) -> list[Ephemeris] | No
     dates, records = [], defaultdict(list)
     for number, line in document.lines:
         if line.startswith("* "):
-            dates.append((number, "{}-{}-{} {}:{:0>2}:{:0>11}".format(*(line.split()[1:] + ["?"] * 6))))
+            dates.append((number, _epoch(document, number, line)))
         elif line.startswith("P") and dates:
             name = line[1:4] if line[1:2].isalpha() else f"G{line[1:4].strip():0>2}"
             records[name].append(

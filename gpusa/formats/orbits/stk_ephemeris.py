@@ -7,10 +7,12 @@ import numpy as np
 from gpusa.formats.orbits.segments import Frame, Keywords, Lines, atomic_times, numbers_in, require_earth, segments_of
 from gpusa.formats.text import Document, excerpt
 from gpusa.orbits.ephemeris import Ephemeris
+from gpusa.orbits.frames import geodetic_points
 from gpusa.settings import SourceOptions
 
 _STK_UNITS_KM = {"meters": 1e-3, "m": 1e-3, "kilometers": 1.0, "km": 1.0, "feet": 0.0003048, "nauticalmiles": 1.852}
-_STK_COLUMNS = {"ephemeristimepos": 4, "ephemeristimeposvel": 7, "ephemeristimeposvelacc": 10}
+_GEODETIC = {"ephemerisllatimepos": 4, "ephemerisllatimeposvel": 7}  # latitude, longitude and height over WGS 84
+_STK_COLUMNS = {"ephemeristimepos": 4, "ephemeristimeposvel": 7, "ephemeristimeposvelacc": 10, **_GEODETIC}
 _CALENDAR_FORMATS = ("utcg", "iso-ymd", "iso-yd")
 
 
@@ -70,6 +72,10 @@ def read_stk(document: Document, options: SourceOptions) -> list[Ephemeris] | No
     times = atomic_times(document, dates, date_order) if dates else epoch + values[:, 0]
     points = values[:, 1:] * _STK_UNITS_KM[unit.lower()]
     frame = Frame(*keywords.get("coordinatesystem", (document.lines[0][0], "Fixed")))  # STK's own default
+    if keywords.keys() & _GEODETIC:
+        for at in np.flatnonzero(abs(values[:, 1]) > 90)[:1]:
+            raise document.error(rows[at][0], "this latitude is beyond 90 degrees. Export it again.")
+        points, frame = geodetic_points(values[:, 1], values[:, 2], points[:, 2]), Frame(frame.line, "Fixed")
     if frame.name.lower().endswith("ofepoch"):
         frozen = atomic_times(document, [keywords["coordinatesystemepoch"]], date_order)[0]
         frame = Frame(frame.line, frame.name[: -len("epoch")] + "Date", frozen)

@@ -36,6 +36,13 @@ def _refuse_oversized(blob: Blob) -> None:
             )
 
 
+def _holds_tracks(cells: Array) -> bool:
+    """Whether each cell is one satellite's 3 by T positions, as STK's MATLAB interface returns them."""
+    numeric = all(isinstance(each, np.ndarray) and each.dtype.kind in "fiu" and each.ndim == 2 for each in cells.flat)
+    shapes = {each.shape for each in cells.flat} if numeric else set()
+    return cells.size > 1 and len(shapes) == 1 and all(rows == 3 != columns for rows, columns in shapes)
+
+
 def _as_array(value: Any, label: str) -> Array | None:
     """With its slices first, if it is a matrix, a stack or cell array of them, or positions."""
     if hasattr(value, "toarray"):
@@ -43,6 +50,8 @@ def _as_array(value: Any, label: str) -> Array | None:
         value = value.toarray()
     if not isinstance(value, np.ndarray):
         return None
+    if value.dtype == object and _holds_tracks(value):
+        return np.array(value.ravel(order="F").tolist(), np.float64).transpose(2, 0, 1)
     if value.dtype == object:
         parts = [_as_array(each, label) for each in value.ravel(order="F")]
         alike = parts and all(

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import erfa
 import numpy as np
 
 from gpusa.arrays import Array
@@ -15,6 +14,7 @@ from gpusa.formats.slices.slice_files import SATELLITE_COLUMN, SLICE_COLUMN, ind
 from gpusa.formats.tables import PLACE_COLUMNS, Columns, Table, bare_table, find_table, heading, is_number
 from gpusa.formats.text import Document
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, directions_of, julian
+from gpusa.orbits.frames import geodetic_points
 from gpusa.orbits.ground import MEAN_RADIUS_KM
 from gpusa.settings import SourceOptions
 
@@ -38,7 +38,6 @@ GEOGRAPHIC: Columns = {**PLACE_COLUMNS, "height": ("altitude", "alt", "h")}
 _SECONDS_IN = {"min": 60, "h": 3600, "hr": 3600, "ms": 1e-3, "day": DAY, "days": DAY}
 _JULIAN_OFFSET = {"jd": 0.0, "mjd": 2400000.5}
 _UNIX_2000 = 946_684_800
-_WGS84 = 1  # ERFA's number for it
 _SATNETWORK = ("satellite", "plane", "slot", "latitude", "longitude", "height")
 
 
@@ -59,7 +58,7 @@ def points_of(table: Table, options: SourceOptions, surface: str) -> Positions:
     latitude, longitude = table.degrees("latitude", -90, 90), table.degrees("longitude", -360, 360)
     height, surface = table.lengths_km("height", options.length_unit, 0), options.heights_above or surface
     if surface == "wgs84":
-        return Positions(erfa.gd2gc(_WGS84, np.radians(longitude), np.radians(latitude), 1000 * height) / 1000, True)
+        return Positions(geodetic_points(latitude, longitude, height), True)
     radius = MEAN_RADIUS_KM if surface == "mean-sphere" else EARTH_RADIUS_KM
     if not options.heights_above:
         table.document.note(

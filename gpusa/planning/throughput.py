@@ -1,0 +1,81 @@
+"""The second half of planning for throughput: links chosen by prices replace annealed ones that carry less."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.compiled.clock import now
+from gpusa.errors import InfeasibleError
+from gpusa.metrics.capacity import carried_gbps, traffic_between_ends
+from gpusa.metrics.slice_record import SliceLinks
+from gpusa.planning.stretch import Stretch, with_links_of
+from gpusa.search.pricing import can_price, links_by_prices
+from gpusa.search.problem import UNLIMITED
+
+ANNEALING_SHARE = 0.3  # of a time limit
+_SAVED_TOGETHER = 16  # slices
+
+
+def _priced(stretch: Stretch, at: int, annealed: SliceLinks, before: SliceLinks | None, deadline: float) -> SliceLinks:
+    """`before` is numbered as users see it."""
+    scenario, instance, cap = stretch.scenario, stretch.instances[at], stretch.scenario.options.max_changes
+    if not instance.counts or now() > deadline:
+        return annealed
+    view, traffic = stretch.usable(instance.view), traffic_between_ends(scenario, instance, annealed.links)
+    if not can_price(scenario.n, len(traffic.shares)):
+        return annealed
+    previous, most_new = view.pairs[:0], UNLIMITED
+    if cap is not None:  # a first slice begins as annealed, since those links were chosen to last
+        previous = annealed.links if before is None else scenario.from_network(before.links)
+        most_new = cap + (0 if before is None else scenario.changes(view, previous, before.links)[1])
+    given = (view.pairs, scenario.links_in(view).gbps, view.terminal_mask, traffic, scenario.limits())
+    return SliceLinks(links_by_prices(*given, previous, most_new, lambda: now() < deadline))
+
+
+def _side_by_side(stretch: Stretch, annealed: Sequence[SliceLinks], places: range, deadline: float) -> list[SliceLinks]:
+    return stretch.scenario.workers.map(lambda at: _priced(stretch, at, annealed[at], None, deadline), places)
+
+
+def _priced_plan(stretch: Stretch, name: str, annealed: Sequence[SliceLinks], deadline: float) -> list[SliceLinks]:
+    """Within every limit. Under a cap each slice waits for the one before."""
+    plan, count = list[SliceLinks](), len(annealed)
+    capped = stretch.scenario.options.max_changes is not None
+    for first in range(0, count, 1 if capped else _SAVED_TOGETHER):
+        find = partial(_side_by_side, stretch, annealed, range(first, min(count, first + _SAVED_TOGETHER)), deadline)
+        if capped:
+            before = next(reversed(stretch.history_after(plan)), None)
+            find = partial(lambda *given: [_priced(*given)], stretch, first, annealed[first], before, deadline)
+        plan = stretch.following(stretch.engine.remembered(f"{name}-priced-{first}.", find), plan)
+    return plan
+
+
+def carrying_most(
+    stretch: Stretch, name: str, annealed: Sequence[SliceLinks], starts: Sequence[SliceLinks], seconds: float | None
+) -> list[SliceLinks]:
+    """`starts` are those of tied slices. The anneal did not see the flow, so they may carry more than its result."""
+    scenario, deadline = stretch.scenario, np.inf if seconds is None else now() + seconds
+    known: dict[tuple[int, bytes], float] = {}
+
+    def carried(at: int, links: Array) -> float:
+        if (key := (at, links.tobytes())) not in known:
+            known[key] = carried_gbps(scenario, stretch.instances[at], links)
+        return known[key]
+
+    def better(plan: Sequence[SliceLinks], rival: Sequence[SliceLinks]) -> list[SliceLinks]:
+        """Slices that are tied together are replaced all or none."""
+
+        def gain(at: int) -> float:
+            alike = np.array_equal(plan[at].links, rival[at].links)
+            return 0.0 if alike else carried(at, rival[at].links) - carried(at, plan[at].links)
+
+        gains = np.array(scenario.workers.map(gain, range(len(plan))))
+        wins = np.full(len(gains), gains.sum() > 0) if stretch.ties_slices else gains > 0
+        return [with_links_of(own, other) if win else own for own, other, win in zip(plan, rival, wins, strict=True)]
+
+    best = better(annealed, starts) if starts else list(annealed)
+    try:
+        return better(best, _priced_plan(stretch, name, best, deadline))
+    except InfeasibleError:  # the priced links of one slice have left a later one no valid links
+        return best
