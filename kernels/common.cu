@@ -1,5 +1,5 @@
 // Shared by every kernel. The files are compiled as one unit and without includes, since NVRTC has no standard headers.
-// Threads cooperate only through shared memory and __syncthreads, and no two blocks write the same address.
+// Within a launch, blocks share only counters, which they change atomically.
 
 typedef long long i64;
 typedef unsigned long long u64;
@@ -14,7 +14,7 @@ constexpr int LANES = 16;   // sources in a block of a sampled problem
 constexpr int FAR = 65535;  // there, a path this long counts as missing
 constexpr int NONE = -1;
 constexpr int EDIT_SIZE = 8;  // two links out, then two links in
-constexpr int SIDE = 16;
+constexpr int WARP = 32, SIDE = 16;
 constexpr int THREADS = SIDE * SIDE;
 
 struct alignas(16) Four {

@@ -1,4 +1,4 @@
-// How a block scores delay in a small network. Every thread of the block makes every call.
+// How a crew scores delay in a small network. Every thread of the block makes every call.
 
 // Two 16-bit distances in a word. Under 0x7C00 they order like half-precision floats, whose minimum is one instruction.
 constexpr unsigned SCREEN_FAR = 0x3DFF, BOTH = 0x10001;
@@ -18,48 +18,45 @@ struct Delay {
     const Job& job;
     const Trial trial;
     const int n, side, columns;  // n in whole fours; and the threads that have sources
+    const int shift;             // the bits that the screen drops
     Four* costs;                 // of the trial's slots, for the screen
     unsigned *pivots, *rows;
+    int* const scratch;
+    Adder& adder;
+    // Of the part in hand.
     int *current, *tried;  // exact distances, in squares of that side
     Four* known;           // the current ones for the screen, four rows at a time
-    Adder adder;
-    int at;  // the trial's slice
+    int at;
 
-    __device__ Delay(const Job& own, char* workspace, unsigned* sums)
+    __device__ Delay(const Job& own, char* workspace, char* space, Adder& sums)
         : job(own), trial(own, workspace), n(own.n), side((n + 3) / 4 * 4), columns(min((n + 1) / 2, (int)blockDim.x)),
-          costs(trial.slots + n * trial.fours), pivots((unsigned*)(costs + n * trial.fours)), rows(pivots + 2 * side),
-          adder(sums) {
-        current = (int*)(job.tables + blockIdx.x * job.table_bytes);
-        tried = current + side * side;
-        known = (Four*)(tried + side * side);
-    }
+          shift(own.shift), costs(trial.slots + n * trial.fours), pivots((unsigned*)(costs + n * trial.fours)),
+          rows(pivots + 2 * side), scratch((int*)space), adder(sums) {}
 
-    __device__ void turn_to(int slice) { at = slice; }
+    __device__ bool may_scout_on(int seen) const { return seen < OPENING_SLICES; }
     __device__ int cost(int a, int b) const { return Costs(job.sight, job.cost, n, at)(a, b); }
-    __device__ unsigned coarse(int distance) const { return min((unsigned)distance >> job.shift, SCREEN_FAR); }
+    __device__ unsigned coarse(int distance) const { return min((unsigned)distance >> shift, SCREEN_FAR); }
 
-    __device__ void put(int slot, int here, int other) {
-        trial.held(slot) = other;
-        ((unsigned*)costs)[slot] = BOTH * (other == here ? SCREEN_FAR : coarse(cost(here, other)));
+    __device__ i64 change(const Part& part) {
+        at = part.at, current = (int*)(job.tables + part.row * job.table_bytes), known = (Four*)(current + side * side);
+        tried = part.keep ? current : scratch;
+        trial.load(job, part, [&](int slot, int here, int other) {
+            trial.held(slot) = other;
+            ((unsigned*)costs)[slot] = BOTH * (other == here ? SCREEN_FAR : coarse(cost(here, other)));
+        });
+        const i64 now = job.slices[part.row].total;
+        if (part.most != NO_LIMIT && !job.demand && surely_above(part.edit, now + part.most)) return DISCONNECTED;
+        const i64 total = exact_total();
+        if (part.keep) keep_for_the_screen();
+        return total == DISCONNECTED ? total : total - now;
     }
 
-    __device__ void begin() {
-        exact_total();
-        keep();
-    }
-
-    __device__ void keep() {
-        int* spare = current;
-        current = tried, tried = spare;
+    __device__ void keep_for_the_screen() {
 #pragma unroll 1
         for (int satellite = 0; satellite < side && (int)threadIdx.x < columns; ++satellite) {
             const int* two = current + satellite * side + 2 * threadIdx.x;
             known[satellite / 4 * columns + threadIdx.x].part[satellite % 4] = coarse(two[0]) | coarse(two[1]) << 16;
         }
-    }
-
-    __device__ i64 total(const int* edit, i64 ceiling, bool screened) {
-        return screened && !job.demand && surely_above(edit, ceiling) ? DISCONNECTED : exact_total();
     }
 
     // The distances from one end of each new link. Any path that has become shorter passes through one of the two.
@@ -128,7 +125,7 @@ struct Delay {
 #pragma unroll 1
             for (int satellite = 2 * columns; satellite < n && has_sources; ++satellite)  // no source: count twice
                 sum += rows[satellite * columns + threadIdx.x] * BOTH >> 16;
-            const i64 bound = (i64)adder.sum(sum) << job.shift;
+            const i64 bound = (i64)adder.sum(sum) << shift;
             if (bound > ceiling) return true;
             if (bound - last < (ceiling - bound) / 2) break;  // it is settling below the ceiling
             last = bound;

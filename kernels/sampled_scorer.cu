@@ -1,203 +1,135 @@
-// How a block scores a sampled problem: the table of gpusa/backends/cpu/table.py, with a thread for each source.
-// LANES threads are a crew, which tries one proposal on one block of sources. The crews take the coming steps side by
-// side, and the longer a proposal survives, the more of them it gets.
+// How a crew scores a sampled problem: the table of gpusa/backends/cpu/table.py. The crew is one warp, whose sources
+// move in step over one satellite's row, from one queue. Each half of the warp has the LANES sources, and the two halves
+// take a satellite's links in turn.
 
-constexpr int MOST_SAMPLED_THREADS = 512, MOST_CREWS = MOST_SAMPLED_THREADS / LANES;
-
-// One source's distances under an edit. What differs from the table is kept in the thread's own cells.
-struct Overlay {
-    static constexpr unsigned TOUCHED = 1 << 16, QUEUED = 1 << 17, LISTED = 1 << 18;
-    const Job& job;
-    const int* neighbours;
-    const Edit edit;
-    const Costs cost;
-    const i64 block;  // numbered on from slice to slice
-    const int n, source;
-    unsigned short* column;  // of the table, LANES apart
-    unsigned* cells;
-    unsigned short *queue, *listed;
-    int head, waiting, count, visits;
-
-    __device__ Overlay(const Plan& plan, char* workspace, const int* ends, int slice, int place)
-        : job(plan.job), neighbours(plan.own(slice).neighbours), edit(ends, 0), cost(plan.costs(slice)),
-          block(slice * job.blocks + place), n(job.n), source(job.sources[block * LANES + threadIdx.x % LANES]),
-          head(0), waiting(0), count(0), visits(0) {
-        column = (unsigned short*)(job.tables + plan.row(slice) * job.table_bytes);
-        column += (i64)place * n * LANES + threadIdx.x % LANES;
-        cells = (unsigned*)(workspace + (i64)threadIdx.x * n * 8);
-        queue = (unsigned short*)(cells + n), listed = queue + n;
-    }
-
-    __device__ int at(int satellite) const {
-        return cells[satellite] & TOUCHED ? cells[satellite] & FAR : column[satellite * LANES];
-    }
-
-    __device__ void enqueue(int satellite) {
-        const unsigned cell = cells[satellite];
-        if (cell & QUEUED || satellite == source) return;
-        if (!(cell & LISTED)) listed[count++] = satellite;
-        cells[satellite] = cell | QUEUED | LISTED;
-        const int tail = head + waiting++;
-        queue[tail < n ? tail : tail - n] = satellite;
-    }
-
-    // Gives each queued satellite the best that its neighbours offer, and queues those that this may affect.
-    __device__ void settle(i64 most_visits) {
-        for (; waiting && most_visits; --most_visits, ++visits) {
-            const int here = queue[head], old = at(here);
-            head = head + 1 < n ? head + 1 : 0, --waiting;
-            int best = FAR;
-            for_each_neighbour(neighbours, job.width, edit, here, [&](int other) {
-                if (other != here) best = min(best, at(other) + cost(here, other));
-            });
-            cells[here] = best | TOUCHED | LISTED;
-            if (best != old)
-                for_each_neighbour(neighbours, job.width, edit, here, [&](int other) {
-                    if (other != here && min(old, best) + cost(here, other) <= at(other)) enqueue(other);
-                });
-        }
-    }
-
-    __device__ void start_afresh() {
-#pragma unroll 1
-        for (count = 0; count < n; ++count)
-            cells[listed[count] = count] = (count == source ? 0 : FAR) | TOUCHED | LISTED;
-        head = waiting = 0;
-        for_each_neighbour(neighbours, job.width, edit, source, [&](int other) { enqueue(other); });
-    }
-
-    // The change in the source's total. With `keep`, the table takes the new distances.
-    __device__ i64 change(bool afresh, bool keep) {
-        if (source == NONE) return 0;
-#pragma unroll
-        for (int end = 0; end < EDIT_SIZE; ++end)
-            if (edit.ends[end] != NONE) enqueue(edit.ends[end]);
-        // Over very short links a rise creeps, and starting again is quicker.
-        for (bool done = false; !done; afresh = true) {
-            if (afresh) start_afresh();
-            settle(afresh ? DISCONNECTED : 6 * n);
-            done = !waiting;
-        }
-        i64 change = 0;
-#pragma unroll 1
-        for (int entry = 0; entry < count; ++entry) {
-            const int here = listed[entry], distance = at(here);
-            const i64 weight = job.demand ? job.demand[(block * n + here) * LANES + threadIdx.x % LANES] : 1;
-            change = combined(change, distance == FAR ? DISCONNECTED : weight * (distance - column[here * LANES]));
-            if (keep) column[here * LANES] = distance;
-            cells[here] = 0;
-        }
-        return change;
-    }
-};
-
-// What a proposal does to the parts seen so far, with the rule of gpusa/search/sampling.py.
-struct Sample {
-    i64 change, spread;
-    int seen, rejected;
-
-    __device__ void add(i64 part_change, int parts, const Proposal& proposal) {
-        if (part_change == DISCONNECTED) {
-            rejected = true;
-            return;
-        }
-        ++seen, change += part_change, spread += max(part_change, -part_change);
-        int root = 8;
-        while ((root + 1) * (root + 1) <= 64 * seen) ++root;
-        const bool clearly = seen >= LEAST_SAMPLE && change - proposal.share(parts) * seen > spread / (4 * root);
-        rejected = seen == parts ? change > proposal.allowance : clearly;
-    }
-};
+constexpr unsigned WHOLE_WARP = 0xFFFFFFFF;
 
 struct Sampled {
-    const Plan& plan;
+    static constexpr int TOUCHED = 1, QUEUED = 2, EDITED = 4;  // bits of a mark
+    static constexpr int OPENING_BLOCKS = 10, MOST_VISITS = 6;  // the latter for each satellite
     const Job& job;
-    char* workspace;
-    const int blocks, crews, crew;
-    i64 work;  // visits, of the thread that had most in each pass
+    const int n, width, lane, half;
+    unsigned char* const marks;
+    unsigned short *const queue, *const own_overlay;
+    int visits;
+    // Of the part in hand. The columns are this thread's source's, LANES apart.
+    const int *neighbours, *edit, *weights;
+    unsigned short *table, *overlay;  // the latter counts where a satellite is marked as touched
+    int head, waiting, unreached;
+    i64 sum;
 
-    __device__ Sampled(const Plan& own, char* space, unsigned*)
-        : plan(own), job(own.job), workspace(space), blocks(job.blocks), crews(blockDim.x / LANES),
-          crew(threadIdx.x / LANES), work(0) {}
+    struct Link {
+        int other, marks, distance, cost;
+    };
 
-    // Each crew tries an edit on one block, or on none where the slice is NONE. Gives each crew's change.
-    __device__ const i64* pass(const int* edit, int slice, int block, bool afresh, bool keep) {
-        __shared__ i64 changes[MOST_SAMPLED_THREADS];
-        __shared__ unsigned most_visits;
-        __syncthreads();
-        if (threadIdx.x == 0) most_visits = 0;
-        __syncthreads();
-        changes[threadIdx.x] = 0;
-        if (slice != NONE) {
-            Overlay overlay(plan, workspace, edit, slice, block);
-            changes[threadIdx.x] = overlay.change(afresh, keep);
-            atomicMax(&most_visits, (unsigned)overlay.visits);
-        }
-        __syncthreads();
-        work += 1 + most_visits;
+    __device__ Sampled(const Job& own, char* workspace, char* scratch, Adder&)
+        : job(own), n(own.n), width(own.width), lane(threadIdx.x % LANES), half(threadIdx.x / LANES),
+          marks((unsigned char*)workspace), queue((unsigned short*)(workspace + (n + 15) / 16 * 16)),
+          own_overlay((unsigned short*)scratch + lane), visits(0) {}
+
+    __device__ bool may_scout_on(int seen) const { return seen < OPENING_BLOCKS && visits < n; }
+    __device__ int distance(int satellite, int mark) const { return (mark & TOUCHED ? overlay : table)[satellite * LANES]; }
+
+    // A satellite at an end of the edit has two more slots, for its new links.
+    __device__ int neighbour_under_edit(int here, int slot) const {
+        const int other = slot < width ? neighbours[here * width + slot] : here, added = 4 + 2 * (slot - width);
+        if (slot == width || slot == width + 1)
+            return edit[added] == here ? edit[added + 1] : edit[added + 1] == here ? edit[added] : here;
+        return Edit(edit, 0).drops(here, other) ? here : other;
+    }
+
+    __device__ Link link(const Costs& costs, int here, int slot, bool edited) const {
+        const int other = edited ? neighbour_under_edit(here, slot) : slot < width ? neighbours[here * width + slot] : here;
+        const int mark = marks[other];
+        return {other, mark, distance(other, mark), other == here ? FAR + 1 : costs(here, other)};
+    }
+
+    __device__ void push(int satellite, int mark, int offset) {
+        const int tail = head + waiting + offset;
+        queue[tail < n ? tail : tail - n] = satellite, marks[satellite] = mark | QUEUED;
+    }
+
+    // A neighbour is affected where it came by way of the old value, or can gain by the new one.
+    __device__ void pass_on(const Link& link, int news) {
+        const unsigned votes = __ballot_sync(WHOLE_WARP, news + link.cost <= link.distance && !(link.marks & QUEUED));
+        const int first = (votes & 0xFFFF) != 0, second = votes >> LANES != 0;
+        __syncwarp();
+        if (lane == 0 && (half ? second : first)) push(link.other, link.marks, half & first);
+        waiting += first + second;
+    }
+
+    __device__ void count(int satellite, int old, int now) {
+        sum += weights ? (i64)weights[satellite * LANES] * (now - old) : now - old;
+        unreached += (now == FAR) - (old == FAR);
+    }
+
+    // Gives the next queued satellite the best that its neighbours offer. Four links are kept in registers.
+    __device__ void visit(const Costs& costs) {
+        const int here = queue[head], mark = marks[here], old = distance(here, mark);
+        const int slots = width + 2 * !!(mark & EDITED);
+        const Link first = link(costs, here, half, mark & EDITED), second = link(costs, here, 2 + half, mark & EDITED);
+        int best = min(first.distance + first.cost, second.distance + second.cost);
 #pragma unroll 1
-        for (int lane = 1; lane < LANES && threadIdx.x % LANES == 0; ++lane)
-            changes[threadIdx.x] = combined(changes[threadIdx.x], changes[threadIdx.x + lane]);
-        __syncthreads();
-        return changes;
-    }
-
-    // Builds the window's tables, as far as this launch may.
-    __device__ bool is_ready() {
-        __shared__ int no_edit[EDIT_SIZE];
-        if (threadIdx.x < EDIT_SIZE) no_edit[threadIdx.x] = NONE;
-        for (int at = plan.state.first; at < plan.state.last; ++at)
-            for (int built = job.blocks_built[plan.row(at)]; built < blocks; built += crews) {
-                if (work >= job.most_work) return false;
-                pass(no_edit, built + crew < blocks ? at : NONE, built + crew, true, true);
-                if (threadIdx.x == 0) job.blocks_built[plan.row(at)] = built + crews;
-            }
-        return true;
-    }
-
-    __device__ void keep(const Proposal& proposal) {
-        for (int at = proposal.begin; at < proposal.end; ++at)
-            for (int first = 0; first < blocks; first += crews) {
-                const i64* changes = pass(proposal.edit, first + crew < blocks ? at : NONE, first + crew, false, true);
-                if (threadIdx.x != 0) continue;
-                i64 rise = first ? job.rises[plan.row(at)] : 0;
-                for (int each = 0; each < crews; ++each) rise += changes[each * LANES];
-                job.rises[plan.row(at)] = rise;
-            }
-    }
-
-    __device__ int parts(const Proposal& proposal) const { return (proposal.end - proposal.begin) * blocks; }
-
-    __device__ int first_accepted(const Proposal* proposals, int count) {
-        __shared__ Sample samples[AHEAD];
-        __shared__ int tasks[MOST_CREWS][2], first_alive;  // each crew's proposal, and the place in its sample
-        if (threadIdx.x < AHEAD) samples[threadIdx.x] = Sample{0, 0, 0, (int)threadIdx.x >= count || !parts(proposals[threadIdx.x])};
-        for (const i64* changes = nullptr;;) {
-            __syncthreads();
-            if (threadIdx.x == 0) {
-                for (int done = 0; done < crews && changes && tasks[done][0] != NONE; ++done) {
-                    const Proposal& proposal = proposals[tasks[done][0]];
-                    Sample& sample = samples[tasks[done][0]];
-                    if (!sample.rejected) sample.add(changes[done * LANES], parts(proposal), proposal);
-                }
-                int given = 0;
-                first_alive = count;
-                for (int index = 0; index < count; ++index) {
-                    if (samples[index].rejected) continue;
-                    first_alive = min(first_alive, index);
-                    const int wanted = min(parts(proposals[index]), max(LEAST_SAMPLE, 3 * samples[index].seen));
-                    for (int place = samples[index].seen; place < wanted && given < crews; ++place, ++given)
-                        tasks[given][0] = index, tasks[given][1] = place;
-                }
-                for (; given < crews; ++given) tasks[given][0] = NONE;
-            }
-            __syncthreads();
-            if (first_alive == count || samples[first_alive].seen == parts(proposals[first_alive])) break;
-            const Proposal& own = proposals[max(tasks[crew][0], 0)];
-            const int place = tasks[crew][1], slice = tasks[crew][0] == NONE ? NONE : own.slice_at(blocks, place);
-            changes = pass(own.edit, slice, slice == NONE ? 0 : (own.first_block + place) % blocks, false, false);
+        for (int slot = 4; slot < slots; slot += 2) {
+            const Link further = link(costs, here, slot + half, mark & EDITED);
+            best = min(best, further.distance + further.cost);
         }
-        if (first_alive < count) keep(proposals[first_alive]);
-        return first_alive;
+        best = min(min(best, __shfl_xor_sync(WHOLE_WARP, best, LANES)), old ? FAR : 0);  // only sources are at 0
+        const int news = best == old ? 2 * FAR : min(best, old);
+        head = head + 1 < n ? head + 1 : 0, --waiting;
+        pass_on(first, news);
+        pass_on(second, news);
+#pragma unroll 1
+        for (int slot = 4; slot < slots; slot += 2) pass_on(link(costs, here, slot + half, mark & EDITED), news);
+        count(here, old, best);
+        if (half == 0) overlay[here * LANES] = best;
+        if (threadIdx.x == 0) marks[here] = (mark & EDITED) | TOUCHED;
+        __syncwarp();
+    }
+
+    __device__ void start_afresh(int source) {
+#pragma unroll 1
+        for (int satellite = 0; satellite < n; ++satellite) {
+            const int mark = marks[satellite], old = distance(satellite, mark);
+            const int now = source == NONE || source == satellite ? 0 : FAR;
+            count(satellite, old, now);
+            __syncwarp();
+            if (half == 0) overlay[satellite * LANES] = now;
+            if (threadIdx.x == 0) marks[satellite] = (mark & EDITED) | TOUCHED | QUEUED, queue[satellite] = satellite;
+        }
+        head = 0, waiting = n;
+        __syncwarp();
+    }
+
+    __device__ void start_at_the_edit() {
+#pragma unroll 1
+        for (int quad = threadIdx.x; quad * 16 < n; quad += WARP) ((Four*)marks)[quad] = Four{};
+        __syncwarp();
+        head = waiting = 0;
+#pragma unroll 1
+        for (int end = 0; end < EDIT_SIZE && threadIdx.x == 0; ++end)
+            if (edit[end] != NONE && !marks[edit[end]]) push(edit[end], EDITED, 0), ++waiting;
+        waiting = __shfl_sync(WHOLE_WARP, waiting, 0);
+        __syncwarp();
+    }
+
+    // The change in the block's total. A part that is kept is worked out in the table itself.
+    __device__ i64 change(const Part& part) {
+        const i64 block = part.at * job.blocks + part.block;
+        const Costs costs(job.sight, job.cost, n, part.at);
+        neighbours = job.neighbours + part.row * n * width, edit = part.edit;
+        weights = job.demand ? job.demand + block * n * LANES + lane : nullptr;
+        table = (unsigned short*)(job.tables + part.row * job.table_bytes) + (i64)part.block * n * LANES + lane;
+        overlay = part.keep ? table : own_overlay;
+        sum = unreached = 0;
+        start_at_the_edit();
+        // Over very short links a rise creeps, and starting again is quicker.
+#pragma unroll 1
+        for (int give_up = part.afresh ? visits : visits + MOST_VISITS * n; waiting || visits == give_up; ++visits) {
+            if (visits == give_up) start_afresh(job.sources[block * LANES + lane]);
+            visit(costs);
+        }
+        for (int apart = 1; apart < LANES; apart *= 2) sum += __shfl_xor_sync(WHOLE_WARP, sum, apart);
+        return __ballot_sync(WHOLE_WARP, unreached > 0) ? DISCONNECTED : sum;
     }
 };

@@ -2,40 +2,8 @@
 // random numbers in the same order, and tests hold the two equal. Names follow the host's.
 
 enum { SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT };
-enum { RUNNING, REACHED, STUCK };
 constexpr i64 UNLIMITED = 1LL << 31, STRICT = 1LL << 56;
 constexpr int NEARBY = 12, SCANNED = 128, ADOPTIONS = 4, MOST_REFUSALS = 16;
-constexpr int LEAST_SAMPLE = 2, BLOCKS_AT_THE_FOCUS = 8;
-constexpr int AHEAD = 32;  // steps that are proposed at once
-
-struct SliceState {
-    i64 total, links, changes, padding[5];
-};
-
-struct ChainState {
-    i64 copy, first, last, seed, steps, stop, accepted, status;
-    double temperature;
-    i64 total, target, energy, best_energy, excess;
-    i64 begin, end, focus, first_block, allowance, patience, kind, terminals, padding[2];
-};
-
-// One problem with its chains, and what they are to do. Every field is a word; resident.py fills them in by name.
-struct Job {
-    const unsigned* sight;
-    const int *cost, *terminals, *required, *before, *demand, *sources, *earlier;
-    const unsigned short* visible;
-    const signed char* mix;
-    const i64* first_visible;
-    int *neighbours, *best, *blocks_built;
-    i64* rises;
-    SliceState* slices;
-    ChainState* state;
-    char *workspaces, *tables;
-    i64 n, width, required_width, before_width, history, slice_count, copies, blocks, far, shift;
-    i64 max_links, max_changes, change_price, is_static, workspace_bytes, table_bytes;
-    i64 chains, mix_size, price, penalty, toll, dwell, adoption, whole_spans, most_work;
-    double cooling, reach, patience;
-};
 
 struct Stream {
     u64 state;
@@ -86,22 +54,6 @@ struct Topology {
 __device__ inline int link_change(const int* edit) {
     return (edit[4] != NONE) + (edit[6] != NONE) - (edit[0] != NONE) - (edit[2] != NONE);
 }
-
-// Where an edit applies and what it has to pass, with the rule of gpusa/search/sampling.py.
-struct Proposal {
-    int edit[EDIT_SIZE];
-    i64 allowance, patience;
-    int first_block;
-    short begin, end, focus, kind;  // the kind is NONE where the chain has no move
-
-    __device__ int slice_at(int blocks, int place) const {
-        const int turn = place % blocks;
-        return begin + (focus - begin + place / blocks + (turn >= BLOCKS_AT_THE_FOCUS ? turn : 0)) % (end - begin);
-    }
-
-    __device__ i64 share(int parts) const { return allowance / parts - (allowance % parts < 0); }  // rounded down
-    __device__ i64 most_change(int seen) const { return seen == end - begin ? allowance : share(end - begin) * seen + patience; }
-};
 
 struct Changes {
     int at_begin, at_end, lost;
@@ -321,7 +273,8 @@ __device__ inline void propose(const Plan& plan, int ahead, Proposal& proposal) 
         for (; ahead; --ahead) temperature *= job.cooling;
         const i64 rise = min(temperature * proposer.stream.exponential(), DISCONNECTED / 16.0);
         const i64 toll = job.toll * (proposal.end - proposal.begin);
-        proposal.allowance = rise - job.price * (changes.at_begin + changes.at_end) - job.penalty * excess - toll;
+        const i64 due = job.price * (changes.at_begin + changes.at_end) - job.refund * changes.lost + job.penalty * excess;
+        proposal.allowance = rise - due - toll;
         proposal.patience = min(temperature * job.patience, DISCONNECTED / 16.0);
         return;
     }

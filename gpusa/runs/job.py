@@ -80,7 +80,7 @@ def _complete(planner: Planner, done: Slices, manifest: Manifest, watcher: RunWa
         if reached := planner.plans_reached(done):
             watcher.interrupted(Run(manifest | {"baselines": recorded_offsets(planner.baselines)}, reached))
         raise
-    manifest["baselines"] = recorded_offsets(planner.baselines)
+    manifest["baselines"], manifest["backend"] = recorded_offsets(planner.baselines), planner.engine.backend.name
 
 
 def _write_reached(planner: Planner, folder: RunFolder, out: Path) -> Path | None:

@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from gpusa.backends.available import open_backend
-from gpusa.backends.choice import choose
-from gpusa.backends.diagnose.samples import Workload
+from gpusa.backends.choice import chosen_backend
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError
 from gpusa.limits import usable_cores
@@ -24,6 +21,7 @@ from gpusa.scenario.inputs import Inputs, read_inputs
 from gpusa.scenario.loading import load_network
 from gpusa.scenario.network import SlicedNetwork
 from gpusa.scenario.scenario import Scenario
+from gpusa.search.scoring import Backend
 from gpusa.settings import ComputeOptions, ProblemOptions, SearchOptions, Settings, SourceOptions
 
 Source = SlicedNetwork | Sequence[str | InMemory]
@@ -38,14 +36,10 @@ def with_source_options(source: Source, settings: Settings) -> Settings:
     return settings.changed(**source.options.values())
 
 
-def network_of(source: Source, options: SourceOptions) -> SlicedNetwork:
-    return source if isinstance(source, SlicedNetwork) else load_network(source, options)
-
-
 def network_after(source: Source, settings: Settings) -> tuple[SlicedNetwork, Run | None]:
     """The network; and the run of `--after`, if there is one, from which it takes its times."""
     if settings.problem.after is None:
-        return network_of(source, settings.source), None
+        return source if isinstance(source, SlicedNetwork) else load_network(source, settings.source), None
     run, loaded = open_earlier(settings.problem.after), isinstance(source, SlicedNetwork)
     own_length = not settings.source.left_alone("slice_seconds") or ("slice_seconds" in settings.given and not loaded)
     names = source.given if isinstance(source, SlicedNetwork) else source
@@ -66,37 +60,25 @@ def open_scenario(inputs: Inputs, options: ProblemOptions, threads: int | None =
         yield Scenario(inputs, options, workers)
 
 
-def workload(scenario: Scenario, search: SearchOptions) -> Workload:
-    """A plan must not depend on `auto`'s choice, so the chains are those that any backend would get."""
-    kind = "hops" if scenario.counts_hops else "delay" if scenario.inputs.traffic is None else "traffic"
-    on_the_host = scenario.options.min_connectivity > 1 or scenario.hardware.numbered or scenario.ends_on_the_ground
-    resident = not (on_the_host or search.move in ("tree", "flow") or search.method == "greedy")
-    return Workload(
-        scenario.n,
-        kind,
-        1 if search.method == "greedy" else search.chains or default_chains(scenario, search),
-        resident,
-    )
+def _chains(scenario: Scenario, search: SearchOptions, asked_for: Backend | None) -> int:
+    """A plan must not depend on `auto`'s choice, so the chains are those that any backend would get.
+
+    But where the clock alone sets the effort, more chains cost no more time, so a GPU that was asked for gets more.
+    """
+    if search.method == "greedy":
+        return 1
+    usual = search.chains or default_chains(scenario, search)
+    if asked_for is None or search.chains or not search.time_limit or search.fixed_steps is not None:
+        return usual
+    is_tied = search.static or search.limits_changes(scenario.options)
+    side_by_side = 1 if is_tied else min(scenario.network.slices, LONGEST_STRETCH)
+    return max(usual, (asked_for.chains_wanted(scenario.n, scenario.counts_hops) or 0) // side_by_side)
 
 
 def new_planner(
     scenario: Scenario, search: SearchOptions, compute: ComputeOptions, **fields: Any
 ) -> tuple[Planner, str]:
     """Also says why its backend was chosen. `fields` are further ones of the planner's."""
-    name, reason = choose(compute, partial(workload, scenario, search))
-    backend, chains = open_backend(name, scenario.workers, compute.device), workload(scenario, search).chains or 1
-    # Where the clock alone sets the effort, more chains cost no more time, so a GPU that was asked for is filled.
-    if (
-        compute.backend != "auto"
-        and search.time_limit
-        and search.fixed_steps is None
-        and not search.chains
-        and search.method == "anneal"
-    ):
-        side_by_side = (
-            1
-            if search.static or search.limits_changes(scenario.options)
-            else min(scenario.network.slices, LONGEST_STRETCH)
-        )
-        chains = max(chains, (backend.chains_wanted(scenario.n, scenario.counts_hops) or 0) // side_by_side)
+    backend, reason = chosen_backend(compute, scenario.workers)
+    chains = _chains(scenario, search, None if compute.backend == "auto" else backend)
     return Planner(scenario, search, Engine(backend), chains, **fields), reason

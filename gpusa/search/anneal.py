@@ -206,6 +206,7 @@ def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, st
         mix=mix,
         cooling=cooling,
         price=problem.change_price + int(state.cap_price),
+        refund=int(tuning.refund * state.cap_price),
         penalty=_penalty(job, state),
         toll=int(effort.toll * state.typical_change),
         dwell=max(1, min(steps // 4, tuning.dwell)) if problem.sampled else min(steps, 16),

@@ -72,6 +72,7 @@ class Round(NamedTuple):
     mix: Array  # the kinds of move to draw from
     cooling: float = 1.0  # the factor on the temperature at each step
     price: int = 0  # of a new link; under a cap it is above the problem's
+    refund: int = 0  # of that price, for a link that is lost from view, since the cap lets it be replaced
     penalty: int = STRICT  # for each change over the cap
     toll: int = 0  # what an edit must gain in each slice, beyond the Metropolis rule
     dwell: int = 1  # so many steps share their focus and first block, whose distances then stay in the cache

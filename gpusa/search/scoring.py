@@ -20,8 +20,12 @@ class Scorer(Protocol):
 
 
 class Backend(Protocol):
-    name: str
-    resident: bool | None  # whether the last batch took whole steps on a GPU; None where that cannot be
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def resident(self) -> bool | None:
+        """Whether the last batch took whole steps on a GPU; None where that cannot be."""
 
     def open(self, problem: Problem) -> Scorer: ...
 

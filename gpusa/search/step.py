@@ -78,16 +78,16 @@ def _find_move(
 
 
 @inlined
-def price_of_pending(problem: Problem, chains: Chains, chain: int, price: int, penalty: int) -> int:
+def price_of_pending(problem: Problem, chains: Chains, chain: int, settings: Round) -> int:
     """What the pending edit must pay for its link changes; REFUSED if the slices beside its span rule it out."""
     state, edit, due = chains.state[chain], chains.edits[chain], 0
     if _counts_changes(problem):
         at_begin, at_end, lost = changes_at_the_ends(problem, chains, chain, edit)
         excess = added_excess(problem, chains, chain, state.begin, at_begin)
         excess += added_excess(problem, chains, chain, state.end, at_end - lost)
-        if excess > 0 and penalty == STRICT:
+        if excess > 0 and settings.penalty == STRICT:
             return REFUSED
-        due = price * (at_begin + at_end) + penalty * excess
+        due = settings.price * (at_begin + at_end) - settings.refund * lost + settings.penalty * excess
     return due if choose_terminals(problem, problem.terminal_mask, chains, chain, edit) else REFUSED
 
 
@@ -105,7 +105,7 @@ def propose(problem: Problem, chains: Chains, chain: int, settings: Round, work:
         if state.kind == NONE:
             break
         draw_span(problem, chains, chain, settings, edit)
-        due = price_of_pending(problem, chains, chain, settings.price, settings.penalty)
+        due = price_of_pending(problem, chains, chain, settings)
         if due != REFUSED:
             rise = int64(min(state.temperature * exponential(stream), DISCONNECTED / 16))
             state.allowance = rise - due - settings.toll * (state.end - state.begin)

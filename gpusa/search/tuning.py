@@ -48,6 +48,7 @@ class Tuning:
     cap_heat: float = 1.2  # the same for the price that a cap adds
     most_heat: float = 1.5  # that prices add, in typical changes
     cap_use: float = 0.97  # under a cap, a new link's price is steered so that this share of the cap is used
+    refund: float = 0.8  # of that price, for a link that is lost from view
     steering: float = 0.4  # how fast
     penalty: float = 0.5  # at first, for a change over the cap, in initial temperatures
     penalty_rise: float = 10.0

@@ -2,6 +2,8 @@
 
 import threading
 import time
+from collections.abc import Callable, Iterator, Sequence
+from queue import SimpleQueue
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -9,13 +11,16 @@ from threadpoolctl import threadpool_limits
 from gpusa.errors import GpusaError
 from gpusa.metrics.slice_record import SlicePlan
 from gpusa.planning.baselines import regular_baselines
+from gpusa.planning.engine import Engine
 from gpusa.runs.setup import Source, inputs_of, network_after, new_planner, open_scenario
 from gpusa.runs.summary import summarise, warnings_from
 from gpusa.scenario.inputs import Inputs
+from gpusa.search.scoring import Backend
 from gpusa.settings import Settings
 from gpusa.version import __version__
 
 Result = dict[str, Any]  # a summary; or `error` and `exit_status`
+Watched = Callable[[Backend], Any]  # gives a backend that stands in for that one
 
 
 def shared_inputs(source: Source, settings: Settings) -> Inputs:
@@ -37,13 +42,14 @@ def failure(message: str, exit_status: int = 1) -> Result:
     return {"error": message, "exit_status": exit_status}
 
 
-def run_cell(inputs: Inputs, settings: Settings) -> Result:
+def run_cell(inputs: Inputs, settings: Settings, watched: Watched = lambda backend: backend) -> Result:
     began = time.perf_counter()
     try:
         with open_scenario(inputs, settings.problem, settings.compute.threads) as scenario:
             planner, _ = new_planner(
                 scenario, settings.search, settings.compute, with_bound=False, with_positions=False
             )
+            planner.engine = Engine(watched(planner.engine.backend))
             planner.check()
             plans: list[SlicePlan] = []
             planner.complete(plans)
@@ -63,27 +69,29 @@ def run_cell(inputs: Inputs, settings: Settings) -> Result:
     }
 
 
-def run_together(cells: list[tuple[Inputs, Settings]]) -> list[Result]:
-    """On one GPU. Each has a thread, and their chains share launches, each with its own δ and cooling."""
+def run_together(
+    cells: Sequence[tuple[Inputs, Settings]], watched: Watched = lambda backend: backend
+) -> Iterator[tuple[int, Result]]:
+    """On one GPU: each cell's place and result, as they end. A cell's thread prepares its rounds, and hands them to the
+    GPU's one loop.
+    """
     from gpusa.backends.cuda.gpu import open_gpu
 
     try:
-        launcher = open_gpu(cells[0][1].compute.device or 0).launcher
+        open_gpu(cells[0][1].compute.device or 0).memory.has_company = True
     except GpusaError as error:
-        return [failure(str(error), error.exit_status)] * len(cells)
-    results = [failure("Its thread ended without a result.")] * len(cells)
+        yield from enumerate([failure(str(error), error.exit_status)] * len(cells))
+        return
+    ended = SimpleQueue[tuple[int, Result]]()
 
     def run(place: int) -> None:
+        result = failure("Its thread ended without a result.")
         try:
-            results[place] = run_cell(*cells[place])
+            result = run_cell(*cells[place], watched)
         finally:
-            launcher.leave()
+            ended.put((place, result))
 
-    threads = [threading.Thread(target=run, args=(place,), daemon=True) for place in range(len(cells))]
-    launcher.expect(len(cells))
     with threadpool_limits(1):  # each cell sets and restores this too, and they would leave it as the last one found it
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
-    return results
+        for place in range(len(cells)):
+            threading.Thread(target=run, args=(place,), daemon=True).start()
+        yield from (ended.get() for _ in cells)

@@ -4,7 +4,7 @@ import logging
 import pickle
 import warnings
 import zlib
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from typing import Any
 
 from gpusa.errors import BackendError, InputError
@@ -43,7 +43,7 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    client: Any, inputs: Mapping[Any, Inputs], tasks: list[Task]
+    client: Any, inputs: Mapping[Any, Inputs], tasks: Sequence[Task]
 ) -> Generator[tuple[int, Result], None, None]:
     import distributed
 

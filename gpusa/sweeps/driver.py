@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, nullcontext, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpusa.backends.choice import choose
-from gpusa.backends.diagnose.samples import Workload
+from gpusa.backends.choice import choose, gpus_for_auto
 from gpusa.errors import GpusaError, InputError
+from gpusa.limits import usable_cores
 from gpusa.records import SweepManifest
 from gpusa.runs.files import owning
 from gpusa.runs.manifest import recorded
 from gpusa.runs.replacing import replace_with_successor
-from gpusa.runs.setup import Source, open_scenario, with_source_options, workload
+from gpusa.runs.setup import Source, open_scenario, with_source_options
 from gpusa.scenario import warnings
 from gpusa.scenario.inputs import Inputs
 from gpusa.scenario.network import SlicedNetwork
@@ -25,7 +24,8 @@ from gpusa.sweeps.cell import Result, failure, precompute, shared_inputs
 from gpusa.sweeps.cluster import connect, run_on_cluster
 from gpusa.sweeps.constellations import networks_in
 from gpusa.sweeps.grid import Grid
-from gpusa.sweeps.local import MOST_CELLS_AT_ONCE, Task, run_locally, worker_options
+from gpusa.sweeps.local import run_locally, worker_options
+from gpusa.sweeps.race import race
 from gpusa.sweeps.store import SweepFolder, result_rows
 from gpusa.version import versions
 
@@ -107,12 +107,14 @@ def _manifest(inputs: dict[Key, Inputs], grid: Grid, cells: list[Settings]) -> S
     }
 
 
-def _workload(inputs: Inputs, cells: list[Settings]) -> Workload:
-    with open_scenario(inputs, cells[0].problem, 1) as scenario:
-        work = workload(scenario, cells[0].search)
-    if cells[0].search.time_limit:  # such cells take turns on a GPU, and each fills it
-        return work._replace(chains=cells[0].search.chains)
-    return work._replace(chains=(work.chains or 1) * min(len(cells), MOST_CELLS_AT_ONCE))
+def _backend_for(cells: list[tuple[Inputs, Settings]], chosen: tuple[str, str]) -> tuple[str, str]:
+    """Its name, and why."""
+    if chosen[0] != "auto":
+        return chosen
+    if not cells:
+        return "cpu", "nothing is left to do"
+    cores = min(cells[0][1].compute.threads or usable_cores(), usable_cores())
+    return race(cells, gpus_for_auto().devices, cores)
 
 
 def _local_workers(cell: Settings, placement: Placement) -> int | None:
@@ -139,16 +141,11 @@ def run_sweep(
     cells = grid.cells()
     settings = [with_source_options(source, grid.settings(cell)) for cell in cells]
     inputs, failures = _read_each(networks, dict(zip(map(_key, cells), settings, strict=True)))
-    manifest, first_inputs = (
-        _manifest(inputs, grid, settings[: len(cells) // len(networks)]),
-        next(iter(inputs.values())),
-    )
+    manifest = _manifest(inputs, grid, settings[: len(cells) // len(networks)])
     compute, workers = settings[0].compute, _local_workers(settings[0], placement)
     with ExitStack() as stack:
         client = stack.enter_context(connect(placement.scheduler)) if placement.scheduler else None
-        backend = reason = ""
-        if client is None:
-            backend, reason = choose(compute, partial(_workload, first_inputs, settings), apart=True)
+        chosen = ("", "") if client else choose(compute)
         stack.enter_context(owning(out))
         folder = folder.begin(manifest, overwrite)
         for cell in (cell for cell in cells if _key(cell) in failures):
@@ -159,8 +156,9 @@ def run_sweep(
             for number, result in enumerate(results)
             if (not result or "error" in result) and _key(cells[number]) in inputs
         ]
-        tasks: list[Task] = [(_key(cells[number]), settings[number]) for number in missing]
+        tasks = [(_key(cells[number]), settings[number]) for number in missing]
         if client is None:
+            backend, reason = _backend_for([(inputs[key], own) for key, own in tasks], chosen)
             shares = worker_options(backend, compute, workers, len(tasks))
             where, finishing = (
                 f"workers here: {len(shares)}, on {backend} ({reason})",

@@ -6,7 +6,8 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Hashable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from itertools import cycle
 from multiprocessing.connection import Connection, wait
@@ -14,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from gpusa.backends.available import availability
+from gpusa.errors import BackendError
 from gpusa.limits import usable_cores
 from gpusa.scenario.inputs import Inputs
 from gpusa.settings import ComputeOptions, Settings
@@ -38,17 +40,19 @@ def worker_options(backend: str, compute: ComputeOptions, workers: int | None, c
     ]
 
 
-def _lots(tasks: list[Task], shares: list[dict[str, Any]]) -> deque[Lot]:
+def _lots(tasks: Sequence[Task], shares: list[dict[str, Any]]) -> deque[Lot]:
     """A GPU takes many cells at once. Not those that go by the clock, which waiting for each other would cheat."""
     together = shares[0]["backend"] == "cuda" and not any(settings.search.time_limit for _, settings in tasks)
     size, numbered = min(MOST_CELLS_AT_ONCE, -(-len(tasks) // len(shares))) if together else 1, list(enumerate(tasks))
     return deque(numbered[first : first + size] for first in range(0, len(tasks), size or 1))
 
 
-def _run_lot(inputs: Mapping[Any, Inputs], lot: Lot, share: dict[str, Any]) -> list[Result]:
-    if len(lot) == 1:
-        return [run_cell(inputs[key], settings.changed(**share)) for _, (key, settings) in lot]
-    return run_together([(inputs[key], settings.changed(**share | {"threads": 1})) for _, (key, settings) in lot])
+def _run_lot(inputs: Mapping[Any, Inputs], lot: Lot, share: dict[str, Any]) -> Iterator[tuple[int, Result]]:
+    """Each task's number and result, as they end."""
+    own = share if len(lot) == 1 else share | {"threads": 1}
+    cells = [(inputs[key], settings.changed(**own)) for _, (key, settings) in lot]
+    for place, result in [(0, run_cell(*cells[0]))] if len(lot) == 1 else run_together(cells):
+        yield lot[place][0], result
 
 
 @contextmanager
@@ -65,6 +69,16 @@ def _as_a_worker_should_find_things() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
 
 
+def in_another_process(function: Callable[[Any], float], argument: Any) -> float:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with _as_a_worker_should_find_things():
+            answer = pool.submit(function, argument)
+        try:
+            return answer.result()
+        except BrokenExecutor:
+            raise BackendError("Its process died.") from None
+
+
 def _serve(pipe: Connection) -> None:
     def end_with_parent() -> None:
         parent = multiprocessing.parent_process()
@@ -78,7 +92,8 @@ def _serve(pipe: Connection) -> None:
         while True:
             lot, share, new = pipe.recv()
             inputs |= new
-            pipe.send(_run_lot(inputs, lot, share))
+            for answer in _run_lot(inputs, lot, share):
+                pipe.send(answer)
     except (EOFError, OSError):
         return
 
@@ -86,7 +101,8 @@ def _serve(pipe: Connection) -> None:
 class _Worker:
     def __init__(self, options: dict[str, Any]) -> None:
         context = multiprocessing.get_context("spawn")  # a fork cannot use CUDA
-        self.options, self.lot, self._has = options, Lot(), set[Hashable]()
+        self.options, self._has = options, set[Hashable]()
+        self.unanswered: set[int] = set()  # the numbers of its tasks
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
         with _as_a_worker_should_find_things():
@@ -94,7 +110,8 @@ class _Worker:
         theirs.close()
 
     def give(self, lot: Lot, inputs: Mapping[Any, Inputs]) -> None:
-        self.lot, new = lot, {key: inputs[key] for _, (key, _) in lot if key not in self._has}
+        self.unanswered = {number for number, _ in lot}
+        new = {key: inputs[key] for _, (key, _) in lot if key not in self._has}
         try:
             self.pipe.send((lot, self.options, new))
         except OSError:  # it has died, which waiting for its answer will show
@@ -114,13 +131,13 @@ def answering(pipes: list[Any]) -> list[Any]:
 
 
 def run_locally(
-    inputs: Mapping[Any, Inputs], tasks: list[Task], shares: list[dict[str, Any]]
+    inputs: Mapping[Any, Inputs], tasks: Sequence[Task], shares: list[dict[str, Any]]
 ) -> Generator[tuple[int, Result], None, None]:
     """Each task's number and result, as they finish. `shares` has one entry per worker."""
     waiting = _lots(tasks, shares)
     if len(shares) == 1:
         for lot in waiting:
-            yield from zip((number for number, _ in lot), _run_lot(inputs, lot, shares[0]), strict=True)
+            yield from _run_lot(inputs, lot, shares[0])
         return
     busy = [_Worker(share) for share in shares[: len(waiting)]]
     try:
@@ -129,20 +146,20 @@ def run_locally(
         while busy:
             ready = answering([worker.pipe for worker in busy])
             place = next(place for place, worker in enumerate(busy) if worker.pipe in ready)
-            worker, numbers = busy[place], [number for number, _ in busy[place].lot]
+            worker = busy[place]
             try:
-                results = worker.pipe.recv()
+                answers = [worker.pipe.recv()]
+                worker.unanswered.remove(answers[0][0])
             except (EOFError, OSError):
                 worker.stop()
-                results = [
-                    failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
-                ] * len(numbers)
+                died = failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
+                answers = [(number, died) for number in sorted(worker.unanswered)]
                 busy[place] = worker = _Worker(worker.options)
-            if waiting:
+            if not worker.unanswered and waiting:
                 worker.give(waiting.popleft(), inputs)
-            else:
+            elif not worker.unanswered:
                 busy.pop(place).stop()
-            yield from zip(numbers, results, strict=True)
+            yield from answers
     finally:
         for worker in busy:
             worker.stop()

@@ -7,12 +7,13 @@ from pathlib import Path
 import pytest
 
 import gpusa
-from gpusa.backends import available
+from gpusa.backends import available, race
 from gpusa.backends.available import Availability, availability, open_backend
 from gpusa.backends.batched import sidecar
 from gpusa.backends.cuda.variants import HOPS_STATIC_SHARED
-from gpusa.backends.diagnose import doctor, race
-from gpusa.backends.diagnose.samples import Workload, pace, sample_problem
+from gpusa.backends.diagnose import doctor
+from gpusa.backends.diagnose.samples import pace, sample_problem
+from gpusa.sweeps import race as sweep_race
 from tests.backends.test_same_plan import SHELL
 from tests.backends.test_scores import check
 from tests.helpers import all_links, random_problem, solve
@@ -76,32 +77,39 @@ def test_the_device_is_filled_only_where_that_costs_no_time(machine, cli):
     )
 
 
-@pytest.mark.parametrize("gain", [0.5, 9])
-def test_auto_measures_remembers_and_says_why(machine, gain, cli, monkeypatch):
-    timed = []
-    monkeypatch.setattr(
-        race, "pace", lambda backend, _, work, seconds: timed.append(work) or (1, gain if backend.name == "cuda" else 1)
-    )
-    line, name = f"run {SHELL} --slices 1 --steps 40", "cuda" if gain > 1 else "cpu"
-    assert (
-        f"{name} (Emulated (sm_75, 1 GiB) takes {gain} times the CPU's steps on such work, as timed just now"
-        in cli(f"{line} --out auto").stderr
-    )
-    assert "as timed before" in cli(line).stderr and [work.satellites for work in timed] == [20, 20]
-    assert "just now" in cli(f"{line} --chains 64 --steps 1").stderr
-    assert all_links(gpusa.open_run("auto")) == all_links(gpusa.optimise(SHELL, slices=1, steps=40, backend="cpu"))
+@pytest.mark.parametrize(("gain", "name"), [(0.01, "cpu"), (1.1, "cpu"), (9, "cuda")])
+def test_auto_times_the_run_itself_and_changes_no_plan(machine, gain, name, cli, monkeypatch):
+    def rigged(scorer, *given):
+        timed(scorer, *given)
+        return gain if type(scorer).__name__ == "CudaScorer" else 1.0
+
+    timed = race.steps_a_second
+    monkeypatch.setattr(race, "steps_a_second", rigged)
+    done = cli(f"run {SHELL} --slices 3 --steps 300 --max-changes 2 --out auto --json")
+    assert "Emulated (sm_75, 1 GiB) for each stage" in done.stderr and done.json["backend"] == name and machine.launched
+    expected = gpusa.optimise(SHELL, slices=3, steps=300, max_changes=2, backend="cpu")
+    assert all_links(gpusa.open_run("auto")) == all_links(expected)
 
 
-@pytest.mark.slow
-def test_auto_really_times_and_survives_a_bad_gpu(machine, cli, monkeypatch):
-    monkeypatch.setattr(race, "TIMING_SECONDS", 0.05)
-    line = f"run {SHELL} --slices 1 --steps 1"
-    machine.capability = 37
+@pytest.mark.parametrize(("gain", "name"), [(0.5, "cpu"), (9, "cuda")])
+def test_auto_times_a_sweeps_own_cells(machine, gain, name, cli, monkeypatch):
+    def rigged(cells):
+        assert timed(cells) > 0 and len(cells) == 2
+        return gain if cells[0][1].compute.backend == "cuda" else 1.0
+
+    machine.gpus, timed = 1, sweep_race._pace
+    monkeypatch.setattr(sweep_race, "_pace", rigged)
+    said = cli(f"sweep {SHELL} --slices 1 --steps 300 --seeds 2 --threads 1 --out auto").stderr
+    assert f"on {name} (Emulated (sm_75, 1 GiB) takes {gain} times" in said
+
+
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_auto_survives_a_bad_gpu(machine, command, cli):
+    line = f"{command} {SHELL} --slices 1 --steps 1 --out auto --overwrite"
+    machine.gpus, machine.capability = 1, 37
     assert "cpu (cuda: GPU 0, Emulated, is sm_37" in cli(line).stderr
     machine.capability, machine.busy = 75, {0}
     assert "Another process has it" in cli(line).stderr
-    machine.busy = set()
-    assert "cpu (Emulated" in cli(line).stderr and machine.launched  # an imitated GPU is slow
     machine.gpus = 0
     assert "cpu (cuda: no device was found)" in cli(line).stderr
 
@@ -197,4 +205,4 @@ def test_doctors_own_cases_pass_on_the_cpu(cli, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "kind"), [(201, "delay"), (130, "traffic"), (2500, "delay")])
 def test_any_size_can_be_timed(n, kind, workers):
-    assert pace(open_backend("cpu", workers), workers, Workload(n, kind, None), 0.05)[0] >= 1
+    assert pace(open_backend("cpu", workers), workers, n, kind, 0.05)[0] >= 1

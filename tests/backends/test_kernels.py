@@ -38,15 +38,12 @@ def test_nvrtc_compiles_every_variant_without_spills(architecture):
     assert len(reports) == len(plain_kernels(source)) + len(variants.TILED_KERNELS)
     for report in reports:
         assert " 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in report, report
-        assert (
-            int(re.search(r"Used (\d+) registers", report)[1]) * (512 if "sampled" in report else variants.THREADS)
-            <= REGISTERS_PER_BLOCK
-        )
+        assert int(re.search(r"Used (\d+) registers", report)[1]) * variants.THREADS <= REGISTERS_PER_BLOCK
         shared = int((re.search(r"(\d+) bytes smem", report) or [0, 0])[1])
         assert shared <= STATIC_SHARED_LIMIT
         if "'hop_shares'" in report:
             assert shared == variants.HOPS_STATIC_SHARED
-        elif "'resident_" in report and "sampled" not in report:
+        elif "'resident_" in report:
             assert shared <= variants.RESIDENT_STATIC_SHARED
 
 
@@ -66,7 +63,9 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
     solve(random_problem(12, "hops"), backend, chains=33, steps=33, initial_temperature=0.1, move="tree")
     gpusa.optimise("galileo", slices=1, steps=1, chains=1, traffic=random_sites(4), attach="visible", backend="cuda")
     every = {*plain_kernels(variants.kernel_source()), *variants.TILED_KERNELS}
-    assert {name for name, _ in machine.launched} == {name for name in every if "resident" not in name}
+    assert {name for name, _ in machine.launched} == {
+        name for name in every if "resident" not in name and name != "decide"
+    }
 
 
 @pytest.mark.slow
@@ -81,21 +80,23 @@ def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far
     assert far or all(
         agrees(random_problem(n, kind), workers, 1, 3) for n, kind in ((66, "delay"), (71, "delay"), (130, "hops"))
     )
-    kernels = {f"resident_{name}{'_far' * far}" for name in ("hops", "delay")}
-    assert {name for name, _ in machine.launched} == {*kernels, "resident_sampled"}
+    kernels = {f"resident_{name}{'_far' * far}" for name in ("hops", "delay", "sampled")}
+    assert {name for name, _ in machine.launched} == {*kernels, "decide"}
 
 
 @pytest.mark.slow
-def test_a_removed_barrier_in_a_resident_kernel_is_caught(machine, workers):
+def test_a_removed_barrier_in_a_warp_is_caught(machine, workers):
+    """The votes and shuffles around it must not hide that."""
     machine.mode = "thread"
-    machine.rewrite = lambda source: re.sub(r"(state.status = STUCK;\s+}\s+)__syncthreads\(\);", r"\1", source)
+    machine.rewrite = lambda source: re.sub(r"(\| TOUCHED;\s+)__syncwarp\(\);", r"\1", source)
+    own, held = with_every_limit(6, 18, sampled=True)
     with pytest.raises(BackendError, match="ThreadSanitizer: data race"):
-        agrees(random_problem(20), workers)
+        agrees(own, workers, start=held)
 
 
-def test_no_kernel_uses_a_warp_operation():
-    """The emulation does not model them."""
-    assert not re.search(r"_sync\(|__syncwarp|__activemask|volatile", variants.kernel_source())
+def test_the_kernels_use_only_warp_operations_that_the_emulation_models():
+    used = set(re.findall(r"\w+_sync(?=\()|__syncwarp|__activemask|volatile", variants.kernel_source()))
+    assert used == {"__ballot_sync", "__shfl_sync", "__shfl_xor_sync", "__syncwarp"}
 
 
 @pytest.mark.slow

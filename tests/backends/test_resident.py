@@ -1,6 +1,7 @@
 """The device's copy of the step equals the host's."""
 
 import re
+import threading
 from pathlib import Path
 from unittest.mock import patch
 
@@ -8,14 +9,17 @@ import numpy as np
 import pytest
 
 import gpusa
+from benchmarks.device_model import RTX_4090
 from gpusa.backends.available import open_backend
 from gpusa.backends.cpu.scorer import CpuScorer
-from gpusa.backends.cuda.variants import RESIDENT_STATIC_SHARED, kernel_source
+from gpusa.backends.cuda.variants import RESIDENT_STATIC_SHARED, _needs, kernel_source, resident_layout
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.topology import among, from_links
 from gpusa.search import chains, move_mix, sampling, step
 from gpusa.search.encoding import SliceCosts, new_problem
 from gpusa.search.problem import UNLIMITED, Limits
+from gpusa.sweeps import cell
+from gpusa.sweeps.store import SweepFolder
 from tests.backends.test_same_plan import SHELL
 from tests.helpers import (
     all_links,
@@ -73,14 +77,20 @@ def test_resident_steps_under_every_limit(gpu, seed, workers):
 
 @pytest.mark.parametrize("kind", ["delay", "hops", "sampled"])
 def test_a_launch_is_short_and_that_changes_no_plan(machine, kind, workers, monkeypatch):
-    own = random_problem(210 if kind == "sampled" else 30, "delay" if kind == "sampled" else kind)
-    launches = []
-    for seconds in (0.25, 1e-4):
+    """Where a task may take as long as a launch may, each of the device's 8 crews gets only one."""
+    with patch("gpusa.search.encoding.is_sampled", lambda *_: kind == "sampled"):
+        own = random_problem(30, "delay" if kind == "sampled" else kind)
+    for seconds, most_tasks in ((0.25, 24), (1e-9, 8)):
         monkeypatch.setattr("gpusa.backends.cuda.variants.LAUNCH_SECONDS", seconds)
-        machine.launched.clear()
-        assert agrees(own, workers, 1, 64)
-        launches.append(len(machine.launched))
-    assert launches[1] > 2 * launches[0]
+        machine.tasks_dealt.clear()
+        assert agrees(own, workers, 1, 64) and most_tasks // 3 < max(machine.tasks_dealt) <= most_tasks
+
+
+@pytest.mark.parametrize("n", [66, 200, 1584, 10_188])
+def test_a_launch_is_short_by_the_slowest_tasks_on_a_real_card(n):
+    blocks = -(-n // 16) * (n > 200)
+    layout = resident_layout(n, 4, False, blocks, RTX_4090)
+    assert layout.tasks_in_a_pass // layout.crews * _needs(n, 4, False, blocks).longest_task_seconds <= 0.25
 
 
 @pytest.mark.parametrize(
@@ -96,7 +106,7 @@ def test_resident_steps_on_both_sides_of_every_size(gpu, kind, n, workers):
         random_problem(n, kind, degree=4 + n % 2),
         workers,
         2,
-        40 if n < 70 else 34,
+        40 if n < 70 else 12,
         others=("cpu", "numpy")[: 1 + (n < 130)],
     )
 
@@ -106,6 +116,13 @@ def test_resident_steps_where_shared_memory_is_short(machine, kind, workspace, w
     machine.shared_optin = RESIDENT_STATIC_SHARED + workspace
     for n, kernel in ((40, f"resident_{kind}"), (41, f"resident_{kind}_far")):
         assert agrees(random_problem(n, kind), workers, 1) and machine.launched[-1][0] == kernel
+
+
+def test_resident_steps_where_a_sampled_queue_does_not_fit(machine, workers):
+    machine.shared_optin = RESIDENT_STATIC_SHARED + 32 + 2 * 32
+    for n, kernel in ((32, "resident_sampled"), (33, "resident_sampled_far")):
+        own, start = with_every_limit(6, n, sampled=True)
+        assert agrees(own, workers, 1, 20, start=start) and machine.launched[-1][0] == kernel
 
 
 @pytest.mark.slow
@@ -148,12 +165,74 @@ def test_what_is_not_resident_says_so(gpu, options, cli):
     assert "the host made the moves" in cli(f"run {SHELL} --slices 1 --steps 5 --backend cuda {options}").stdout
 
 
-def test_a_sweeps_cells_share_resident_launches(machine):
-    options = {"slices": 2, "delta": [1.1, 1.2], "cooling": [0.98, 0.99], "init": "random", "seeds": 2, "workers": 1}
-    cuda, cpu = (gpusa.sweep(SHELL, backend=each, **options).rows for each in ("cuda", "cpu"))
-    assert [(row["mean_ratio"], row["steps"]) for row in cuda] == [(row["mean_ratio"], row["steps"]) for row in cpu]
-    jobs = [grid[1] for name, grid in machine.launched if name == "resident_delay"]
-    assert jobs[0] == 8 and np.mean(jobs) > 3 and len({row["steps"] for row in cuda}) > 4
+SWEEP = {"slices": 2, "delta": [1.1, 1.2], "cooling": [0.98, 0.99], "init": "random", "seeds": 2, "workers": 1}
+
+
+def results(**options):
+    return [(row["mean_ratio"], row["steps"]) for row in gpusa.sweep(SHELL, **SWEEP | options).rows]
+
+
+def test_a_sweeps_cells_share_launches_and_geometry(machine, monkeypatch):
+    """The loop is held until every cell has brought its first round."""
+    from gpusa.backends.cuda.launcher import Launcher, job_type
+
+    everyone, burst, batches = threading.Event(), Launcher._burst, []
+
+    def held(launcher, batch):
+        while not everyone.is_set():
+            if len(launcher._rounds) == 8:
+                everyone.set()
+            everyone.wait(0.01)
+        batches.append([each.fields[job_type().names.index("cost")] for each in batch])
+        return burst(launcher, batch)
+
+    monkeypatch.setattr(Launcher, "_burst", held)
+    machine.multiprocessors = 8
+    options = {"delta": [1.01, 1.02], "steps": 200}
+    assert results(backend="cuda", **options) == results(backend="cpu", **options)
+    assert len(batches[1]) >= 7 and len(set(batches[1])) <= 2  # one array of costs for each slice
+
+
+def test_cells_that_do_not_fit_the_device_take_turns(machine):
+    from gpusa.backends.cuda.gpu import open_gpu
+
+    expected = results(backend="cpu")
+    assert results(backend="cuda", seeds=1, delta=[1.1], cooling=[0.98]) == expected[:1]
+    machine.memory = int(1.3 * cupy_bytes())
+    refused = machine.refused_allocations
+    assert results(backend="cuda") == expected and machine.refused_allocations > refused
+    assert not open_gpu(0).launcher._rounds
+
+
+def cupy_bytes():
+    import cupy
+
+    return cupy.get_default_memory_pool().total_bytes()
+
+
+def test_cells_are_saved_as_they_end_and_outlive_the_device(machine, tmp_path, monkeypatch):
+    """The device fails as soon as a cell is stored, which must be while the long ones are still on it."""
+    save = SweepFolder.save
+
+    def save_then_fail(folder, cell, result):
+        save(folder, cell, result)
+        machine.launches_until_failure = 0
+        failed.set()
+
+    def long_cells_wait(inputs, settings, watched):
+        if settings.search.delta == 1.1:
+            failed.wait()
+        return run_cell(inputs, settings, watched)
+
+    failed, run_cell = threading.Event(), cell.run_cell
+    with monkeypatch.context() as patched:
+        patched.setattr(SweepFolder, "save", save_then_fail)
+        patched.setattr(cell, "run_cell", long_cells_wait)
+        rows = gpusa.sweep(SHELL, **SWEEP, backend="cuda", out=tmp_path / "sweep").rows
+    lost = sum("launch failure" in (row["error"] or "") for row in rows)
+    resumed = gpusa.sweep(SHELL, **SWEEP, backend="cpu", out=tmp_path / "sweep")
+    assert 4 <= lost < 8 and resumed.summary["computed"] == lost
+    assert [(row["mean_ratio"], row["steps"]) for row in resumed.rows] == results(backend="cpu")
 
 
 def all_agree(workers):

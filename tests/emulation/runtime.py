@@ -11,6 +11,7 @@ import shutil
 import threading
 from collections import defaultdict
 from contextlib import suppress
+from functools import cache
 from itertools import count
 
 import numpy as np
@@ -21,7 +22,7 @@ from tests.emulation.rewiring import rewire
 
 _NO_DRIVER, _NO_MEMORY, _BUSY, _LAUNCH_FAILED = 35, 2, 46, 719
 _FIRST_ADDRESS = 0x7D00 << 48  # no host pointer looks like this
-_STATIC_SHARED = 2048  # the least that a kernel with dynamic shared memory has
+_STATIC_SHARED = 16  # the least that a kernel with dynamic shared memory has
 
 
 class Machine:
@@ -32,18 +33,20 @@ class Machine:
         self.gpus, self.busy, self.capability = 2, set(), 75
         self.memory = self.reported_free = 2**30
         self.shared_optin, self.launches_until_failure = 64 * 1024, None
-        self.contexts, self.launched, self.bytes_moved = set(), [], 0
+        self.multiprocessors, self.blocks_per_multiprocessor = 2, 4
+        self.contexts, self.launched, self.tasks_dealt, self.bytes_moved = set(), [], [], 0
+        self.refused_allocations = 0
         self.execute = self._execute
-        self._executor = None
+        self.executor = None
 
     def _execute(self, *launch):
         source = self.rewrite(kernel_source())
-        self._executor = self._executor or Executor(source, [*plain_kernels(source), *TILED_KERNELS], self.mode)
-        self._executor.launch(*launch)
+        self.executor = self.executor or Executor(source, [*plain_kernels(source), *TILED_KERNELS], self.mode)
+        self.executor.launch(*launch)
 
     def close(self):
-        if self._executor:
-            self._executor.close()
+        if self.executor:
+            self.executor.close()
 
 
 class Runtime:
@@ -52,7 +55,7 @@ class Runtime:
     def __init__(self, errors):
         self.machine, self._errors, self._own, self._lock = None, errors, threading.local(), threading.RLock()
         self._starts, self._memory, self._pinned, self._queues = [], {}, {}, defaultdict(list)
-        self._pinned_starts = []
+        self._pinned_starts, self._jobs = [], 0
         self._addresses, self._handles = count(_FIRST_ADDRESS, 2**31), count(1)
         self._functions, self._most_shared, self._events, self._stream_devices = {}, {}, {}, {}
 
@@ -108,7 +111,11 @@ class Runtime:
     def getDeviceProperties(self, device):
         own = self._present()
         sizes = {"sharedMemPerBlock": min(48 * 1024, own.shared_optin), "sharedMemPerBlockOptin": own.shared_optin}
-        counts = {"multiProcessorCount": 2, "maxThreadsPerMultiProcessor": 1024, "maxBlocksPerMultiProcessor": 16}
+        counts = {
+            "multiProcessorCount": own.multiprocessors,
+            "maxThreadsPerMultiProcessor": 1024,
+            "maxBlocksPerMultiProcessor": own.blocks_per_multiprocessor,
+        }
         return (
             {
                 "name": b"Emulated",
@@ -130,6 +137,7 @@ class Runtime:
     def malloc(self, size):
         device = self._context()
         if size + sum(len(data) for _, data in list(self._memory.values())) > self.machine.memory:
+            self.machine.refused_allocations += 1
             raise self._errors(_NO_MEMORY)
         with self._lock:
             self._starts.append(start := next(self._addresses))
@@ -231,7 +239,7 @@ class Runtime:
 
     def launchKernel(self, function, x, y, z, threads, y_threads, z_threads, shared, stream, parameters, extra):
         machine, name = self.machine, self._functions[function]
-        assert min(x, y, z, threads) >= 1 and max(y, z) <= 65535 and threads <= (512 if "sampled" in name else 256)
+        assert min(x, y, z, threads) >= 1 and max(y, z) <= 65535 and threads <= 256
         assert shared <= min(self.funcGetAttribute(0, function), machine.shared_optin - _STATIC_SHARED)
         kinds = parameter_types(kernel_source())[name.partition("<")[0]]
         pointers = (ctypes.c_void_p * len(kinds)).from_address(parameters)
@@ -253,18 +261,23 @@ class Runtime:
                 if machine.launches_until_failure < 0:
                     raise self._errors(_LAUNCH_FAILED)
             pointed = [(arguments[place], 0, *where) for place, where in places.items()]
-            if kinds == ["Job*"]:
+            if kinds[0] == "Job*":
+                self._jobs = y if name == "decide" else self._jobs  # the tasks are for the jobs that dealt them
                 jobs, start = places[0]
-                words = jobs[start:].view(np.int64)[: y * _job_words()]
+                words = jobs[start:].view(np.int64)[: self._jobs * _job_words()]
                 pointed += [
                     (jobs, start + 8 * at, *self._place(int(words[at])))
                     for at in np.flatnonzero(words >> 48 == _FIRST_ADDRESS >> 48)
                 ]
             machine.execute(name, (x, y, z), threads, shared, arguments, pointed)
+            if name == "decide":
+                (counters, start), number = places[2], arguments[3].view(np.int32)[0]
+                machine.tasks_dealt.append(int(counters[start:].view(np.uint32)[number % 2]))
 
         self._queue(stream, run)
 
 
+@cache
 def _job_words():
     return len(re.findall(r"\w[,;]", kernel_source().partition("struct Job {")[2].partition("};")[0]))
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <barrier>
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <functional>
@@ -21,7 +22,7 @@ using std::max;
 using std::min;
 
 // Relaxed, so that it orders nothing and hides no race.
-static void atomicAdd(unsigned* sum, unsigned value) { __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
+static unsigned atomicAdd(unsigned* sum, unsigned value) { return __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
 static void atomicMax(unsigned* most, unsigned value) {
     unsigned seen = __atomic_load_n(most, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(most, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
@@ -31,7 +32,11 @@ struct Index {
     unsigned x, y, z;
 };
 static Index gridDim, blockDim;
+#ifdef REAL_THREADS
 static thread_local Index blockIdx, threadIdx;
+#else
+static Index blockIdx, threadIdx;
+#endif
 static char* dynamic_shared;
 
 static void for_each_block(const std::function<void()>& run) {
@@ -46,6 +51,13 @@ static void for_each_block(const std::function<void()>& run) {
 static pthread_barrier_t barriers[2];
 static thread_local int barrier_turn;
 static void __syncthreads() { pthread_barrier_wait(&barriers[barrier_turn ^= 1]); }
+
+// A vote or a shuffle waits for the warp, but orders no memory. So this waits by relaxed counts, and hides no race.
+static std::atomic<unsigned> arrivals;
+static void meet_warp() {
+    const unsigned complete = (arrivals.fetch_add(1, std::memory_order_relaxed) / 32 + 1) * 32;
+    while (int(arrivals.load(std::memory_order_relaxed) - complete) < 0) std::this_thread::yield();
+}
 
 static void run_grid(const std::function<void()>& kernel) {
     for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, blockDim.x);
@@ -77,6 +89,8 @@ static const std::function<void()>* current_kernel;
 __attribute__((noinline)) static void __syncthreads() {
     if (!_setjmp(fibers[threadIdx.x]->resume)) _longjmp(scheduler, 1);
 }
+
+static void meet_warp() { __syncthreads(); }
 
 static void fiber_main() {
     for (;;) {
@@ -128,4 +142,44 @@ static int __syncthreads_or(int vote) {
     votes[(turn + 1) % 3].store(0, std::memory_order_relaxed);
     __syncthreads();
     return votes[turn].load(std::memory_order_relaxed);
+}
+
+// Warp operations, for blocks that are one warp. Two sets of values take turns, so that one meeting is enough.
+static std::atomic<long long> offered[2][32];
+static int warp_turns[32];
+
+static void require_one_whole_warp(unsigned mask) {
+    if (blockDim.x == 32 && mask == 0xFFFFFFFF) return;
+    std::fputs("warp operations are modelled only where a block is one whole warp\n", stderr);
+    std::exit(3);
+}
+
+static const std::atomic<long long>* exchange(unsigned mask, long long own) {
+    require_one_whole_warp(mask);
+    const int turn = warp_turns[threadIdx.x] ^= 1;
+    offered[turn][threadIdx.x].store(own, std::memory_order_relaxed);
+    meet_warp();
+    return offered[turn];
+}
+
+template <class Value>
+static Value __shfl_sync(unsigned mask, Value own, int lane) {
+    return exchange(mask, own)[lane].load(std::memory_order_relaxed);
+}
+
+template <class Value>
+static Value __shfl_xor_sync(unsigned mask, Value own, int apart) {
+    return __shfl_sync(mask, own, threadIdx.x ^ apart);
+}
+
+static unsigned __ballot_sync(unsigned mask, bool vote) {
+    const std::atomic<long long>* all = exchange(mask, vote);
+    unsigned bits = 0;
+    for (int lane = 0; lane < 32; ++lane) bits |= unsigned(all[lane].load(std::memory_order_relaxed)) << lane;
+    return bits;
+}
+
+static void __syncwarp() {
+    require_one_whole_warp(0xFFFFFFFF);
+    __syncthreads();
 }

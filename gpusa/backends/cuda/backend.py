@@ -19,6 +19,7 @@ from gpusa.search.problem import Problem
 
 _USUAL_WIDTH = 4
 _FEW_EDITS = 64
+_MOST_SLICES = 100  # in a chain's copy of the plan
 
 
 def devices() -> list[str]:
@@ -72,6 +73,8 @@ class CudaBackend:
         return CudaScorer(self, problem, self._workers)
 
     def chains_wanted(self, satellites: int, counts_hops: bool) -> int:
+        """One for each crew, so that no step is tried in vain; within half the memory."""
         blocks = -(-satellites // LANES) * is_sampled(satellites, counts_hops, False)
         layout = resident_layout(satellites, _USUAL_WIDTH, counts_hops, blocks, self.gpu.limits)
-        return layout.chains_to_fill(4 * _USUAL_WIDTH * satellites, self.gpu.limits)
+        each = _MOST_SLICES * (layout.table_bytes + 12 * _USUAL_WIDTH * satellites)
+        return max(1, min(layout.crews, self.gpu.limits.memory_bytes // 2 // each))

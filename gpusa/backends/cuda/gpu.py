@@ -10,6 +10,7 @@ import cupy
 import numpy as np
 
 from gpusa.backends.cuda.launcher import Launcher
+from gpusa.backends.cuda.memory import DeviceMemory
 from gpusa.backends.cuda.variants import THREADS, TILED_KERNELS, DeviceLimits, kernel_source
 from gpusa.compiled.clock import compiling
 from gpusa.errors import BackendError
@@ -47,7 +48,8 @@ def _failure(index: int, error: Exception) -> BackendError:
 
 class Gpu:
     def __init__(self, index: int) -> None:
-        self.device, self.limits, self.launcher = cupy.cuda.Device(index), device_limits(index), Launcher()
+        self.device, self.limits = cupy.cuda.Device(index), device_limits(index)
+        self.launcher, self.memory = Launcher(self), DeviceMemory(self.limits.memory_bytes)
         self._kernels: dict[str, Any] = {}
         toolkit = cupy.cuda.runtime.runtimeGetVersion() // 1000
         if self.limits.capability < _OLDEST.get(toolkit, _OLDEST[13]):

@@ -1,22 +1,25 @@
-"""Whole steps on the device. The plan crosses the bus once a round, and between launches only the chains' state."""
+"""Whole steps on the device. The plan crosses the bus once a round, and between launches nothing of it does."""
 
-import re
-from collections import defaultdict
-from functools import cache, partial
-from typing import Any, NamedTuple
+from concurrent.futures import Future
+from functools import partial
 
 import cupy
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.backends.cuda.gpu import Gpu
-from gpusa.backends.cuda.variants import Layout, kernel_source, resident_layout
+from gpusa.backends.cuda.launcher import DeviceRound, job_type
+from gpusa.backends.cuda.memory import Arrays
+from gpusa.backends.cuda.variants import MOST_AHEAD, resident_layout
 from gpusa.graphs.sources import FAR
 from gpusa.search.chains import RUNNING, Chains, Round
 from gpusa.search.move_mix import searches_graph
 from gpusa.search.problem import Problem
 
 _SCREEN_LINK_BITS = 11  # for the dearest link, which leaves room for paths seven times as long
+_MOST_TASKS = 2048  # of one chain in a pass
+_CONSTANTS = ("sight", "cost", "visible", "first_visible", "terminals", "required", "before", "sources")
+_TRY, _BUILD, _PROGRESS_FIELDS, _STEP_BYTES = 1, 3, 6, 96  # as in kernels/
 
 
 def can_stay_resident(problem: Problem, settings: Round) -> bool:
@@ -24,100 +27,89 @@ def can_stay_resident(problem: Problem, settings: Round) -> bool:
     16 bits.
     """
     wide = problem.sampled and problem.far != FAR
-    return not (searches_graph(problem, settings.mix) or problem.terminal_mask is not None or wide)
+    return not (searches_graph(problem, settings.mix) or problem.terminal_mask is not None or problem.ground or wide)
 
 
-@cache
-def _job_type() -> np.dtype[Any]:
-    """Read from the kernels' `Job`, so that the two cannot part."""
-    body = kernel_source().partition("struct Job {")[2].partition("};")[0]
-    return np.dtype(
-        [
-            (name, "f8" if "double" in line else "i8")
-            for line in body.splitlines()
-            for name in re.findall(r"(\w+)[,;]", line)
-        ]
-    )
-
-
-class _Launch(NamedTuple):
-    layout: Layout
-    fields: tuple[Any, ...]
-    chains: int
-
-
-def _launch(gpu: Gpu, jobs: list[_Launch]) -> None:
-    alike = defaultdict(list)
-    for job in jobs:
-        alike[job.layout.kernel, job.layout.threads].append(job)
-    with gpu.in_use():
-        for (kernel, threads), own in alike.items():
-            table = cupy.asarray(np.array([job.fields for job in own], _job_type()).view(np.int64))
-            grid, shared = (max(job.chains for job in own), len(own)), max(job.layout.shared_bytes for job in own)
-            gpu.launch(kernel, grid, table, threads=threads, shared=shared)()
-
-
-def _on_device(**arrays: Array) -> dict[str, Any]:
-    """An empty array stands for a null pointer."""
-    return {name: cupy.asarray(np.ascontiguousarray(each)) if each.size else 0 for name, each in arrays.items()}
+def _rows_of(chains: Chains, which: Array) -> Array:
+    """(chains, slices): which slices are in the windows of those chains."""
+    slices, state = np.arange(chains.slices.shape[1]), chains.state
+    return np.asarray((state["first"][:, None] <= slices) & (slices < state["last"][:, None]) & which[:, None])
 
 
 class ResidentScorer:
     def __init__(self, gpu: Gpu, problem: Problem) -> None:
-        n, names = (
-            problem.satellites,
-            ("sight", "cost", "visible", "first_visible", "terminals", "required", "before", "sources"),
+        self._gpu, self._problem, self._arrays = gpu, problem, Arrays()
+        self._tabled = np.zeros(0)  # the topologies that the device's tables stand for
+        self._layout = resident_layout(
+            problem.satellites, problem.width, problem.counts_hops, problem.blocks, gpu.limits
         )
-        self._gpu, self._problem, self._held = gpu, problem, np.zeros(0)
-        self._layout = resident_layout(n, problem.width, problem.counts_hops, problem.blocks, gpu.limits)
-        with gpu.in_use():
-            demand = problem.block_demand if problem.sampled else problem.demand
-            self._arrays = _on_device(**{name: getattr(problem, name) for name in names}, demand=demand)
         self._words = {
-            name: getattr(problem, name)
-            for name in ("width", "blocks", "far", "max_links", "max_changes", "change_price")
+            **{name: getattr(problem, name) for name in ("width", "blocks", "far", "max_links", "max_changes")},
+            "change_price": problem.change_price,
+            "n": problem.satellites,
+            "slice_count": problem.slices,
+            "is_static": int(problem.static),
+            "history": len(problem.before),
+            "before_width": problem.before.shape[2],
+            "required_width": problem.required.shape[1],
+            "shift": max(0, int(problem.cost.max()).bit_length() - _SCREEN_LINK_BITS),
+            "scratch_bytes": self._layout.scratch_bytes,
+            "table_bytes": self._layout.table_bytes,
         }
-        self._words |= {name: getattr(self._layout, name) for name in ("workspace_bytes", "table_bytes", "most_work")}
-        self._words |= {"n": n, "slice_count": problem.slices, "is_static": int(problem.static)}
-        self._words |= {"history": len(problem.before), "before_width": problem.before.shape[2]}
-        self._words["required_width"] = problem.required.shape[1]
-        self._words["shift"] = max(0, int(problem.cost.max()).bit_length() - _SCREEN_LINK_BITS)
 
     def _reserve(self, name: str, size: int) -> None:
-        """Zeroed scratch space of so many bytes, which is kept for as long as it is large enough."""
-        if not size:
-            self._arrays[name] = 0
-        elif name not in self._arrays or self._arrays[name].nbytes < size:
-            self._arrays[name] = cupy.zeros(size // 4, np.int32)
+        """Scratch space of so many bytes, which is kept for as long as it is large enough."""
+        if name not in self._arrays or self._arrays[name].nbytes < size:
+            self._arrays[name] = cupy.empty(max(size, 1), np.uint8)
 
-    def _upload(self, chains: Chains, settings: Round) -> None:
-        problem, layout, count, rows = self._problem, self._layout, len(chains.state), chains.slices.size
-        stale = np.ones(chains.slices.shape, bool)  # the tables of topologies that the host has changed
-        if self._held.shape == chains.neighbours.shape:
-            stale = (self._held != chains.neighbours).any(axis=(2, 3))
-            built = np.where(stale, 0, self._arrays["blocks_built"].get())
-        self._arrays |= _on_device(
+    def _first_progress(self, chains: Chains, running: Array) -> Array:
+        """A chain begins by building its window's tables, if the host has changed any of its topologies."""
+        if self._tabled.shape != chains.neighbours.shape or "tables" not in self._arrays:
+            self._tabled = np.full_like(chains.neighbours, -1)
+        stale = (self._tabled != chains.neighbours).any(axis=(2, 3)) & (self._layout.table_bytes > 0)
+        progress = np.zeros((len(chains.state), _PROGRESS_FIELDS), np.int32)
+        progress[:, 0] = np.where((stale[chains.state["copy"]] & _rows_of(chains, running)).any(axis=1), _BUILD, _TRY)
+        return progress
+
+    def _upload(self, chains: Chains, settings: Round, running: Array, most_tasks: int) -> None:
+        problem, arrays, count = self._problem, self._arrays, len(chains.state)
+        self._gpu.launcher.make_room(self._layout, count)
+        if not arrays:
+            constants = {name: getattr(problem, name) for name in _CONSTANTS}
+            constants["demand"] = problem.block_demand if problem.sampled else problem.demand
+            arrays.update({name: self._gpu.memory.constant(each) for name, each in constants.items() if each.size})
+        changing = {
             **{name: getattr(chains, name) for name in ("neighbours", "best", "earlier")},
             **{name: getattr(chains, name).view(np.int64) for name in ("slices", "state")},
-            mix=settings.mix,
-            blocks_built=np.zeros(stale.shape, np.int32) if stale.all() else built,
-        )
-        self._reserve("workspaces", count * layout.workspace_bytes)
-        self._reserve("tables", (rows if problem.sampled else count) * layout.table_bytes)
-        self._reserve("rises", 8 * rows)
+            "mix": settings.mix,
+            "progress": self._first_progress(chains, running),
+        }
+        for name, each in changing.items():
+            if name not in arrays or arrays[name].shape != each.shape:
+                arrays[name] = cupy.empty(each.shape, each.dtype)
+            arrays[name].set(each)
+        self._reserve("tables", chains.slices.size * self._layout.table_bytes)
+        self._reserve("rises", 8 * chains.slices.size)
+        self._reserve("changes", 8 * count * most_tasks)
+        self._reserve("steps", _STEP_BYTES * count * min(most_tasks, MOST_AHEAD))
 
     def advance(self, chains: Chains, settings: Round) -> None:
         state, arrays = chains.state, self._arrays
+        running = (state["status"] == RUNNING) & (state["steps"] < state["stop"])
+        if not running.any():
+            return
+        most_tasks = min(_MOST_TASKS, max(1, self._layout.tasks_in_a_pass // int(running.sum())))
         with self._gpu.in_use():
-            self._upload(chains, settings)
-            words = self._words | settings._asdict() | {"chains": len(state), "copies": len(chains.slices)}
-            words |= {name: each.data.ptr if hasattr(each, "data") else each for name, each in arrays.items()}
-            words["mix_size"] = len(settings.mix)
-            job = _Launch(self._layout, tuple(words[name] for name in _job_type().names or ()), len(state))
-            while ((state["status"] == RUNNING) & (state["steps"] < state["stop"])).any():
-                self._gpu.launcher.run(job, partial(_launch, self._gpu))
-                arrays["state"].get(out=state.view(np.int64))
-            arrays["slices"].get(out=chains.slices.view(np.int64))
-            arrays["neighbours"].get(out=chains.neighbours)
-            arrays["best"].get(out=chains.best)
-        self._held = chains.neighbours.copy()
+            self._gpu.memory.fill(arrays, partial(self._upload, chains, settings, running, most_tasks))
+            words = dict.fromkeys((*_CONSTANTS, "demand"), 0) | self._words | settings._asdict()  # 0 is a null pointer
+            words |= {name: each.data.ptr for name, each in arrays.items()}
+            words |= {"chains": len(state), "copies": len(chains.slices), "mix_size": len(settings.mix)}
+            words |= {"most_tasks": most_tasks, "most_steps": min(most_tasks, MOST_AHEAD)}
+            fields = tuple(words[name] for name in job_type().names or ())
+            self._gpu.launcher.run(DeviceRound(self._layout, fields, int(running.sum()), len(state), Future()))
+            for name in ("state", "slices"):
+                arrays[name].get(out=getattr(chains, name).view(np.int64))
+            for name in ("neighbours", "best"):
+                arrays[name].get(out=getattr(chains, name))
+        chain, at = np.nonzero(_rows_of(chains, running))
+        self._tabled[state["copy"][chain], at] = chains.neighbours[state["copy"][chain], at]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from gpusa.graphs.sources import LANES
 from gpusa.search.problem import Problem
 
-# These three mirror the constants in kernels/.
+# These mirror the constants in kernels/.
+WARP, MOST_AHEAD = 32, 256
 SIDE = 16
 THREADS = SIDE * SIDE
 BLOCK = 64
@@ -22,23 +23,26 @@ _FILES = (
     "tiled.cu",
     "blocked.cu",
     "hops.cu",
+    "job.cu",
     "step.cu",
-    "in_turn_scorer.cu",
+    "decide.cu",
+    "hop_scorer.cu",
     "delay_scorer.cu",
     "sampled_scorer.cu",
-    "resident.cu",
+    "score.cu",
 )
-RESIDENT_STATIC_SHARED = 3072  # at most, of the kernels whose workspace may be shared
-_WARP, _MOST_SAMPLED_THREADS = 32, 512
+RESIDENT_STATIC_SHARED = 64  # at most, of the kernels that do the tasks
+_RESERVED_SHARED = 1024  # by the driver, for each block
+_THREADS_BY_REGISTERS = 512  # of one multiprocessor, at 128 registers each
 _LEFT_TO_SYMMETRY = 4  # so few sources are not worth a warp
+_TASKS_FOR_A_CREW = 3  # in a pass, on average; they differ in length, and a few even that out
 # Windows resets a GPU whose launch takes 2 s, and Ctrl-C must wait for one. The rest are estimates, on the slow side.
 LAUNCH_SECONDS = 0.25
-_INSTRUCTION_SECONDS = 10 / 1.5e9  # of a warp that shares its multiprocessor
-_VISIT_SECONDS = 2e-6  # a dozen reads of global memory, which wait for each other
+_INSTRUCTION_SECONDS = 20 / 1.5e9  # of a warp that waits for memory now and then
+_VISIT_SECONDS = 1e-6  # three reads of global memory, which wait for each other
+_MOST_VISITS = 20  # of each satellite in one task: its opening, a try that gives up, and a fresh start
 _HOP_INSTRUCTIONS = 600  # for one satellite and 128 sources, over all radii
-_SCREEN_INSTRUCTIONS, _PROPOSAL_INSTRUCTIONS = 60, 1000  # for a pair; for a step
-_FAR_SLOWER = 8  # with the workspace in global memory
-_RESERVED_SHARED = 1024  # by the driver, for each block
+_PIVOT_INSTRUCTIONS = 3  # for one pair and one pivot
 
 
 @cache
@@ -61,55 +65,71 @@ class DeviceLimits:
 
 
 class Layout(NamedTuple):
-    """How a resident kernel holds one chain."""
+    """How the tasks of one kind of problem are done. A *crew* is a block of threads that does one task at a time."""
 
     kernel: str
-    threads: int
-    shared_bytes: int  # of the workspace, if it is shared
-    workspace_bytes: int  # or if it is not
-    table_bytes: int  # of the distances: a chain's, or in a sampled problem a slice's
-    most_work: int  # of a block in one launch, in the units that its scorer counts
+    threads: int  # of a crew
+    crews: int  # that the device holds at once
+    tasks_in_a_pass: int
+    shared_bytes: int  # of a crew's workspace, if it is shared
+    crew_kilobytes: int  # in global memory: its scratch space, and then its workspace if that is not shared
+    scratch_bytes: int
+    table_bytes: int  # of one slice's distances
 
-    def chains_to_fill(self, size: int, limits: DeviceLimits) -> int:
-        """As many as can be resident at once, within half the memory. `size` is a topology's, in bytes."""
-        shared_each = self.shared_bytes + RESIDENT_STATIC_SHARED + _RESERVED_SHARED
-        by_shared = (limits.shared_bytes + _RESERVED_SHARED) // shared_each
-        by_registers = _MOST_SAMPLED_THREADS // self.threads
-        at_once = max(1, min(limits.blocks_per_multiprocessor, by_registers, by_shared)) * limits.multiprocessors
-        by_memory = limits.memory_bytes // 2 // (self.workspace_bytes + self.table_bytes + 2 * size)
-        return max(1, min(at_once, by_memory))
+    def shares_launches_with(self, other: "Layout") -> bool:
+        return self._replace(table_bytes=0) == other._replace(table_bytes=0)
 
 
-def _in_whole(count: int, unit: int) -> int:
+def in_whole(count: int, unit: int) -> int:
     return -(-count // unit) * unit
+
+
+class _Needs(NamedTuple):
+    kernel: str
+    threads: int
+    workspace_bytes: int
+    scratch_bytes: int
+    table_bytes: int
+    longest_task_seconds: float
+
+
+def _needs(n: int, width: int, counts_hops: bool, blocks: int) -> _Needs:
+    if blocks:
+        block, marks_and_queue = 2 * n * LANES, in_whole(n, 16) + 2 * n
+        return _Needs(
+            "resident_sampled", WARP, marks_and_queue, block, blocks * block, _MOST_VISITS * n * _VISIT_SECONDS
+        )
+    slots, side = 4 * n * in_whole(width, 4), in_whole(n, 4)
+    if counts_hops:
+        threads = min(THREADS, in_whole(-(-n // 4), WARP))
+        instructions = 2 * -(-n // 128) * -(-n // threads) * _HOP_INSTRUCTIONS
+        return _Needs("resident_hops", threads, slots + 32 * n, 0, 0, instructions * _INSTRUCTION_SECONDS)
+    threads = in_whole(max(1, -(-(n - _LEFT_TO_SYMMETRY) // 2)), WARP)
+    rows, square = 4 * side * min(threads, -(-n // 2)), 4 * side * side
+    seconds = n**3 / threads * _PIVOT_INSTRUCTIONS * _INSTRUCTION_SECONDS
+    return _Needs("resident_delay", threads, 2 * slots + 8 * side + rows, square, square + rows, seconds)
 
 
 def resident_layout(n: int, width: int, counts_hops: bool, blocks: int, limits: DeviceLimits) -> Layout:
     """`blocks` is 0 unless the problem is sampled."""
-    if blocks:
-        threads = min(_MOST_SAMPLED_THREADS, _in_whole(2 * blocks * LANES, _WARP))
-        return Layout(
-            "resident_sampled",
-            threads,
-            0,
-            8 * n * threads,
-            2 * blocks * n * LANES,
-            int(LAUNCH_SECONDS / _VISIT_SECONDS),
-        )
-    slots, side = 4 * n * _in_whole(width, 4), _in_whole(n, 4)
-    if counts_hops:
-        kernel, threads = "resident_hops", min(THREADS, _in_whole(-(-n // 4), _WARP))
-        workspace, table = slots + 32 * n, 0
-        work = -(-n // 128) * -(-n // threads) * _HOP_INSTRUCTIONS
-    else:
-        kernel, threads = "resident_delay", _in_whole(max(1, -(-(n - _LEFT_TO_SYMMETRY) // 2)), _WARP)
-        rows = 4 * side * min(threads, -(-n // 2))
-        workspace, table = 2 * slots + 8 * side + rows, 8 * side * side + rows
-        work = n * n // threads * _SCREEN_INSTRUCTIONS
-    most_work = max(1, int(LAUNCH_SECONDS / _INSTRUCTION_SECONDS / (work + _PROPOSAL_INSTRUCTIONS)))
-    if workspace + RESIDENT_STATIC_SHARED <= limits.shared_bytes:
-        return Layout(kernel, threads, workspace, 0, table, most_work)
-    return Layout(f"{kernel}_far", threads, 0, workspace, table, most_work // _FAR_SLOWER or 1)
+    needs = _needs(n, width, counts_hops, blocks)
+    is_shared = needs.workspace_bytes + RESIDENT_STATIC_SHARED <= limits.shared_bytes
+    shared = needs.workspace_bytes * is_shared
+    by_shared = (limits.shared_bytes + _RESERVED_SHARED) // (shared + RESIDENT_STATIC_SHARED + _RESERVED_SHARED)
+    crews = limits.multiprocessors * min(
+        limits.blocks_per_multiprocessor, _THREADS_BY_REGISTERS // needs.threads, by_shared
+    )
+    in_time = max(1, int(LAUNCH_SECONDS / needs.longest_task_seconds))
+    return Layout(
+        kernel=needs.kernel if is_shared else f"{needs.kernel}_far",
+        threads=needs.threads,
+        crews=crews,
+        tasks_in_a_pass=crews * min(_TASKS_FOR_A_CREW, in_time),
+        shared_bytes=shared,
+        crew_kilobytes=-(-(needs.scratch_bytes + needs.workspace_bytes - shared) // 1024),
+        scratch_bytes=needs.scratch_bytes,
+        table_bytes=needs.table_bytes,
+    )
 
 
 def hops_shared_bytes(n: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpusa.backends.available import availability, backend_module, open_backend
 from gpusa.backends.cuda.variants import SIDE, TILES
-from gpusa.backends.diagnose.samples import Workload, anneal_sample, pace, sample_problem
+from gpusa.backends.diagnose.samples import anneal_sample, pace, sample_problem
 from gpusa.backends.workers import Workers
 from gpusa.errors import GpusaError
 from gpusa.limits import usable_cores
@@ -38,7 +38,7 @@ def _answers(backend: Backend, n: int, kind: str, move: str) -> list[Any]:
 
 
 def _paces(backend: Backend, workers: Workers, n: int) -> dict[str, Any]:
-    found = {kind: pace(backend, workers, Workload(n, kind, None), TIMING_SECONDS) for kind in ("delay", "hops")}
+    found = {kind: pace(backend, workers, n, kind, TIMING_SECONDS) for kind in ("delay", "hops")}
     return {kind: {"chains": chains, "steps_per_second": rate} for kind, (chains, rate) in found.items()}
 
 
@@ -118,6 +118,10 @@ def findings(found: dict[str, Any]) -> list[tuple[str, str]]:
                 ("", f"{gain:.3g} times the CPU's steps for {case}")
                 for case, gain in device.get("over_cpu", {}).items()
             ]
+    rows += [
+        ("Timed", "gpusa {command}: {cuda_seconds:.1f} s on cuda, {cpu_seconds:.1f} s on cpu".format(**each))
+        for each in found.get("commands", ())
+    ]
     return [
         *rows,
         ("Result", "every usable backend is exact" if found["healthy"] else "a backend FAILED; do not use it"),

@@ -1,7 +1,5 @@
 """Made-up problems of any size, to check and to time backends on."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpusa.arrays import Array
@@ -20,13 +18,6 @@ from gpusa.search.streams import new_streams
 
 _NEIGHBOURS = 14  # that a satellite sees among 66; more among more
 _COARSENESS = 16  # room for the long paths of a random start with few links
-
-
-class Workload(NamedTuple):
-    satellites: int
-    kind: str  # delay, hops or traffic
-    chains: int | None  # at once; None where each backend takes as many as suit it
-    resident: bool = True  # whether a GPU could take whole steps
 
 
 def sample_problem(n: int, kind: str, links_each: float = 1.8, slices: int = 1) -> Problem:
@@ -54,17 +45,13 @@ def anneal_sample(backend: Backend, problem: Problem, effort: Effort, start: Arr
     return anneal(Job(problem, start, effort, (0,)), backend.open(problem))
 
 
-def pace(backend: Backend, workers: Workers, work: Workload, seconds: float) -> tuple[int, float]:
-    """The chains, and their steps a second together."""
-    chains = (
-        work.chains
-        or backend.chains_wanted(work.satellites, work.kind == "hops")
-        or (4 * workers.threads if work.satellites <= 200 else 1)
-    )
-    problem, move = sample_problem(work.satellites, work.kind), "mixed" if work.resident else "tree"
+def pace(backend: Backend, workers: Workers, n: int, kind: str, seconds: float) -> tuple[int, float]:
+    """The chains that suit the backend, and their steps a second together."""
+    chains = backend.chains_wanted(n, kind == "hops") or (4 * workers.threads if n <= 200 else 1)
+    problem = sample_problem(n, kind)
     # From a random start most steps are accepted, which is not what a run is like.
     start = anneal_sample(CpuBackend(workers), problem, Effort(1, None, seconds)).plan
-    anneal_sample(backend, problem, Effort(chains, 1, move=move), start)
+    anneal_sample(backend, problem, Effort(chains, 1), start)
     began = now()
-    result = anneal_sample(backend, problem, Effort(chains, None, seconds, move=move), start)
+    result = anneal_sample(backend, problem, Effort(chains, None, seconds), start)
     return chains, result.steps / (now() - began)
