@@ -2,37 +2,31 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unittest.mock import patch
 
-from benchmarks import instructions
-from benchmarks.common import Table, first_problem, scenario_for, search, seconds_per_call
-from gpusa.backends.available import availability, open_backend
-from gpusa.backends.cuda.variants import DeviceLimits, kernel_source, resident_layout
-from gpusa.backends.diagnose.samples import anneal_sample
-from gpusa.graphs.topology import from_links
-from gpusa.search.problem import Problem
-from gpusa.search.schedule import Effort
+import numpy as np
+
+import gpusa
+from benchmarks.common import Table, search, seconds_per_call, spelled
+from benchmarks.device_model import RTX_4090, Kind, Sampled, Watch
+from benchmarks.instructions import Cost, with_counters
+from gpusa.api.timing import COMMANDS, Command
+from gpusa.backends.available import availability
+from gpusa.limits import usable_cores
 from tests.emulation import runtime
 
-_CARD = DeviceLimits("RTX 4090", 89, 128, 1536, 24, 99 * 1024, 24 * 2**30)
 _CLOCK_HZ = 2.52e9
-_MOST_ISSUES = 2  # a clock and multiprocessor; it has four schedulers, but half as many lanes for integers
-# A warp waits for its own last result: 4 clocks for arithmetic, about 25 for shared memory, 200 or more for the rest.
-_CLOCKS_AN_INSTRUCTION = {"resident_hops": 6, "resident_delay": 6, "resident_sampled": 30}
+_ISSUES_A_CLOCK = 2  # of a multiprocessor; it has four schedulers, but half as many lanes for integers
+_DIVERGENCE = 3  # threads that propose take different moves, and wait for each other
+_LAUNCH_SECONDS, _BUS_BYTES_A_SECOND = 5e-6, 12e9
 _CORES = 16
-# Source, objective, and the chains and steps that are counted.
-_ESTIMATED = (
-    ("iridium", "delay", 1, 10_000),
-    ("iridium", "hops", 1, 10_000),
-    ("starlink", "delay", 1, 1500),
-    ("starlink", "hops", 1, 100),
-)
-_DEFAULT_WIDTH = 100  # a default run has one chain for each of its slices
+_SAMPLED_ROUNDS, _SAMPLED_STEPS = (3, 20, 45), 800  # of each kind of round; most anneals have 64
 _imitation = cache(runtime.install)
 
 
@@ -43,60 +37,99 @@ def _imitated_gpu() -> Iterator[runtime.Machine]:
     from gpusa.backends.cuda.gpu import _gpus
 
     _imitation().start(machine := runtime.Machine())
-    machine.shared_optin = _CARD.shared_bytes
+    machine.shared_optin = RTX_4090.shared_bytes
     yield machine
     machine.close()
     _gpus.cache_clear()
 
 
-def _filling(problem: Problem) -> tuple[Any, int]:
-    """The layout, and the chains that fill the card."""
-    n, width = problem.satellites, problem.width
-    layout = resident_layout(n, width, problem.counts_hops, problem.blocks, _CARD)
-    return layout, layout.chains_to_fill(4 * n * width, _CARD)
+def _device_seconds(costs: Path, sampled: Sampled) -> float:
+    """Of the passes whose costs have been written, if all the device's chains are like the emulated ones."""
+    rows, scale, clocks = np.loadtxt(costs, ndmin=2), sampled.width / len(sampled.few), 0.0
+    costs.unlink()
+    passes = np.split(rows, 1 + np.flatnonzero(np.diff(rows[:, 0]) < 0))
+    for own in passes:
+        deciding, tasks = (Cost(*own[own[:, 0] == is_task, 1:].T) for is_task in (0, 1))
+        clocks += _DIVERGENCE * deciding.waited.max() * max(1, sampled.width / 8 / RTX_4090.multiprocessors)
+        busy = scale * max(tasks.issued.sum() / _ISSUES_A_CLOCK, tasks.memory.sum()) / RTX_4090.multiprocessors
+        clocks += max(busy, scale * tasks.waited.sum() / sampled.layout.crews, tasks.waited.max(initial=0))
+    return clocks / _CLOCK_HZ + 2 * _LAUNCH_SECONDS * len(passes)
 
 
-class _Counted(NamedTuple):
-    problem: Problem
-    by_loop: dict[int, float]  # instructions issued for each step
-    core_seconds: float  # for each of the very same steps
+def _handing_over_seconds(sampled: Sampled) -> float:
+    """The host's real time to hand a round to the device and take it back, and the bus's."""
+    from gpusa.backends.cuda.gpu import open_gpu
+    from gpusa.backends.cuda.resident import ResidentScorer
+
+    scorer, chains = ResidentScorer(open_gpu(0), sampled.problem), sampled.copy()
+    with patch.object(open_gpu(0).launcher, "run"):
+        scorer.advance(chains, sampled.settings)
+        seconds = seconds_per_call(lambda: scorer.advance(chains, sampled.settings), 0.02)
+    return seconds + 5 * chains.neighbours.nbytes / _BUS_BYTES_A_SECOND
 
 
-def _count(source: str, objective: str, chains: int, steps: int) -> _Counted:
-    """The chains anneal from a default plan."""
-    options = {"paper": True, "slices": 1, "objective": objective}
-    effort = Effort(chains, steps)
-    start = search(source, backend="cpu", steps=20_000, **options)["last"].links
-    with scenario_for(source, threads=1, **options) as scenario, tempfile.TemporaryDirectory() as folder:
-        problem, workers, trips = first_problem(scenario), scenario.workers, Path(folder, "trips")
-
-        def solve(backend: str) -> int:
-            plan = from_links(problem.satellites, problem.width, start)[None]
-            return anneal_sample(open_backend(backend, workers), problem, effort, plan).steps
-
-        taken, seconds = solve("cpu"), min(seconds_per_call(lambda: solve("cpu")) for _ in range(3))
-        with patch.dict(os.environ, GPUSA_TRIPS=str(trips)), _imitated_gpu() as machine:
-            machine.rewrite = instructions.with_counters
-            solve("cuda")
-        issued = instructions.issued(kernel_source(), _filling(problem)[0].kernel, _CARD.capability, trips)
-    return _Counted(problem, {line: count / taken for line, count in issued.items()}, seconds / taken)
+class _Estimate(NamedTuple):
+    host: float  # seconds of the search outside its rounds
+    core: float  # seconds of one core in them
+    handing_over: float
+    device: float
 
 
-def estimate() -> Table:
+def _estimate(command: Command, machine: runtime.Machine, costs: Path) -> _Estimate:
+    """A sweep's cells are all taken to be like its first, and on the device together."""
+    samples, in_rounds = defaultdict(list), []
+
+    def keep(kind: Kind, number: int, sampled: Sampled) -> None:
+        if number in _SAMPLED_ROUNDS:
+            samples[kind].append(sampled._replace(chains=sampled.copy()))
+
+    def timed(work: Callable[[], None]) -> None:
+        in_rounds.append(seconds_per_call(work, 0))
+
+    is_sweep = command.name == "sweep"
+    watch, options = Watch(keep, 36 if is_sweep else 1), command.options | {"backend": "cpu"}
+    command.seconds(backend="cpu", slices=2, steps=50, **{"workers": 1} if is_sweep else {})
+    with watch.watching(timed):
+        if is_sweep:
+            search_seconds = sum(
+                row["seconds"] for row in gpusa.sweep(command.source, workers=1, threads=1, **options).rows
+            )
+        else:
+            search_seconds = gpusa.optimise(command.source, **options).summary["search_seconds"]
+    handing_over = device = 0.0
+    for kind, own in samples.items():
+        machine.close()
+        machine.executor = None
+        machine.rewrite = cache(partial(with_counters, kernel=own[0].layout.kernel, architecture=RTX_4090.capability))
+        building, stepping = [], []
+        for sampled in own:
+            steps = sampled.emulate(_SAMPLED_STEPS, partial(_note, building, costs, sampled))
+            stepping.append(_device_seconds(costs, sampled) / steps / sampled.width)
+        builds = watch.rounds[kind] / (1 if kind[2] > 1 else 64) / watch.rounds_at_once  # resampling changes the plans
+        device += np.mean(stepping) * watch.steps[kind] + np.mean(building) * builds
+        handing_over += _handing_over_seconds(own[0]) * watch.rounds[kind]
+    threads = 1 if is_sweep else usable_cores()
+    return _Estimate(search_seconds - sum(in_rounds), threads * sum(in_rounds), handing_over, device)
+
+
+def _note(seconds: list[float], costs: Path, sampled: Sampled) -> None:
+    seconds.append(_device_seconds(costs, sampled))
+
+
+def estimate(commands: Sequence[Command] = COMMANDS) -> Table:
     """docs/gpu.md gives the method."""
     rows = []
-    for case in _ESTIMATED:
-        problem, by_loop, core_seconds = _count(*case)
-        (layout, chains), issued = _filling(problem), sum(by_loop.values())
-        warps = chains / _CARD.multiprocessors * layout.threads / 32
-        issues = min(_MOST_ISSUES, warps / _CLOCKS_AN_INSTRUCTION[layout.kernel])
-        device, cores = _CARD.multiprocessors * _CLOCK_HZ * issues / issued, _CORES / core_seconds
-        alone = min(_MOST_ISSUES, layout.threads / 32 / _CLOCKS_AN_INSTRUCTION[layout.kernel])
-        by_default = _DEFAULT_WIDTH * _CLOCK_HZ * alone / issued
-        ratios = (f"{each / cores:.2g}×" for each in (by_default, device))
-        rows.append([case[1], f"{problem.satellites:,}", f"{issued:,.0f}", f"{chains:,}", *ratios])
-    estimated = [f"over 16 cores, {each} (estimate)" for each in ("a default run", "filled")]
-    return Table(["objective", "n", "instructions a step", "chains that fill it", *estimated], rows)
+    with tempfile.TemporaryDirectory() as folder, _imitated_gpu() as machine:
+        for command in commands:
+            with patch.dict(os.environ, GPUSA_COSTS=f"{folder}/costs"):
+                own = _estimate(command, machine, Path(folder, "costs"))
+            cpu, gpu = own.host + own.core / _CORES, own.host + own.handing_over + own.device
+            if command.name == "sweep":  # the CPU has a process for each core; the GPU's one works beside the device
+                cpu, gpu = (own.host + own.core) / _CORES, max(own.host + own.handing_over, own.device)
+            seconds = (own.host, own.handing_over, own.device, gpu, cpu)
+            rows.append([f"`{command.name} {command.source}`", *map(spelled, seconds), f"{cpu / gpu:.2g}×"])
+    measured, estimated = ["host", "handing over"], ["device", "on `cuda`", "on 16 cores", "gain"]
+    return Table(["command", *measured, *(f"{each} (estimate)" for each in estimated)], rows)
 
 
 def _broadcast_seconds(n: int, chains: int) -> float:

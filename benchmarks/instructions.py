@@ -1,7 +1,7 @@
-"""Counts the instructions that a resident kernel issues, without a GPU.
+"""What a kernel's tasks cost, counted without a GPU.
 
-The machine code says how many instructions each loop has. The emulation says how often a warp goes round it, and which
-functions are never entered.
+The machine code says which instructions each loop and function of the source has. The emulation says how often each
+thread goes through them. All branches within such a *region* count, taken or not.
 """
 
 import re
@@ -9,59 +9,77 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from statistics import mean
 from typing import NamedTuple
+
+import numpy as np
 
 from benchmarks.nvrtc import compiled
 
-# Between two barriers, a warp goes round a loop as often as its busiest thread. The last thread to arrive adds up.
+# In clocks. A warp waits for its own last result; and for a load, of which about three are under way at once.
+_ARITHMETIC_WAIT, _SHARED_WAIT, _GLOBAL_WAIT = 5, 10, 100
+# In clocks of the unit that serves memory. Shared memory moves a word for each thread in one; conflicts double that.
+_CONFLICTS, _GLOBAL_ACCESS = 2, 4
+
+_LOOP = re.compile(r"\b(for \([^;]*;)([^;]*);")
+_FUNCTION = re.compile(r"(__device__|__global__|\[&\]|^decide\().*\{$")
+_UNROLLED = re.compile(r"< (\d|EDIT_SIZE|LANES)\b")
+# Each thread adds up its own costs. Threads run in order, so the last one to end a task writes them out.
 _COUNTER = """
-struct Trips {
-    long long own[2000][16][32], together[2000], apart[2000];
-    std::vector<int> lines;
-    bool listed[2000];
-    bool count(int line) {
-        if (!listed[line]) listed[line] = true, lines.push_back(line);
-        return ++own[line][threadIdx.x / 32][threadIdx.x % 32];
+struct Costing {
+    double own[256][3];
+    bool add(double issued, double memory, double waited) {
+        own[threadIdx.x][0] += issued, own[threadIdx.x][1] += memory, own[threadIdx.x][2] += waited;
+        return true;
     }
-    void add_up() {
+    void end(int is_task) {
         if (threadIdx.x + 1 < blockDim.x) return;
-        for (int line : lines) {
-            for (unsigned warp = 0; warp < blockDim.x / 32; ++warp) {
-                together[line] += *std::max_element(own[line][warp], own[line][warp] + 32);
-                for (auto& trips : own[line][warp]) apart[line] += trips, trips = 0;
+        double all[3] = {};
+        for (unsigned first = 0; first < blockDim.x; first += 32)
+            for (int kind = 0; kind < 3; ++kind) {
+                double most = 0;
+                for (unsigned thread = first; thread < first + 32; ++thread)
+                    most = max(most, own[thread][kind]), own[thread][kind] = 0;
+                all[kind] = kind < 2 ? all[kind] + most : max(all[kind], most);
             }
-            listed[line] = false;
-        }
-        lines.clear();
-    }
-    ~Trips() {
-        FILE* out = std::fopen(std::getenv("GPUSA_TRIPS"), "w");
-        for (int line = 0; line < 2000; ++line) std::fprintf(out, "%lld %lld\\n", together[line], apart[line]);
+        FILE* out = std::fopen(std::getenv("GPUSA_COSTS"), "a");
+        std::fprintf(out, "%d %g %g %g\\n", is_task, all[0], all[1], all[2]);
         std::fclose(out);
     }
-} trips;
-#define __syncthreads() (trips.add_up(), __syncthreads())
+} costing;
 """
-_FUNCTION = r"^    __device__ (?:int|bool) \w+\([^{]*\{"
 
 
-class Trips(NamedTuple):
-    by_warps: int
-    by_threads: int
+class Cost(NamedTuple):
+    issued: float  # instructions, by all warps
+    memory: float  # clocks of the memory unit
+    waited: float  # clocks from beginning to end
 
 
-def with_counters(source: str) -> str:
-    """For the emulation. At its end it writes, to $GPUSA_TRIPS, each line's trips by warps and by threads."""
-    lines = source.splitlines()
+def _cost_of(operation: str) -> Cost:
+    is_shared, is_load = operation.startswith(("LDS", "STS")), operation.startswith(("LDG", "LDS", "LD."))
+    if not (is_shared or is_load or operation.startswith(("STG", "ST.", "ATOM"))):
+        return Cost(1, 0, _ARITHMETIC_WAIT)
+    words = 4 if ".128" in operation else 2 if ".64" in operation else 1
+    wait = _ARITHMETIC_WAIT + is_load * (_SHARED_WAIT if is_shared else _GLOBAL_WAIT)
+    return Cost(1, words * (_CONFLICTS if is_shared else _GLOBAL_ACCESS), wait)
+
+
+def _regions(lines: list[str]) -> dict[int, int]:
+    """For each line inside one, the first line of its innermost region. Lines count from 1."""
+    found = {}
     for number, line in enumerate(lines, 1):
-        line = re.sub(r"\b(for \([^;]*;)([^;]*);", rf"\1 (\2) && trips.count({number});", line)
-        line = re.sub(r"\bwhile \((.*?[^ ])\) (?=\+\+|\w)", rf"while ((\1) && trips.count({number})) ", line)
-        line = re.sub(_FUNCTION, rf"\g<0> trips.count({number});", line)
-        lines[number - 1] = line.replace("() && trips", "trips")
-    return _COUNTER + "\n".join(lines)
+        is_rolled = _LOOP.search(line) and (
+            lines[number - 2].startswith("#pragma unroll 1") or not _UNROLLED.search(line)
+        )
+        if is_rolled or _FUNCTION.search(line):
+            depth, last = len(line) - len(line.lstrip()), number
+            while lines[last].startswith((" " * (depth + 1), "#")):
+                last += 1
+            found |= dict.fromkeys(range(number, last + 1), number)
+    return found
 
 
 @cache
@@ -73,58 +91,37 @@ def _disassembled(source: str, architecture: int) -> str:
         return subprocess.check_output([found[0] if found else "nvdisasm", "-c", "-gi", cubin.name], text=True)
 
 
-def _lines_never_run(source: str, counts: list[Trips]) -> set[int]:
-    """Those of the functions that no thread entered."""
-    found, skipping = set(), False
-    for number, line in enumerate(source.splitlines(), 1):
-        if "__device__" in line:
-            skipping = bool(re.match(_FUNCTION, line)) and not counts[number].by_threads
-        if skipping:
-            found.add(number)
-    return found
-
-
-def _instructions(code: str) -> tuple[list[list[int]], list[range]]:
-    """Each instruction's source line, followed by those that it was inlined at; and the loops, shortest first."""
-    origins: list[list[int]] = []
-    labels, ends, origin, described = {}, {}, [0], False
+def _instructions(source: str, kernel: str, architecture: int) -> Iterator[tuple[str, list[int]]]:
+    """Each operation with its source line, followed by those that it was inlined at."""
+    code = _disassembled(source, architecture).partition(f"\n.text.{kernel}:")[2].partition("\n//-----")[0]
+    origin, described = [0], False
     for text in code.splitlines():
         if place := re.search(r'File "[^"]*kernels.cu", line (\d+)', text):
             origin, described = [*origin * described, int(place[1])], True
-        elif text.startswith(".L_"):
-            labels[text.rstrip(":")] = len(origins)
-        elif re.match(r"\s*/\*[0-9a-f]{4,}\*/", text):
-            origins.append(origin)
+        elif operation := re.match(r"\s*/\*[0-9a-f]{4,}\*/\s+(?:@\S+\s+)?(\S+)", text):
+            yield operation[1], origin
             described = False
-            if (jump := re.search(r"BRA.*`\((\S+)\)", text)) and jump[1] in labels:
-                ends[labels[jump[1]]] = len(origins)
-    return origins, sorted((range(*span) for span in ends.items()), key=len)
 
 
-def _loop_sizes(source: str, code: str, never_run: set[int]) -> dict[int, list[float]]:
-    """By the line of a loop: the instructions in each inlined copy, without those of inner loops."""
+def region_costs(source: str, kernel: str, architecture: int) -> dict[int, Cost]:
+    """By each region's first line: the mean over its inlined copies, without the regions inside it."""
+    regions, copies = _regions([*source.splitlines(), ""]), defaultdict(lambda: defaultdict(list))
+    for operation, origin in _instructions(source, kernel, architecture):
+        if (depth := next((at for at, line in enumerate(origin) if line in regions), None)) is not None:
+            copies[regions[origin[depth]]][tuple(origin[depth + 1 :])].append(_cost_of(operation))
+    return {
+        line: Cost(*np.mean([np.sum(each, axis=0) for each in own.values()], axis=0)) for line, own in copies.items()
+    }
+
+
+def with_counters(source: str, kernel: str, architecture: int) -> str:
+    """For the emulation. It adds a line to $GPUSA_COSTS for each block of `decide`, and for each task."""
     lines = source.splitlines()
-    headers = {number for number, line in enumerate(lines, 1) if re.search(r"\b(for|while) \(", line)}
-    (origins, loops), sizes, claimed = _instructions(code), defaultdict(list), {}
-    for loop in loops:
-        own = sorted(set(loop) - claimed.keys(), reverse=True)
-        # Where the compiler has moved the loop's test, the loop is the last one named before its jump back.
-        free = headers - {claimed[at] for at in loop if at in claimed}
-        if header := next((origins[at][0] for at in own if origins[at][0] in free), None):
-            unrolled = re.fullmatch(r"#pragma unroll (\d+)", lines[header - 2])
-            size = sum(never_run.isdisjoint(origins[at]) for at in own)
-            sizes[header] += [size / (int(unrolled[1]) if unrolled else 1)] * bool(size)
-            claimed |= dict.fromkeys(own, header)
-    return {line: copies for line, copies in sizes.items() if copies}
-
-
-def issued(source: str, kernel: str, architecture: int, trips: Path) -> dict[int, float]:
-    """Instructions by loop. Threads that propose may each be in another copy of a loop."""
-    counts = [Trips(*map(int, row.split())) for row in trips.read_text().splitlines()]
-    code = _disassembled(source, architecture).partition(f"\n.text.{kernel}:")[2].partition("\n//-----")[0]
-    first, last = (source[: source.index(mark)].count("\n") for mark in ("struct Proposer", "struct Proposal "))
-    found = {}
-    for line, copies in _loop_sizes(source, code, _lines_never_run(source, counts)).items():
-        by_warps, by_threads = counts[line]
-        found[line] = mean(copies) * (min(by_threads, by_warps * len(copies)) if first < line < last else by_warps)
-    return found
+    for number, cost in (
+        region_costs(source, "decide", architecture) | region_costs(source, kernel, architecture)
+    ).items():
+        count, line = "costing.add({:g}, {:g}, {:g})".format(*cost), lines[number - 1]
+        in_loop = _LOOP.sub(lambda found, count=count: f"{found[1]} ({found[2].strip() or 1}) && {count};", line, 1)
+        lines[number - 1] = in_loop if _LOOP.search(line) else f"{line} {count};"
+    counted = re.sub(r"(do_task<Method>\(.*;)", r"\1 costing.end(1);", "\n".join(lines))
+    return _COUNTER + re.sub(r"(job\.progress\[chain\] = progress;)", r"\1 costing.end(0);", counted)

@@ -123,10 +123,14 @@ def reproduce(
 @command()
 def doctor(json: Json = False) -> None:
     """List backends and devices, check each exactly against numpy, and time it."""
+    from gpusa.api.timing import time_commands
     from gpusa.backends.diagnose.doctor import examine, findings
 
     with Bar("Checking") as bar:
         found = examine(bar.show)
+    if found["healthy"] and found["backends"]["cuda"]["devices"]:
+        with Bar("Timing three commands on both backends") as bar:
+            found["commands"] = time_commands(bar.show)
     if json:
         say_json(found)
     else:

@@ -122,3 +122,7 @@ def after(earlier: SliceLinks, later: SliceLinks) -> SliceLinks:
     offset = earlier.trace[-1] * (1, 0, 1) if len(earlier.trace) else 0
     trace = np.concatenate([earlier.trace, later.trace + offset])
     return later._replace(trace=trace, steps=earlier.steps + later.steps, seconds=earlier.seconds + later.seconds)
+
+
+def sharing_time(slices: Sequence[SliceLinks], seconds: float) -> list[SliceLinks]:
+    return [each._replace(seconds=seconds / len(slices)) for each in slices]

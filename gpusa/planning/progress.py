@@ -13,6 +13,7 @@ _LEAST_SHARE = 0.02  # of the default effort
 _SECONDS_PER_STEP_AND_SATELLITE = 1.5e-8  # roughly, on one core; only for the warning
 _FIGURES_OVER_TAU_MIN = 2  # a slice's visibility and figures together take about twice as long as its τ_min
 _TELLING_SHARE = 0.01  # with less done, the pace says nothing
+FIGURES_SHARE = 0.25  # of a run's time, roughly
 
 
 class Watcher:

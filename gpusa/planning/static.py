@@ -46,6 +46,11 @@ _THROUGHPUT_INSTANTS = 4  # at which plans are compared by what they carry, whic
 _CLOSE = 1.02  # plans that a few instants find this close are compared at all of them
 
 
+def sees_all_pairs(scenario: Scenario, pairs: Array) -> bool:
+    """For hops. That is the order/degree problem, for which there are special starts."""
+    return scenario.counts_hops and 2 * len(pairs) == scenario.n * (scenario.n - 1)
+
+
 def _symmetry(lasting: LastingLinks, shell: Shell) -> Symmetry:
     scenario, first = lasting.scenario, lasting.samples[0].view
     own, (planes, slots) = np.arange(scenario.n), (shell.planes, shell.slots)
@@ -165,11 +170,7 @@ class StaticSearch:
     def _lifted(self) -> list[Array]:
         """Where every pair is visible and hops count."""
         scenario, effort, began = self.lasting.scenario, self._effort(0, _FIRST_SHARE), now()
-        if not (
-            scenario.counts_hops
-            and effort.tuning.lifts
-            and 2 * len(self.lasting.pairs) == scenario.n * (scenario.n - 1)
-        ):
+        if not (effort.tuning.lifts and sees_all_pairs(scenario, self.lasting.pairs)):
             return []
         problem = limits_only(self.lasting.pairs, scenario.limits(), self.lasting.terminal_mask)
         if effort.is_nil or not suits_lifts(problem):

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from gpusa.graphs.sources import LANES
+from gpusa.planning.approach import Approach
 from gpusa.scenario import feasibility
 from gpusa.scenario.scenario import Scenario
 from gpusa.search.sampling import most_blocks
@@ -19,19 +20,18 @@ class StretchCuts:
     scenario: Scenario
     chains: int
     window: int  # slices
-    has_spans: bool
-    slice_after_slice: bool
+    approach: Approach
 
     @cached_property
     def _length(self) -> int:
         """Of a stretch: as many slices as fit in memory, reckoned alike on every machine."""
-        if self.slice_after_slice:
+        if self.approach.slice_after_slice:
             return 1
         scenario, n = self.scenario, self.scenario.n
         table = 2 * n * min(n, LANES * most_blocks(n, 1, False)) * (3 if scenario.inputs.traffic is not None else 1)
         plans = 64 * n * int(scenario.terminals.max()) * self.chains
         size = n * n // 4 + 28 * len(scenario.view(0).pairs) + table * (not scenario.counts_hops) + plans
-        return max(2 + 2 * scenario.history * self.has_spans, min(LONGEST_STRETCH, _STRETCH_BYTES // size))
+        return max(2 + 2 * scenario.history * self.approach.has_spans, min(LONGEST_STRETCH, _STRETCH_BYTES // size))
 
     def _look_past_outage(self, first: int, later: range) -> int:
         """How many of the later slices could be planned as if nothing had gone down or come back since `first`."""
@@ -50,7 +50,7 @@ class StretchCuts:
         overlap_ends = planned if first < planned else slices
         end = int(min(slices, overlap_ends, self.scenario.inputs.outages.next_change(first)))
         last, frozen = min(first + self._length, end), self.scenario.history
-        if last == overlap_ends or not self.has_spans or self.slice_after_slice:
+        if last == overlap_ends or not self.approach.has_spans or self.approach.slice_after_slice:
             return range(first, last), last - first, 0
         if last == end:
             beyond = self._look_past_outage(first, range(end, min(end + _PAST_AN_OUTAGE, overlap_ends)))

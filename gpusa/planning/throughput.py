@@ -13,9 +13,15 @@ from gpusa.metrics.slice_record import SliceLinks
 from gpusa.planning.stretch import Stretch, with_links_of
 from gpusa.search.pricing import can_price, links_by_prices
 from gpusa.search.problem import UNLIMITED
+from gpusa.search.schedule import Effort
 
-ANNEALING_SHARE = 0.3  # of a time limit
+_ANNEALING_SHARE = 0.3  # of a time limit
 _SAVED_TOGETHER = 16  # slices
+
+
+def annealing_share_of(effort: Effort) -> Effort:
+    """All the steps, since prices take none."""
+    return effort.less((effort.seconds or 0) * (1 - _ANNEALING_SHARE))
 
 
 def _priced(stretch: Stretch, at: int, annealed: SliceLinks, before: SliceLinks | None, deadline: float) -> SliceLinks:

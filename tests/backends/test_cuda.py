@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import gpusa
+from gpusa.api import timing
 from gpusa.backends import available, race
 from gpusa.backends.available import Availability, availability, open_backend
 from gpusa.backends.batched import sidecar
@@ -174,6 +175,7 @@ def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli,
     )
     monkeypatch.setattr(doctor, "TIMING_SECONDS", 0.05)
     monkeypatch.setattr(doctor, "LARGE", 90)
+    monkeypatch.setattr(timing, "COMMANDS", [timing.Command("sweep", SHELL, {"slices": 1, "steps": 9, "seeds": 2})])
     machine.gpus = 1
     if broken:
         machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "-(i64)hops * arrivals").replace(
@@ -181,6 +183,7 @@ def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli,
         )
     found = cli("doctor --json", status=int(broken)).json
     assert found["backends"]["cuda"]["devices"][0]["wrong"] == ["hops", "resident"] * broken
+    assert (f"gpusa sweep {SHELL} --slices 1 --steps 9 --seeds 2: " in str(doctor.findings(found))) != broken
     assert len(found["backends"]["cuda"]["devices"][0]["over_cpu"]) == 4
     assert found["backends"]["cpu"]["devices"][0]["pace"]["delay"]["steps_per_second"] > 0
     assert ("WRONG for hops" in str(doctor.findings(found))) == broken and "cuda_driver" in found["versions"]

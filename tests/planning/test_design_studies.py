@@ -1,7 +1,7 @@
 """Rates that fall with length, throughput as the objective, gateways, and +Grid for real files."""
 
 import json
-from itertools import product
+from itertools import pairwise, product
 
 import networkx as nx
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array, eye_array, hstack, kron
 
 import gpusa
+from gpusa.search.pricing import Traffic, spread_loads
 from tests.helpers import LIGHT_KM_PER_MS, all_links, read_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -37,6 +38,43 @@ def test_throughput_by_length_is_near_the_exact_programme_and_never_above(option
     exact = exact_throughput(32, plan.links(1), np.interp(km, *np.transpose(RATES)))
     assert km.max() <= RATES[-1][0] and 0.97 * exact <= plan.figures["throughput_gbps"][1] <= exact * (1 + 1e-7)
     assert plan.figures["throughput_bound_gbps"][1] >= exact * (1 - 1e-7) and plan.summary["mean_delay_ms"] > 0
+
+
+@pytest.mark.slow
+def test_throughput_by_length_is_near_the_exact_programme_at_100_satellites():
+    plan = gpusa.optimise("walker:60:100/10/1@1500", slices=1, steps=600, link_rates=RATES, objective="throughput")
+    exact = exact_throughput(100, plan.links(0), np.interp(plan.lengths_km(0), *np.transpose(RATES)))
+    assert 0.97 * exact <= plan.summary["throughput_gbps"] <= exact * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"slices": 3, "max_changes": 5}], ids=str)
+def test_links_chosen_by_prices_carry_more_than_annealed_ones(options, monkeypatch):
+    terms = {"slices": 1, "steps": 3000, "max_links": "2n", "link_rates": RATES, "objective": "throughput"} | options
+    priced = gpusa.optimise("walker:60:70/10/1@1400", **terms).summary
+    monkeypatch.setattr("gpusa.planning.throughput.can_price", lambda *_: False)
+    annealed = gpusa.optimise("walker:60:70/10/1@1400", **terms).summary
+    assert priced["throughput_gbps"] > (1.02 if options else 1.1) * annealed["throughput_gbps"]
+
+
+def test_spread_loads_are_the_sum_over_all_routes():
+    random, n = np.random.default_rng(0), 7
+    pairs = np.array(list(nx.circulant_graph(n, (1, 2)).edges))
+    weights, shares = random.uniform(0.001, 0.02, len(pairs)), np.array([[0, 0.5], [0.5, 0]])
+    graph, expected, all_routes = nx.Graph(), np.zeros(len(pairs)), 0.0
+    graph.add_edges_from((a, b, {"place": place}) for place, (a, b) in enumerate(pairs))
+    walks = [([0], 1.0), ([1], 0.5)]
+    for _ in range(7):
+        walks = [
+            ([*walk, there], weight * weights[graph.edges[walk[-1], there]["place"]])
+            for walk, weight in walks
+            for there in graph[walk[-1]]
+        ]
+        for walk, weight in (each for each in walks if each[0][-1] == 4):
+            all_routes += weight
+            np.add.at(expected, [graph.edges[link]["place"] for link in pairwise(walk)], weight / 2)
+    traffic = Traffic(np.array([[0, 0], [1, 0], [4, 1]]), shares, np.inf)
+    loads, on_legs = spread_loads(n, pairs, weights, traffic, np.array([1, 0.5, 1]))
+    assert loads == pytest.approx(expected / all_routes, rel=1e-3) and on_legs[:2].sum() == pytest.approx(0.5)
 
 
 def test_planning_for_throughput_carries_more_than_planning_for_delay():
