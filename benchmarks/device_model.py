@@ -46,7 +46,7 @@ class Sampled(NamedTuple):
     @property
     def few(self) -> np.ndarray:
         """The chains that are emulated."""
-        return self.running[: 1 if self.problem.sampled else 4]
+        return self.running[: 1 if self.problem.sampled else 16]
 
     def copy(self) -> Chains:
         own = self.chains

@@ -1,7 +1,7 @@
 // What a problem and its chains look like on the device. Names follow the host's.
 
 enum { RUNNING, REACHED, STUCK };
-constexpr int LEAST_SAMPLE = 2, BLOCKS_AT_THE_FOCUS = 8;
+constexpr int BLOCKS_AT_THE_FOCUS = 8;
 constexpr i64 NO_LIMIT = DISCONNECTED / 2;
 
 struct SliceState {
@@ -50,7 +50,7 @@ struct Sample {
         ++seen, change += part_change, spread += max(part_change, -part_change);
         if (seen == parts || !blocks) {
             rejected = change > (seen == parts ? proposal.allowance : proposal.most_change(seen));
-        } else if (seen >= LEAST_SAMPLE) {
+        } else {
             const int root = sqrt(64.0 * seen);  // a square root is rounded alike everywhere
             rejected = change - proposal.share(parts) * seen > spread / (4 * root);
         }
@@ -96,6 +96,6 @@ struct Job {
     char* tables;
     i64 n, width, required_width, before_width, history, slice_count, copies, blocks, far, shift;
     i64 max_links, max_changes, change_price, is_static, scratch_bytes, table_bytes;
-    i64 chains, most_steps, most_tasks, mix_size, price, refund, penalty, toll, dwell, adoption, whole_spans;
+    i64 chains, most_steps, most_tasks, mix_size, price, refund, penalty, toll, dwell, adoption, whole_spans, whole_adoptions;
     double cooling, reach, patience;
 };

@@ -3,7 +3,7 @@
 
 enum { SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT };
 constexpr i64 UNLIMITED = 1LL << 31, STRICT = 1LL << 56;
-constexpr int NEARBY = 12, SCANNED = 128, ADOPTIONS = 4, MOST_REFUSALS = 16;
+constexpr int NEARBY = 12, SCANNED = 128, ADOPTIONS = 4, MOST_REFUSALS = 3;
 
 struct Stream {
     u64 state;
@@ -244,7 +244,8 @@ struct Proposer {
         proposal.begin = job.is_static ? first : focus, proposal.end = job.is_static ? last : focus + 1;
 #pragma unroll 1
         for (int direction = -1; direction < 2 && !job.is_static && last - first > 1; direction += 2) {
-            const i64 reach = stream.below(256) < job.whole_spans ? UNLIMITED : (i64)(job.reach * stream.exponential());
+            const i64 whole = proposal.kind == ADOPT ? job.whole_adoptions : job.whole_spans;
+            const i64 reach = stream.below(256) < whole ? UNLIMITED : (i64)(job.reach * stream.exponential());
             int at = focus;
 #pragma unroll 1
             for (int left = min(reach, (i64)(direction < 0 ? at - first : last - 1 - at)); left; --left, at += direction)

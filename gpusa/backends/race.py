@@ -11,12 +11,14 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
+from gpusa.errors import BackendError
 from gpusa.search.chains import Chains, Round
 from gpusa.search.problem import Problem
 from gpusa.search.scoring import Backend, Scorer
 
 CLEAR_WIN = 1.2
 _TIMED_ROUNDS = (0, 12, 150, 2000)  # fewer steps are accepted as the plan cools, which suits a GPU better
+_ONE_STEP = 1e-12  # as a share of a round, which is rounded up
 _FIRST_PIECE, _HOPELESS = 1 / 16, 8  # a GPU that is so many times slower on that share of a round gets no more of it
 
 
@@ -52,18 +54,28 @@ class _RacingScorer:
     def edit_totals(self, plan: Array, slices: Array, edits: Array) -> Array:
         return self._cpu.edit_totals(plan, slices, edits)
 
+    def _time_the_gpu(self, record: _Record, chains: Chains, settings: Round) -> bool:
+        """False if it was given up after a first piece of the round."""
+        steps_a_second(self._gpu, chains, settings, _ONE_STEP)
+        has_a_chance = _HOPELESS * steps_a_second(self._gpu, chains, settings, _FIRST_PIECE) > record.cpu_pace
+        record.gpu_wins = has_a_chance and steps_a_second(self._gpu, chains, settings) > CLEAR_WIN * record.cpu_pace
+        return has_a_chance
+
     def advance(self, chains: Chains, settings: Round) -> None:
         """A timed round begins with one step that is not timed, in which the backend builds its tables."""
         problem, race, before = self._problem, self._race, chains.state["steps"].sum()
         record = race.records[problem.satellites, problem.blocks, problem.slices, len(chains.neighbours)]
         on_gpu = record.gpu_wins
         if record.rounds in _TIMED_ROUNDS:
-            steps_a_second(self._cpu, chains, settings, 1e-12)
+            steps_a_second(self._cpu, chains, settings, _ONE_STEP)
             record.cpu_pace, on_gpu = steps_a_second(self._cpu, chains, settings), False
-        elif record.rounds - 1 in _TIMED_ROUNDS:
-            steps_a_second(self._gpu, chains, settings, 1e-12)
-            on_gpu = _HOPELESS * steps_a_second(self._gpu, chains, settings, _FIRST_PIECE) > record.cpu_pace
-            record.gpu_wins = on_gpu and steps_a_second(self._gpu, chains, settings) > CLEAR_WIN * record.cpu_pace
+        elif record.rounds - 1 in _TIMED_ROUNDS and not race.warnings:
+            try:
+                on_gpu = self._time_the_gpu(record, chains, settings)
+            except BackendError as error:  # the host's arrays change only once a piece of the round has succeeded
+                race.warnings.append(f"The search went on without the GPU. {error}")
+                race.records.clear()
+                on_gpu = False
         (self._gpu if on_gpu else self._cpu).advance(chains, settings)
         race.steps[(race.gpu if on_gpu else race.cpu).name] += int(chains.state["steps"].sum() - before)
         record.rounds += 1
@@ -74,6 +86,7 @@ class RacingBackend:
 
     def __init__(self, cpu: Backend, gpu: Backend) -> None:
         self.cpu, self.gpu, self.steps = cpu, gpu, Counter[str]()
+        self.warnings: list[str] = []  # why the GPU is no longer used
         self.records = defaultdict[tuple[int, ...], _Record](_Record)
 
     @property

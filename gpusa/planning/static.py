@@ -193,24 +193,25 @@ class StaticSearch:
         given = (states[scenario.in_service, :6], scenario.terminals, scenario.max_links, longest_km)
         return [links for seed in range(_LINE_DRAWS) for links in lasting_lines(*given, seed)]
 
-    def _best_of(self, found: SliceLinks, rivals: Sequence[Array]) -> SliceLinks:
-        """The anneals saw only samples, and may have been misled."""
-        lasting = self.lasting
-        plans = [
-            found.links,
-            *(each for each in rivals if lasting.admits(each) and not np.array_equal(each, found.links)),
-        ]
+    def _best_of(self, found: SliceLinks, rivals: Sequence[Array], designed: Sequence[Array]) -> SliceLinks:
+        """The anneals saw only samples, and may have been misled. A rival is also a baseline, and must not win by luck,
+        so one that comes close is compared at all instants.
+        """
+        lasting, some = self.lasting, self.lasting.instants(_INSTANTS // 2, _TURNS)
+
+        def others(plans: Sequence[Array]) -> list[Array]:
+            return [each for each in plans if lasting.admits(each) and not np.array_equal(each, found.links)]
+
+        def close_to_best(plans: list[Array], instants: Sequence[TrafficSlice]) -> list[Array]:
+            means = [lasting.mean_cost(each, instants) if len(plans) > 1 else 0 for each in plans]
+            return [plans[at] for at in np.argsort(means, kind="stable") if means[at] <= _CLOSE * min(means)]
+
+        plans = [close_to_best([found.links, *others(designed)], some)[0], *others(rivals)]
         if lasting.scenario.objective.by_throughput and len(plans) > 1:
-            plans = [max(plans, key=lambda each: lasting.carried_gbps(each, lasting.instants(_THROUGHPUT_INSTANTS)))]
-        for instants in (lasting.instants(_INSTANTS // 2, _TURNS), lasting.samples):
-            if len(plans) > 1:
-                means = [lasting.mean_cost(each, instants) for each in plans]
-                plans = [plans[at] for at in np.argsort(means, kind="stable") if means[at] <= _CLOSE * min(means)]
-        return (
-            found
-            if plans[0] is found.links
-            else found._replace(links=plans[0], terminals=lasting.terminals_for(plans[0]))
-        )
+            best = max(plans, key=lambda each: lasting.carried_gbps(each, lasting.instants(_THROUGHPUT_INSTANTS)))
+        else:
+            best = close_to_best(close_to_best(plans, some), lasting.samples)[0]
+        return found if best is found.links else found._replace(links=best, terminals=lasting.terminals_for(best))
 
     def find(self, given: Sequence[Array], rivals: Sequence[Array] = ()) -> SliceLinks:
         """First a quick search for a start, then anneals that see the network at several instants.
@@ -236,7 +237,7 @@ class StaticSearch:
         for turn in range(turns):
             slices = self._at_instants(lasting.instants(1 if timeless else _INSTANTS, turn))
             candidates = [self._anneal(slices, candidates, (edges[turn], edges[turn + 1]), turn, turns).links]
-        return self._best_of(self._work, [*rivals, *designed])
+        return self._best_of(self._work, rivals, designed)
 
 
 def static_baseline(scenario: Scenario, regular: dict[str, Baseline]) -> dict[str, Baseline]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from gpusa.backends.race import RacingBackend
 from gpusa.errors import GpusaError, InputError
 from gpusa.metrics.slice_record import SlicePlan, Slices
 from gpusa.planning.planner import Planner
@@ -80,6 +81,8 @@ def _complete(planner: Planner, done: Slices, manifest: Manifest, watcher: RunWa
         if reached := planner.plans_reached(done):
             watcher.interrupted(Run(manifest | {"baselines": recorded_offsets(planner.baselines)}, reached))
         raise
+    for warning in planner.engine.backend.warnings if isinstance(planner.engine.backend, RacingBackend) else ():
+        planner.progress.warn(warning)
     manifest["baselines"], manifest["backend"] = recorded_offsets(planner.baselines), planner.engine.backend.name
 
 

@@ -212,6 +212,7 @@ def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, st
         dwell=max(1, min(steps // 4, tuning.dwell)) if problem.sampled else min(steps, 16),
         adoption=round(256 * adoption) if has_donors and effort.move == "mixed" else 0,
         whole_spans=round(256 * whole_spans),
+        whole_adoptions=round(256 * whole_spans * (tuning.sampled_whole_adoptions if problem.sampled else 1)),
         reach=reach,
         patience=tuning.patience,
     )

@@ -78,6 +78,7 @@ class Round(NamedTuple):
     dwell: int = 1  # so many steps share their focus and first block, whose distances then stay in the cache
     adoption: int = 0  # of 256 steps, those that take a link from another topology
     whole_spans: int = 0  # of 256 ends of spans, those that go as far as they can
+    whole_adoptions: int = 0  # the same where the edit adopts a link
     reach: float = 0.0  # the mean number of slices by which the others go beyond the focus
     patience: float = 0.0  # in temperatures
 

@@ -22,7 +22,6 @@ from gpusa.graphs.topology import NONE
 
 _STATIC_BLOCKS = 160  # over all instants; with more sources than that, each is seen at only some of them
 _TABLE_BYTES = 64 * 2**20  # of one slice's distances; a larger network sees only a share of its sources in each slice
-LEAST_SAMPLE = 2  # blocks
 BLOCKS_AT_THE_FOCUS = 8  # most edits get no further, so a run of steps reads the same few blocks, from the cache
 
 
@@ -90,7 +89,7 @@ def speaks_against(sample: Sample, proposal: Proposal, blocks: int) -> bool:
         return sample.change >= 0
     excess = sample.change - proposal.allowance // parts * sample.seen
     root = int64(math.sqrt(64.0 * sample.seen))  # a square root is rounded alike everywhere
-    return sample.seen >= LEAST_SAMPLE and excess > sample.spread // (4 * root)
+    return excess > sample.spread // (4 * root)
 
 
 def most_blocks(n: int, slices: int, static: bool) -> int:

@@ -9,6 +9,7 @@ from gpusa.graphs.connectivity import Workspace
 from gpusa.graphs.topology import EDIT_SIZE, FIRST_IN, IN, NONE, OUT, degree, link_at, linked, partner_in, slot_of
 from gpusa.search.chains import Chains, Round, exists, known_topology, topology_at
 from gpusa.search.constraints import Topology, allows, serving_terminals
+from gpusa.search.move_mix import ADOPT
 from gpusa.search.moves import random_bit
 from gpusa.search.problem import UNLIMITED, Problem, is_visible
 from gpusa.search.streams import below, exponential
@@ -41,8 +42,9 @@ def serves_every_end(choices: int) -> bool:
 
 
 @inlined
-def _reach(settings: Round, stream: Array) -> int:
-    return UNLIMITED if below(stream, 256) < settings.whole_spans else int64(settings.reach * exponential(stream))
+def _reach(settings: Round, kind: int, stream: Array) -> int:
+    whole = settings.whole_adoptions if kind == ADOPT else settings.whole_spans
+    return UNLIMITED if below(stream, 256) < whole else int64(settings.reach * exponential(stream))
 
 
 @inlined
@@ -55,7 +57,9 @@ def draw_span(problem: Problem, chains: Chains, chain: int, settings: Round, edi
     state.begin, state.end = state.focus, state.focus + 1
     for direction in range(-1, 2 if state.last - state.first > 1 else -1, 2):
         at = state.focus
-        for _ in range(min(_reach(settings, stream), at - state.first if direction < 0 else state.last - 1 - at)):
+        for _ in range(
+            min(_reach(settings, state.kind, stream), at - state.first if direction < 0 else state.last - 1 - at)
+        ):
             topology = topology_at(chains, chain, at + direction)
             if not allows(problem, topology, edit):
                 break

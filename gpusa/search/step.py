@@ -35,7 +35,7 @@ from gpusa.search.streams import below, exponential, seek
 
 REFUSED = DISCONNECTED
 ADOPTIONS = 4  # attempts, after which a step turns to the other moves
-MOST_REFUSALS = 16  # of edits that suit their slice and not its neighbours, after which the step counts as rejected
+MOST_REFUSALS = 3  # of edits that suit their slice and not its neighbours, after which the step counts as rejected
 
 
 @inlined

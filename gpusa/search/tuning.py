@@ -29,25 +29,26 @@ class Tuning:
     sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
     price_heat: float = 0.6  # what is added to the initial temperature, as a share of a new link's price
     sampled_price_heat: float = 0.2
-    sampled_cap_heat: float = 0.45
+    sampled_cap_heat: float = 0.55
 
     pressure: float = 0.05  # of resampling
     heat_per_doubling: float = 0.45  # selection cools a population, the more the wider it is
 
     adoption: float = 0.15  # the share of steps that take a link from another topology
     span_adoption: float = 0.12  # the same where changes are limited
-    sampled_span_adoption: float = 0.15
+    sampled_span_adoption: float = 0.25
     wide_adoption: float = 0.6  # and where there are many chains
     window: int = 24  # slices; longer windows allow longer spans, and fewer threads
     dwell: int = 512  # steps at one focus, at most
     rounds: int = 64
     whole_spans: float = 0.75  # the share of spans' ends that go as far as they can
-    sampled_whole_spans: float = 0.3
+    sampled_whole_spans: float = 0.8
+    sampled_whole_adoptions: float = 0.4  # a factor on that; moving a change by a slice or two is cheap to score
     reach: float = 4.0  # slices; the mean of the other ends
     patience: float = 0.3  # in temperatures
     cap_heat: float = 1.2  # the same for the price that a cap adds
     most_heat: float = 1.5  # that prices add, in typical changes
-    cap_use: float = 0.97  # under a cap, a new link's price is steered so that this share of the cap is used
+    cap_use: float = 0.99  # under a cap, a new link's price is steered so that this share of the cap is used
     refund: float = 0.8  # of that price, for a link that is lost from view
     steering: float = 0.4  # how fast
     penalty: float = 0.5  # at first, for a change over the cap, in initial temperatures

@@ -136,7 +136,8 @@ def test_a_run_resumes_on_the_cpu_after_the_device_fails(machine, cli):
     failed = cli(f"run {SHELL} --slices 6 --chains 2 --steps 40 --backend cuda --out run", status=1)
     assert "unspecified launch failure" in failed.stderr and "work so far is saved" in failed.stderr
     cli("run --resume --backend cpu --out run")
-    assert all_links(gpusa.open_run("run")) == all_links(gpusa.optimise(SHELL, slices=6, chains=2, steps=40))
+    with pytest.warns(UserWarning, match="went on without the GPU.*launch failure"):
+        assert all_links(gpusa.open_run("run")) == all_links(gpusa.optimise(SHELL, slices=6, chains=2, steps=40))
 
 
 @pytest.mark.parametrize(("backend", "library", "extra"), [("cuda", "cupy", ".[cuda13]"), ("jax", "jax", ".[jax]")])

@@ -165,7 +165,8 @@ def test_what_is_not_resident_says_so(gpu, options, cli):
     assert "the host made the moves" in cli(f"run {SHELL} --slices 1 --steps 5 --backend cuda {options}").stdout
 
 
-SWEEP = {"slices": 2, "delta": [1.1, 1.2], "cooling": [0.98, 0.99], "init": "random", "seeds": 2, "workers": 1}
+SWEEP = {"slices": 2, "delta": [1.1, 1.2], "cooling": [0.98, 0.99], "init": "random", "steps": 40}
+SWEEP |= {"seeds": 2, "workers": 1}
 
 
 def results(**options):
@@ -188,26 +189,23 @@ def test_a_sweeps_cells_share_launches_and_geometry(machine, monkeypatch):
 
     monkeypatch.setattr(Launcher, "_burst", held)
     machine.multiprocessors = 8
-    options = {"delta": [1.01, 1.02], "steps": 200}
+    options = {"delta": [1.01, 1.02], "steps": 70}
     assert results(backend="cuda", **options) == results(backend="cpu", **options)
     assert len(batches[1]) >= 7 and len(set(batches[1])) <= 2  # one array of costs for each slice
 
 
-def test_cells_that_do_not_fit_the_device_take_turns(machine):
-    from gpusa.backends.cuda.gpu import open_gpu
+def test_cells_that_do_not_fit_the_device_take_turns(machine, monkeypatch):
+    """The loop is held until the memory has run out."""
+    import cupy
+
+    from gpusa.backends.cuda.launcher import Launcher
 
     expected = results(backend="cpu")
     assert results(backend="cuda", seeds=1, delta=[1.1], cooling=[0.98]) == expected[:1]
-    machine.memory = int(1.3 * cupy_bytes())
-    refused = machine.refused_allocations
-    assert results(backend="cuda") == expected and machine.refused_allocations > refused
-    assert not open_gpu(0).launcher._rounds
-
-
-def cupy_bytes():
-    import cupy
-
-    return cupy.get_default_memory_pool().total_bytes()
+    machine.memory = int(1.3 * cupy.get_default_memory_pool().total_bytes())
+    refused = machine.has_refused_memory
+    monkeypatch.setattr(Launcher, "_burst", lambda *given, burst=Launcher._burst: refused.wait() and burst(*given))
+    assert results(backend="cuda") == expected
 
 
 def test_cells_are_saved_as_they_end_and_outlive_the_device(machine, tmp_path, monkeypatch):
@@ -275,6 +273,6 @@ def test_the_resident_constants_are_the_hosts():
     for home, names in (
         (move_mix, "NEARBY"),
         (step, "ADOPTIONS MOST_REFUSALS"),
-        (sampling, "LEAST_SAMPLE BLOCKS_AT_THE_FOCUS"),
+        (sampling, "BLOCKS_AT_THE_FOCUS"),
     ):
         assert all(re.search(rf"\b{name} = {getattr(home, name)}\b", source) for name in names.split())

@@ -35,7 +35,7 @@ class Machine:
         self.shared_optin, self.launches_until_failure = 64 * 1024, None
         self.multiprocessors, self.blocks_per_multiprocessor = 2, 4
         self.contexts, self.launched, self.tasks_dealt, self.bytes_moved = set(), [], [], 0
-        self.refused_allocations = 0
+        self.has_refused_memory = threading.Event()
         self.execute = self._execute
         self.executor = None
 
@@ -137,7 +137,7 @@ class Runtime:
     def malloc(self, size):
         device = self._context()
         if size + sum(len(data) for _, data in list(self._memory.values())) > self.machine.memory:
-            self.machine.refused_allocations += 1
+            self.machine.has_refused_memory.set()
             raise self._errors(_NO_MEMORY)
         with self._lock:
             self._starts.append(start := next(self._addresses))

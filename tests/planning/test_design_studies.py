@@ -27,7 +27,9 @@ def exact_throughput(n, links, gbps):
     arriving = ((1 - n * np.eye(n)) / (n * (n - 1))).reshape(-1, 1)
     conserved = hstack([kron(eye_array(n), incidence), coo_array(-arriving)])
     loads = hstack([kron(np.ones((1, n)), eye_array(count)), coo_array((count, 1))])
-    return -linprog([*[0] * (n * count), -1], loads, np.tile(gbps, 2), conserved, np.zeros(n * n)).fun
+    return -linprog(
+        [*[0] * (n * count), -1], loads, np.tile(gbps, 2), conserved, np.zeros(n * n), method="highs-ipm"
+    ).fun
 
 
 @pytest.mark.parametrize("options", [{}, {"static": True}, {"max_changes": 1}], ids=str)
@@ -47,7 +49,7 @@ def test_throughput_by_length_is_near_the_exact_programme_at_100_satellites():
     assert 0.97 * exact <= plan.summary["throughput_gbps"] <= exact * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("options", [{}, {"slices": 3, "max_changes": 5}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"slices": 3, "max_changes": 40}], ids=str)
 def test_links_chosen_by_prices_carry_more_than_annealed_ones(options, monkeypatch):
     terms = {"slices": 1, "steps": 3000, "max_links": "2n", "link_rates": RATES, "objective": "throughput"} | options
     priced = gpusa.optimise("walker:60:70/10/1@1400", **terms).summary

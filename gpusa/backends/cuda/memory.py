@@ -45,16 +45,18 @@ class DeviceMemory:
         waits its turn.
         """
         with self._turn:
+            was_alone = False  # when it last failed, so that nobody has held memory since
             while True:
                 try:
                     upload()
                     self._holders.add(arrays)
                     return
                 except MemoryError:
-                    could_free_more = bool(self._shared) or len(self._holders) > (arrays in self._holders)
                     arrays.clear()
                     self._holders.discard(arrays)
                     self._shared.clear()
-                    if not could_free_more:
+                    if was_alone:
                         raise
-                self._turn.wait(_WAIT_SECONDS)
+                was_alone, others = not self._holders, len(self._holders)
+                while 0 < others <= len(self._holders):  # a run lets go of its arrays when its anneal ends
+                    self._turn.wait(_WAIT_SECONDS)
