@@ -31,6 +31,7 @@ BENCHMARKS = {
     "long-search": large.long_search,
     "starlink": large.starlink,
     "memory": large.memory,
+    "joined": operations.joined,
     "mending": operations.mending,
     "stress": operations.stress,
     "steadiness": operations.steadiness,

@@ -28,6 +28,20 @@ def constraints() -> Table:
     return Table(["options", "new links a slice", "mean delay", "with the price", "whole command"], rows)
 
 
+def joined() -> Table:
+    """Two halves joined by --after, beside one run over both."""
+    rows = []
+    for source, cap in (("iridium", 4), ("globalstar", 2), ("walker:60:120/12/5@1000", 8)):
+        whole = gpusa.optimise(source, slices=60, max_changes=cap).summary["mean_delay_ms"]
+        first = gpusa.optimise(source, slices=30, max_changes=cap)
+        second = gpusa.optimise(source, slices=30, max_changes=cap, after=first)
+        halves = fmean(each.summary["mean_delay_ms"] for each in (first, second))
+        rows.append(
+            [f"`{source} --max-changes {cap}`", f"{whole:.2f} ms", f"{halves:.2f} ms ({halves / whole - 1:+.2%})"]
+        )
+    return Table(["`gpusa run`", "60 slices", "twice 30, joined"], rows)
+
+
 @cache
 def _starlink_plan() -> tuple[tempfile.TemporaryDirectory, dict[str, Any]]:
     folder = tempfile.TemporaryDirectory()

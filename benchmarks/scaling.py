@@ -1,11 +1,20 @@
 """Scaling over threads, over chains, and over a sweep's processes."""
 
 from concurrent.futures import ThreadPoolExecutor
+from statistics import fmean
 
 from benchmarks.common import Table, command, search
 
 _TOTAL_STEPS = 2_000_000
-_THREADED = ("iridium", "iridium --max-changes 4", "starlink --slices 12")
+# With the most threads that can have work of their own. A small network's windows are counted without their teams.
+_THREADED = {
+    "globalstar": 100,
+    "globalstar --max-changes 4": 4,
+    "iridium": 100,
+    "iridium --max-changes 4": 4,
+    "starlink --slices 24": 24,
+    "starlink --slices 24 --max-changes 100": 15,
+}
 _MANY_CORES = 16
 
 
@@ -16,25 +25,15 @@ def threads() -> Table:
     """
     rows = []
     with ThreadPoolExecutor(2) as pool:
-        for options in _THREADED:
-            one, two = (command(f"run {options} --threads {count}")["wall_seconds"] for count in (1, 2))
-            apart = sum(one / each["wall_seconds"] for each in pool.map(command, [f"run {options} --threads 1"] * 2))
-            share = one / two / apart
+        for options, width in _THREADED.items():
+            two = command(f"run {options} --threads 2")["wall_seconds"]
+            apart = fmean(each["wall_seconds"] for each in pool.map(command, [f"run {options} --threads 1"] * 2))
+            share = apart / 2 / two
             serial = max(0.0, 1 / share - 1)
-            estimate = 1 / (serial + (1 - serial) / _MANY_CORES)
-            rows.append(
-                [
-                    f"`{options}`",
-                    f"{one:.0f} s",
-                    f"{one / two:.2f}×",
-                    f"{apart:.2f}×",
-                    f"{share:.0%}",
-                    f"{estimate:.1f}×",
-                ]
-            )
-    return Table(
-        ["`gpusa run`", "one thread", "two threads", "two processes", "share of that", "16 cores (estimate)"], rows
-    )
+            estimate = 1 / (serial + (1 - serial) / min(width, _MANY_CORES))
+            rows.append([f"`{options}`", f"{apart:.0f} s", f"{two:.1f} s", f"{share:.0%}", f"{estimate:.1f}×"])
+    times = ["two at once, a thread each", "one, with two threads"]
+    return Table(["`gpusa run`", *times, "share of their gain", "16 cores over one (estimate)"], rows)
 
 
 def chains() -> Table:

@@ -139,7 +139,9 @@ def start_state(job: Job, scorer: Scorer) -> AnnealState:
         state.hottest, state.log_drop, state.typical_change = temperatures(
             problem, scorer, chains, effort, mix, job.key
         )
-        state.cap_price = 0.25 * state.typical_change * (problem.max_changes != UNLIMITED and job.slices > 1)
+        state.cap_price = (
+            effort.tuning.first_cap_price * state.typical_change * (problem.max_changes != UNLIMITED and job.slices > 1)
+        )
     state.seconds = now() - began
     return state
 

@@ -42,6 +42,7 @@ def guide_block(title):
     return re.search(rf"```python\n# {re.escape(title)}\n(.*?)```", page, re.S)[1]
 
 
+@pytest.mark.slow
 def test_the_guides_objective_and_rule_take_a_file_each_and_one_line(tmp_path):
     """A copy of the package would be compiled anew. So the new files are put on its search path instead."""
     for package, name in ((objectives, "power"), (rules, "doppler")):

@@ -20,6 +20,7 @@ from tests.backends.test_scores import check
 from tests.helpers import all_links, random_problem, solve
 
 
+@pytest.mark.slow
 def test_only_edits_and_totals_cross_the_bus(machine, workers):
     moved = []
     for steps in (10, 30):

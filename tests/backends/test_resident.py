@@ -160,7 +160,14 @@ def test_resident_runs_exit_early_and_resume(gpu, cli):
     assert read_rows("cuda/links.csv") == read_rows("cpu/links.csv") and expected["reached_share"] > 0
 
 
-@pytest.mark.parametrize("options", ["--move flow", "--min-connectivity 2", "--terminal-sectors 0:99,120:99,240:99"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--move flow",
+        "--min-connectivity 2",
+        pytest.param("--terminal-sectors 0:99,120:99,240:99", marks=pytest.mark.slow),
+    ],
+)
 def test_what_is_not_resident_says_so(gpu, options, cli):
     assert "the host made the moves" in cli(f"run {SHELL} --slices 1 --steps 5 --backend cuda {options}").stdout
 

@@ -27,6 +27,7 @@ def test_never_above_the_optimum_however_early_it_stops(seed, monkeypatch):
     assert bounds == sorted(bounds) and 0.8 * best < bounds[-1] <= best
 
 
+@pytest.mark.slow
 def test_it_replaces_the_usual_bound():
     usual, proved = (gpusa.optimise("walker:60:20/4/1@4000", slices=1, prove=each).summary for each in (None, 10))
     assert (

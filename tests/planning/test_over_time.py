@@ -59,7 +59,7 @@ def test_tiny_plans_are_mostly_the_best_over_time_and_always_close():
     assert excess.min() > -1e-9 and excess.max() < 0.005 and np.count_nonzero(excess < 1e-9) >= 21
 
 
-@pytest.mark.parametrize("seed", [*range(1, 5), *(pytest.param(each, marks=pytest.mark.slow) for each in range(5, 9))])
+@pytest.mark.parametrize("seed", [4, *(pytest.param(each, marks=pytest.mark.slow) for each in (1, 2, 3, 5, 6, 7, 8))])
 def test_limits_hold_together_in_small_and_large_networks(seed):
     random = np.random.default_rng(seed)
     source = ["walker:60:204/12/5@900", "walker:70:60/6/1@1400", "walker-star:87:216/12/1@1200"][seed % 3]

@@ -62,7 +62,7 @@ def route(graph, legs, a, b):
 
 
 @pytest.mark.parametrize("attach", ["nearest", "visible"])
-@pytest.mark.parametrize("objective", ["delay", "stretch-hops"])
+@pytest.mark.parametrize("objective", ["delay", pytest.param("stretch-hops", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("listed", [False, True])
 def test_every_figure(attach, objective, listed):
     network, sites = gpusa.load(SHELL, slices=2), random_sites(20)
@@ -125,6 +125,7 @@ def test_the_searchs_total_is_the_score(with_hops, seed, workers):
 @pytest.mark.parametrize(
     "options", [{}, {"objective": "stretch-hops", "static": True}, {"objective": "hops", "max_changes": 2}], ids=str
 )
+@pytest.mark.slow
 def test_one_plan_on_every_backend(backends, options):
     assert_same_as_numpy(
         backends, traffic=random_sites(40), attach="visible", min_elevation_deg=15, **{"steps": 25} | options

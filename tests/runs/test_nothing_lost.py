@@ -131,7 +131,9 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("command", ["run", "evaluate", "sweep"])
+@pytest.mark.parametrize(
+    "command", ["evaluate", pytest.param("run", marks=pytest.mark.slow), pytest.param("sweep", marks=pytest.mark.slow)]
+)
 def test_a_kill_at_any_write_leaves_the_old_result_or_the_new(command, cli, monkeypatch):
     source, table = f"{samples.SHELL} --slice-seconds 900", "results.csv" if command == "sweep" else "links.csv"
     cli(f"{LINE} --out given")

@@ -30,7 +30,12 @@ def write_elements(path, satellites):
 
 
 @pytest.mark.parametrize(
-    "options", [{"max_changes": 1}, {"terminal_sectors": SECTORS, "setup_seconds": 90, "plan_setup": True}], ids=str
+    "options",
+    [
+        {"max_changes": 1},
+        pytest.param({"terminal_sectors": SECTORS, "setup_seconds": 90, "plan_setup": True}, marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 def test_two_joined_runs_keep_every_limit_as_one(options):
     first = gpusa.optimise(SHELL, slices=4, steps=500, **options)

@@ -108,6 +108,7 @@ def unbroken(cli):
     return results("unbroken")
 
 
+@pytest.mark.slow
 def test_finished_cells_survive_the_death_of_a_worker_and_of_the_sweep(unbroken, cli, tmp_path):
     process = start_command(f"{LONG} --out killed --workers 2", tmp_path)
     wait_until(lambda: finished("killed") >= 2, process)

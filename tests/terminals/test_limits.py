@@ -25,7 +25,9 @@ ALL = FOUR | {
 }
 
 
-@pytest.mark.parametrize("source", ["iridium", "starlink", "iridium-NEXT_2026-04.tle"])
+@pytest.mark.parametrize(
+    "source", ["iridium", pytest.param("starlink", marks=pytest.mark.slow), "iridium-NEXT_2026-04.tle"]
+)
 def test_no_breach_at_ten_instants_a_slice(source, request):
     real = source.endswith(".tle")
     network = gpusa.load(
@@ -104,7 +106,11 @@ def test_with_other_options_and_on_every_backend(more):
     assert_same_as_numpy([("cpu", 1), ("cpu", 2), ("jax", 2)], "walker:60:30/5/1@3000", **options, **more)
 
 
-@pytest.mark.parametrize(("seconds", "more"), [(30, {}), (100, {}), (100, FOUR), (30, {"max_changes": 3})], ids=str)
+@pytest.mark.parametrize(
+    ("seconds", "more"),
+    [(30, {}), (100, {}), pytest.param(100, FOUR, marks=pytest.mark.slow), (30, {"max_changes": 3})],
+    ids=str,
+)
 def test_the_links_that_are_up_connect_the_network_during_set_up(seconds, more):
     def always_connected(plan):
         links = [{*map(tuple, plan.links(index).tolist())} for index in range(plan.slices)]
