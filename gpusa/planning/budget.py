@@ -21,7 +21,7 @@ _STATIC = 12  # for a static plan that is the result, or most of it
 _SMALL_BASELINE, _LARGE_BASELINE = 0.5, 3  # for one that is only a start
 _MOST_FOR_MODELS = 20
 _MENDING_SHARE = 0.3  # of the usual steps
-_SPANS_SHARE = 0.7  # of the usual steps, since an edit that is tried in several slices takes longer
+_SPANS_SHARE = 0.7  # of the usual steps in a small network, where an accepted edit is tried in several slices
 _BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.6  # of the whole, at most
 
 
@@ -101,7 +101,7 @@ class Budget:
         if self.search.fixed_steps is not None:
             return self.search.fixed_steps * slices
         extra = max(_EXTRA, min(_MOST_FOR_MODELS, slices / 2) * self._size * with_models)
-        own = _SPANS_SHARE if self.search.limits_changes(self.scenario.options) else 1
+        own = _SPANS_SHARE if self.search.limits_changes(self.scenario.options) and not self.scenario.large else 1
         return slices * self._per_chain(own + extra * (self.search.init != "random") / slices)
 
     def models(self, count: int) -> Effort:

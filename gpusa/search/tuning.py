@@ -25,7 +25,6 @@ class Tuning:
     # A large network starts well, and has no steps to spare for melting and freezing again.
     sampled_heat: float = 0.05
     sampled_final_temperature: float = 0.15
-    sampled_span_final_temperature: float = 0.25
     tiny_heat: float = 2.0
     sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
     price_heat: float = 0.6  # what is added to the initial temperature, as a share of a new link's price
@@ -49,7 +48,7 @@ class Tuning:
     patience: float = 0.3  # in temperatures
     cap_heat: float = 1.2  # the same for the price that a cap adds
     most_heat: float = 1.5  # that prices add, in typical changes
-    first_cap_price: float = 0.25  # of a new link under a cap, as a share of the typical change
+    first_cap_price: float = 0.18  # of a new link under a cap, as a share of the typical change
     cap_use: float = 0.99  # under a cap, a new link's price is steered so that this share of the cap is used
     refund: float = 0.8  # of that price, for a link that is lost from view
     steering: float = 0.4  # how fast
