@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import shortest_path
 
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.topology import from_links, links_of
-from gpusa.search.anneal import Job, anneal
+from gpusa.search.anneal import anneal
 from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.job import Job
 from gpusa.search.problem import DISCONNECTED, Limits
 from gpusa.search.schedule import Effort
 from gpusa.search.starts.builder import StartBuilder

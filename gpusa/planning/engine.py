@@ -9,7 +9,8 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.graphs.topology import from_links, links_of, slots_of
 from gpusa.metrics.slice_record import SliceLinks
-from gpusa.search.anneal import AnnealState, Job, PathTooLongError, SearchResult, anneal
+from gpusa.search.anneal import PathTooLongError, SearchResult, anneal
+from gpusa.search.job import AnnealState, Job
 from gpusa.search.problem import Problem
 from gpusa.search.scoring import Backend
 

@@ -24,7 +24,7 @@ from gpusa.planning.stretch import Stretch
 from gpusa.planning.stretch_cuts import StretchCuts
 from gpusa.scenario import feasibility
 from gpusa.scenario.scenario import Scenario
-from gpusa.search.anneal import AnnealState, Job, best_plan
+from gpusa.search.job import AnnealState, Job, best_plan
 from gpusa.search.schedule import Effort
 from gpusa.search.tuning import Tuning
 from gpusa.settings import SearchOptions

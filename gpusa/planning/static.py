@@ -25,9 +25,9 @@ from gpusa.planning.starts import best_start, slice_costs
 from gpusa.scenario.feasibility import visibility_fault
 from gpusa.scenario.network import shell_of, states_in
 from gpusa.scenario.scenario import Scenario, TrafficSlice
-from gpusa.search.anneal import Job
 from gpusa.search.encoding import SliceCosts, limits_only, new_problem
 from gpusa.search.greedy import descend
+from gpusa.search.job import Job
 from gpusa.search.schedule import Effort
 from gpusa.search.starts.lifts import lifted_links, suits_lifts
 from gpusa.search.starts.lines import lasting_lines

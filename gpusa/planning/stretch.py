@@ -24,9 +24,10 @@ from gpusa.planning.setup_trees import with_trees
 from gpusa.planning.starts import best_start, slice_costs
 from gpusa.scenario import feasibility, violations
 from gpusa.scenario.scenario import Scenario, TrafficSlice
-from gpusa.search.anneal import AnnealState, Job, SearchResult
+from gpusa.search.anneal import SearchResult
 from gpusa.search.encoding import SliceCosts, limits_only, new_problem
 from gpusa.search.greedy import descend
+from gpusa.search.job import AnnealState, Job
 from gpusa.search.problem import DISCONNECTED, UNLIMITED, Limits, Problem
 from gpusa.search.schedule import Effort
 from gpusa.settings import SearchOptions

@@ -7,9 +7,10 @@ from gpusa.compiled.clock import now
 from gpusa.compiled.jit import compiled, inner
 from gpusa.graphs.connectivity import Workspace, new_workspace
 from gpusa.graphs.topology import EDIT_SIZE, copy_topology, links_of, write_edit
-from gpusa.search.anneal import Job, SearchResult, result_of, start_state
+from gpusa.search.anneal import SearchResult, result_of, start_state
 from gpusa.search.chains import RUNNING, Chains, Round, topology_at
 from gpusa.search.constraints import allows
+from gpusa.search.job import Job
 from gpusa.search.problem import DISCONNECTED, Problem
 from gpusa.search.schedule import Effort
 from gpusa.search.scoring import Scorer

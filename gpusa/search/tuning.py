@@ -16,7 +16,8 @@ class Tuning:
     symmetry: bool = True
     derived_temperature: bool = True
 
-    heat: float = 0.1  # the initial temperature, as a share of the median change that a move makes
+    # Temperatures. The *typical change* is the median change that a move makes to a slice.
+    heat: float = 0.1  # the initial temperature, in typical changes
     final_temperature: float = 0.1  # as a share of that
     span_final_temperature: float = 0.15  # where changes are limited
     # Hop totals are coarse, so their chains freeze sooner, and meet their best topology while still warm.
@@ -27,35 +28,43 @@ class Tuning:
     sampled_final_temperature: float = 0.15
     tiny_heat: float = 2.0
     sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
-    price_heat: float = 0.6  # what is added to the initial temperature, as a share of a new link's price
+
+    # The price of a new link is a barrier, so a share of it is added to the initial temperature.
+    price_heat: float = 0.6  # of --change-cost
+    cap_heat: float = 1.2  # of the price that keeps a cap
     sampled_price_heat: float = 0.2
     sampled_cap_heat: float = 0.55
+    most_heat: float = 1.5  # that both add, in typical changes
 
+    # Several chains on one window.
     pressure: float = 0.05  # of resampling
     heat_per_doubling: float = 0.45  # selection cools a population, the more the wider it is
 
-    adoption: float = 0.15  # the share of steps that take a link from another topology
-    span_adoption: float = 0.12  # the same where changes are limited
+    # The share of steps that take a link from another topology.
+    adoption: float = 0.15
+    span_adoption: float = 0.12  # where changes are limited
     sampled_span_adoption: float = 0.25
-    wide_adoption: float = 0.6  # and where there are many chains
+    wide_adoption: float = 0.6  # where there are many chains
+
+    rounds: int = 64
     window: int = 24  # slices; longer windows allow longer spans, and fewer threads
     dwell: int = 512  # steps at one focus, at most
-    rounds: int = 64
     whole_spans: float = 0.75  # the share of spans' ends that go as far as they can
     sampled_whole_spans: float = 0.8
     sampled_whole_adoptions: float = 0.4  # a factor on that; moving a change by a slice or two is cheap to score
     reach: float = 4.0  # slices; the mean of the other ends
-    patience: float = 0.3  # in temperatures
-    cap_heat: float = 1.2  # the same for the price that a cap adds
-    most_heat: float = 1.5  # that prices add, in typical changes
-    first_cap_price: float = 0.18  # of a new link under a cap, as a share of the typical change
-    cap_use: float = 0.99  # under a cap, a new link's price is steered so that this share of the cap is used
-    refund: float = 0.8  # of that price, for a link that is lost from view
+    patience: float = 0.3  # in temperatures; by so much a span's first slices may exceed their share of the allowance
+
+    # A cap is kept by a price on new links, and by a penalty on those over it.
+    first_cap_price: float = 0.18  # in typical changes
+    cap_use: float = 0.99  # the price is steered so that this share of the cap is used
     steering: float = 0.4  # how fast
-    penalty: float = 0.5  # at first, for a change over the cap, in initial temperatures
+    refund: float = 0.8  # of the price, for a link that is lost from view
+    penalty: float = 0.5  # at first, in initial temperatures
     penalty_rise: float = 10.0
-    mending_toll: float = 0.05  # what a change to an earlier plan must gain, as a share of the typical change
     strict_from: float = 0.85  # the progress from which the cap is a hard rule
+
+    mending_toll: float = 0.05  # what a change to an earlier plan must gain, in typical changes
 
 
 PAPER_TEMPERATURE = 1.5e-3  # as a share of the starting cost; it suits n = 66

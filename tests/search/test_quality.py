@@ -8,9 +8,10 @@ import gpusa
 from gpusa.backends.available import open_backend
 from gpusa.graphs.paths import Paths
 from gpusa.graphs.topology import from_links
-from gpusa.search.anneal import Job, start_state
+from gpusa.search.anneal import start_state
 from gpusa.search.chains import Round
 from gpusa.search.greedy import descend
+from gpusa.search.job import Job
 from gpusa.search.move_mix import SWAP
 from gpusa.search.problem import Limits
 from gpusa.search.schedule import Effort

@@ -8,8 +8,9 @@ from gpusa.backends.workers import Workers
 from gpusa.compiled.clock import now
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.topology import from_links
-from gpusa.search.anneal import Job, SearchResult, anneal
+from gpusa.search.anneal import SearchResult, anneal
 from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.job import Job
 from gpusa.search.problem import Limits, Problem
 from gpusa.search.schedule import Effort
 from gpusa.search.scoring import Backend

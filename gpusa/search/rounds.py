@@ -1,0 +1,139 @@
+"""What happens between two rounds: the chains meet, windows are dealt, and temperatures and prices are set."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpusa.arrays import Array
+from gpusa.search.chains import REACHED, RUNNING, STRICT, STUCK, Chains, Round, on_windows
+from gpusa.search.job import AnnealState, Job, best_plan, steps_taken, with_trace_point
+from gpusa.search.population import by_window, follow_leaders, resample
+from gpusa.search.schedule import next_round, usual_round
+from gpusa.search.streams import new_streams
+from gpusa.search.windows import deal_windows
+
+TRACE_POINTS = 32
+_WIDE = 16  # chains
+_SEEDS, _RESAMPLING = 2, 3  # keep their random streams apart
+# Of the usual share. Hops hardly change with time, so slices that adopt more soon all freeze into one topology.
+_HOPS_ADOPTION = 0.125
+_PUSH_WHEN_STUCK = 0.3  # as if so much more of the cap were used
+
+
+def deal_chains(job: Job, chains: Chains, number: int) -> Chains:
+    """Chains for the round of that number, and for all later ones unless the cuts move."""
+    copies, slices = chains.slices.shape
+    seeds = new_streams(slices * copies, *job.key, _SEEDS, number).reshape(slices, copies)
+    chains = on_windows(
+        job.problem, chains, deal_windows(job.problem, job.slices, job.effort.tuning.window, number), seeds
+    )
+    if job.targets is not None:
+        chains.state["target"] = job.targets.sum() if job.problem.static else job.targets[chains.state["first"]]
+        chains.state["status"][chains.state["total"] <= chains.state["target"]] = REACHED
+    return chains
+
+
+def _steered_price(job: Job, state: AnnealState) -> float:
+    """A cap alone would go to whichever changes are proposed first. A price keeps it for the best: it rises while the
+    cap is full, and falls while it is not.
+    """
+    problem, tuning = job.problem, job.effort.tuning
+    changes = state.chains.slices["changes"][0, 0 if len(problem.before) else 1 : job.slices]
+    used = (changes.mean() + 1) / (problem.max_changes + 1) if len(changes) else 0.0
+    stuck = job.progress(state) > tuning.strict_from and state.chains.state["excess"].any()  # it needs room to move to
+    return float(
+        state.cap_price * math.exp(tuning.steering * (max(used, 0) - tuning.cap_use + _PUSH_WHEN_STUCK * stuck))
+    )
+
+
+def _meet(job: Job, state: AnnealState) -> None:
+    """Between two rounds."""
+    tuning, chains = job.effort.tuning, state.chains
+    if job.cuts_move:
+        state.best, state.best_energy = best_plan(state)
+        state.taken = steps_taken(state)
+        state.energy += follow_leaders(chains)
+        state.chains = deal_chains(job, chains, state.rounds)
+    else:
+        if job.effort.chains > 1 and tuning.resampling and not (chains.state["status"] == REACHED).all():
+            resample(chains, tuning.pressure, chains.state["seed"][:1] + np.uint64(_RESAMPLING * state.rounds))
+        chains.earlier[:] = chains.neighbours
+    if state.cap_price:
+        state.cap_price = _steered_price(job, state)
+
+
+def _penalty(job: Job, state: AnnealState) -> int:
+    """While the plan is warm it may pass through states over the cap, at a rising penalty. Only plans within the cap
+    count as found, and the last rounds take no edit that adds to the excess.
+    """
+    problem, tuning = job.problem, job.effort.tuning
+    lenient = (
+        state.cap_price and problem.max_changes and not job.effort.toll and (job.cuts_move or job.effort.chains == 1)
+    )
+    progress = job.progress(state) / tuning.strict_from
+    if not lenient or progress >= 1:
+        return STRICT
+    return min(int(tuning.penalty * _heat(job, state, 0) * tuning.penalty_rise**progress), STRICT - 1)
+
+
+def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, steps: int) -> Round:
+    problem, effort, tuning = job.problem, job.effort, job.effort.tuning
+    has_donors = effort.chains > 1 or (not problem.static and problem.slices + len(problem.before) > 1)
+    adoption, whole_spans, reach = tuning.adoption * (not problem.sampled), 0.0, 1.0
+    if problem.limits_changes:
+        adoption = tuning.sampled_span_adoption if problem.sampled else tuning.span_adoption
+        whole_spans, reach = tuning.sampled_whole_spans if problem.sampled else tuning.whole_spans, tuning.reach
+    elif effort.chains >= _WIDE:
+        adoption = tuning.wide_adoption
+    elif problem.unit_costs and effort.chains == 1:
+        adoption *= _HOPS_ADOPTION
+    return Round(
+        mix=mix,
+        cooling=cooling,
+        price=problem.change_price + int(state.cap_price),
+        refund=int(tuning.refund * state.cap_price),
+        penalty=_penalty(job, state),
+        toll=int(effort.toll * state.typical_change),
+        dwell=max(1, min(steps // 4, tuning.dwell)) if problem.sampled else min(steps, 16),
+        adoption=round(256 * adoption) if has_donors and effort.move == "mixed" else 0,
+        whole_spans=round(256 * whole_spans),
+        whole_adoptions=round(256 * whole_spans * (tuning.sampled_whole_adoptions if problem.sampled else 1)),
+        reach=reach,
+        patience=tuning.patience,
+    )
+
+
+def _heat(job: Job, state: AnnealState, slices: Array | int) -> Any:
+    """The initial temperature. A new link's price is a barrier of its own, and adds to it; but a price that nothing can
+    pay must not melt the plan.
+    """
+    tuning, problem = job.effort.tuning, job.problem
+    added = tuning.price_heat * problem.change_price + tuning.cap_heat * state.cap_price
+    if problem.sampled:
+        added = tuning.sampled_price_heat * problem.change_price + tuning.sampled_cap_heat * state.cap_price
+    return state.hottest[slices] + min(added, tuning.most_heat * state.typical_change) * (
+        job.effort.initial_temperature is None
+    )
+
+
+def begin_round(job: Job, state: AnnealState, mix: Array) -> Round:
+    """Set every chain's temperature and last step, and count the round as taken."""
+    problem, effort = job.problem, job.effort
+    if state.rounds:
+        _meet(job, state)
+    progress, chains = job.progress(state), state.chains.state
+    if progress * TRACE_POINTS >= len(state.trace):
+        state.trace = with_trace_point(state)
+    steps, pace = next_round(effort, usual_round(problem, effort, job.targets is not None), state.steps, state.seconds)
+    steps = int(min(steps, job.give_up_after - state.steps))
+    lengths = chains["last"] - chains["first"]
+    # Frozen slices pass their steps on to the windows.
+    shares = 1 if problem.static else lengths * job.slices / (lengths.sum() / effort.chains)
+    reached = (by_window(state.chains)["status"] == REACHED).any(axis=1).repeat(effort.chains)
+    chains["stop"] = chains["steps"] + (steps * shares * ~reached).astype(np.int64)
+    chains["status"][(chains["status"] == STUCK) & (lengths > 1) & (not problem.static)] = RUNNING
+    heat = _heat(job, state, chains["first"]) * (not effort.toll)
+    chains["temperature"] = heat * math.exp(state.log_drop * progress)
+    state.rounds, state.steps = state.rounds + 1, state.steps + steps
+    return _round_settings(job, state, mix, math.exp(state.log_drop * pace / np.max(shares)), steps)
