@@ -20,10 +20,10 @@ test: .venv/installed-dev
 test-slow: .venv/installed-dev
 	.venv/bin/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
-# gpusa's own requirements at their lower bounds, in an environment of its own.
-test-lowest: .venv/installed-dev
+# gpusa's own requirements and JAX at their lower bounds, in an environment of its own.
+test-lowest:
 	$(PYTHON) -m venv .venv/lowest
-	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/lowest/versions.txt
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p; s/^jax = ."jax>=\(.*\)".$$/jax==\1/p' pyproject.toml > .venv/lowest/versions.txt
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/versions.txt --editable ".[dev]"
 	.venv/lowest/bin/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 

@@ -1,8 +1,10 @@
 import gc
+import itertools
 import json
 import os
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -20,6 +22,13 @@ RUNTIME = runtime.install()
 def workers():
     with closing(Workers(2)) as both:
         yield both
+
+
+@pytest.fixture
+def ticking_clock(monkeypatch):
+    """The search's clock moves on a millisecond whenever it is read, however busy the machine is."""
+    ticks = itertools.count()
+    monkeypatch.setattr("gpusa.compiled.clock.time", SimpleNamespace(perf_counter=lambda: next(ticks) / 1000))
 
 
 @pytest.fixture

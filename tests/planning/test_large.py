@@ -145,7 +145,7 @@ def test_the_summary_says_what_changes_buy_and_that_there_is_no_bound(cli):
     assert "+Grid = best motif" in cli("run walker:55:12/3/1@9000 --slices 2 --steps 50").stdout
 
 
-def test_a_hopeless_time_limit_is_named_at_the_start(cli):
+def test_a_hopeless_time_limit_is_named_at_the_start(cli, ticking_clock):
     result = cli(f"run {SHELL} --slices 3 --time-limit 0.001 --json")
     assert "too little search" in result.stderr and "too little search" in result.json["warnings"][0]
 

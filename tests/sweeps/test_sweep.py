@@ -1,7 +1,6 @@
 import socket
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import psutil
@@ -12,6 +11,7 @@ import gpusa
 from gpusa.scenario.scenario import Scenario
 from gpusa.settings import ComputeOptions
 from gpusa.sweeps import local
+from gpusa.sweeps.store import SweepFolder
 from tests.formats import samples
 from tests.helpers import read_rows, start_command, wait_until
 
@@ -110,9 +110,19 @@ def unbroken(cli):
 
 @pytest.mark.slow
 def test_finished_cells_survive_the_death_of_a_worker_and_of_the_sweep(unbroken, cli, tmp_path):
-    process = start_command(f"{LONG} --out killed --workers 2", tmp_path)
+    """The sweep holds still after its second and its sixth cell, so each kill finds it there."""
+    prelude = (
+        "import itertools, os, time, gpusa.sweeps.store as own\n"
+        "save, saved = own.SweepFolder.save, itertools.count(1)\n"
+        "def holding(*given):\n"
+        "    save(*given); count = next(saved)\n"
+        "    while count == 6 or (count == 2 and not os.path.exists('go')): time.sleep(0.01)\n"
+        "own.SweepFolder.save = holding\n"
+    )
+    process = start_command(f"{LONG} --out killed --workers 2", tmp_path, prelude)
     wait_until(lambda: finished("killed") >= 2, process)
     next(child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())).kill()
+    Path("go").touch()
     wait_until(lambda: finished("killed") >= 6, process)
     children = psutil.Process(process.pid).children()
     process.kill()
@@ -129,7 +139,7 @@ def free_address():
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(unbroken, cli, tmp_path):
+def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(unbroken, cli, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     address, elsewhere = free_address(), tmp_path / "elsewhere"
     elsewhere.mkdir()
@@ -142,24 +152,24 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(unbroken, cli, 
         subprocess.Popen([sys.executable, "-m", "dask", *line.split()], cwd=elsewhere, stderr=subprocess.DEVNULL)
         for line in lines
     ]
-    done_when_killed = []
+    save = SweepFolder.save
 
-    def sabotage():
-        wait_until(lambda: finished("dask") >= 2)
-        Path("sats.tle").unlink()  # the workers must not need it
-        cluster[1].kill()
-        done_when_killed.append(finished("dask"))
+    def save_then_sabotage(*given):
+        save(*given)
+        if finished("dask") == 2:
+            Path("sats.tle").unlink()  # the workers must not need it
+            cluster[1].kill()
 
+    monkeypatch.setattr(SweepFolder, "save", save_then_sabotage)
     try:
         with distributed.Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-        threading.Thread(target=sabotage, daemon=True).start()
         cli(f"{LONG} --out dask --scheduler {address}")
     finally:
         for process in cluster:
             process.kill()
             process.wait()
-    assert results("dask") == unbroken and done_when_killed[0] < len(unbroken)
+    assert results("dask") == unbroken and not Path("sats.tle").exists()
 
 
 def test_a_scheduler_that_is_not_there_is_refused(cli, monkeypatch):
