@@ -257,6 +257,13 @@ def test_lists_of_sites(write, tmp_path):
     )
 
 
+def test_a_damaged_first_entry_of_geonames_is_no_title(tmp_path):
+    write_geonames(path := tmp_path / "sites")
+    path.write_text(path.read_text().replace("52.125", "n/a"))
+    with pytest.raises(gpusa.InputError, match="line 1"):
+        gpusa.optimise("galileo", slices=1, steps=0, traffic=path)
+
+
 def test_nine_columns_of_sites_have_equal_weights(tmp_path):
     (path := tmp_path / "sites.txt").write_text(
         "".join(f"{at},Town{at},{20 * at},{50 * at},0.0,1.5,2.5,3.5,{at}\n" for at in range(3))

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from itertools import dropwhile
 
 from gpusa.formats.orbits.markup import xml_elements, xml_root
 from gpusa.formats.tables import PLACE_COLUMNS, Row, Table, column_places, is_number
@@ -25,18 +26,13 @@ def _geonames(document: Document) -> Table | None:
 
     def is_entry(cells: list[str]) -> bool:
         places = [cell.replace(",", ".") for cell in cells[4:6]]
-        return len(cells) == _GEONAMES_WIDTH and cells[0].isdecimal() and all(map(is_number, places))
+        return len(cells) == _GEONAMES_WIDTH and is_number(cells[0]) and all(map(is_number, places))
 
-    entries = (
-        (at, each)
-        for at, (_, line) in enumerate(document.lines[:3])
-        for each in "\t,;"
-        if is_entry(cells_of(line, each))
-    )
-    first, delimiter = next(entries, (0, ""))  # after any title
+    delimiter = next((each for _, line in document.lines[:4] for each in "\t,;" if is_entry(cells_of(line, each))), "")
     if not delimiter:
         return None
-    rows = [(number, cells_of(line, delimiter)) for number, line in document.lines[first:] if line.strip(delimiter)]
+    rows = [(number, cells_of(line, delimiter)) for number, line in document.lines if line.strip(delimiter)]
+    rows = list(dropwhile(lambda row: sum(map(bool, row[1])) <= 2, rows))  # any title, but not a damaged entry
     for number in (number for number, cells in rows if len(cells) != _GEONAMES_WIDTH):
         raise document.error(number, f"a row of GeoNames has {_GEONAMES_WIDTH} values. The file may be cut off.")
     header = ["population" if place == _GEONAMES["weight"] else "" for place in range(_GEONAMES_WIDTH)]
