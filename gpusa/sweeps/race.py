@@ -6,11 +6,13 @@ A sweep must choose before it starts, since the CPU takes its cells in a process
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 
 from gpusa.arrays import Array
+from gpusa.backends.choice import choose
 from gpusa.backends.race import CLEAR_WIN
 from gpusa.compiled.clock import now
-from gpusa.errors import BackendError
+from gpusa.errors import BackendError, GpusaError
 from gpusa.scenario.inputs import Inputs
 from gpusa.search.chains import Chains, Round
 from gpusa.search.problem import Problem
@@ -69,14 +71,16 @@ class _CountedBackend:
 
 def _pace(cells: Sequence[Cell]) -> float:
     """Steps a second in one process, with all the host's work between them."""
-    tally, results = _Tally(), []
+    tally = _Tally()
     counted = partial(_CountedBackend, tally)
     if cells[0][1].compute.backend == "cuda":
+        choose(cells[0][1].compute)  # a GPU that this process cannot use says why
         results = [result for _, result in run_together(cells, counted)]
+        if tally.began is None and all(each.get("exit_status") == BackendError.exit_status for each in results):
+            raise BackendError(results[0]["error"])
     else:
-        results = [run_cell(*cell, counted) for cell in cells if not tally.is_over]
-    if tally.began is None and all(each.get("exit_status") == 1 for each in results):
-        raise BackendError(results[0]["error"])
+        for cell in takewhile(lambda _: not tally.is_over, cells):
+            run_cell(*cell, counted)
     return tally.steps / (tally.seconds or 1)
 
 
@@ -87,7 +91,7 @@ def race(cells: Sequence[Cell], gpus: Sequence[str], cores: int) -> tuple[str, s
     try:
         # A GPU in exclusive mode serves one process, and among several GPUs that must be a worker.
         gpu_pace = in_another_process(_pace, on_gpu) if len(gpus) > 1 else _pace(on_gpu)
-    except BackendError as error:
+    except GpusaError as error:
         return "cpu", f"cuda: {str(error).rstrip('.')}"
     cpu_pace = _pace([(inputs, settings.changed(backend="cpu", threads=1)) for inputs, settings in cells])
     gain = gpu_pace * min(len(gpus), len(cells)) / (cpu_pace * cores) if cpu_pace else 0.0

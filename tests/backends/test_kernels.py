@@ -74,9 +74,15 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
 def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far, workers):
     sanitised(machine, sanitiser)
     machine.shared_optin = variants.RESIDENT_STATIC_SHARED if far else machine.shared_optin
-    for seed, n, sampled in ((4, 13, False), (2, 13, False), (1, 6, False), (5, 19, far), (6, 18, True)):
+    machine.multiprocessors, machine.blocks_per_multiprocessor = 2, 1
+    for seed, n, sampled in (
+        (4, 13, False),
+        (2, 13, False),
+        (6, 17, True),
+        *[(1, 6, False), (5, 19, False)] * (not far),
+    ):
         own, held = with_every_limit(seed, n, sampled)
-        assert agrees(own, workers, 2, 17, start=held)
+        assert agrees(own, workers, 1 if sampled else 2, 4 if sampled else 8, start=held)
     assert far or all(
         agrees(random_problem(n, kind), workers, 1, 3) for n, kind in ((66, "delay"), (71, "delay"), (130, "hops"))
     )

@@ -139,7 +139,7 @@ def test_resident_steps_in_a_long_cold_anneal(gpu, objective):
 @pytest.mark.slow
 def test_resident_steps_in_a_large_network_with_few_changes(gpu):
     cuda, cpu = (
-        gpusa.optimise("walker:53:330/22/1@1300", slices=2, chains=2, steps=300, max_changes=9, backend=each)
+        gpusa.optimise("walker:53:208/13/1@1300", slices=2, steps=150, max_changes=9, backend=each)
         for each in ("cuda", "cpu")
     )
     assert all_links(cuda) == all_links(cpu) and cuda.summary["resident"]

@@ -88,8 +88,11 @@ class Runtime:
     def _drain(self, *keys):
         with self._lock:
             for queue in map(self._queues.__getitem__, keys):
-                while queue:
-                    queue.pop(0)()
+                try:
+                    while queue:
+                        queue.pop(0)()
+                finally:
+                    queue.clear()  # what was queued behind a failure is lost
 
     def getDeviceCount(self):
         return self._present().gpus

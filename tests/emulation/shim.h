@@ -74,20 +74,24 @@ static void run_grid(const std::function<void()>& kernel) {
     for (auto& barrier : barriers) pthread_barrier_destroy(&barrier);
 }
 #else
-#include <setjmp.h>
 #include <ucontext.h>
-// A context starts each fiber once; after that _setjmp switches, since it makes no system call.
+// A context starts each fiber once. After that the compiler's own jumps switch, since they save only three words.
+typedef void* Place[5];
 struct Fiber {
-    jmp_buf resume;
-    bool finished;
+    Place resume;
     char stack[1 << 16];
 };
 static std::vector<std::unique_ptr<Fiber>> fibers;
-static jmp_buf scheduler;
+static Place scheduler;
 static const std::function<void()>* current_kernel;
+static unsigned finished;  // threads of the block
 
+__attribute__((noinline)) static void jump(Place to) { __builtin_longjmp(to, 1); }
+
+// Each thread hands over to the next, and the last to the scheduler.
 __attribute__((noinline)) static void __syncthreads() {
-    if (!_setjmp(fibers[threadIdx.x]->resume)) _longjmp(scheduler, 1);
+    if (__builtin_setjmp(fibers[threadIdx.x]->resume)) return;
+    jump(current_kernel && ++threadIdx.x < blockDim.x ? fibers[threadIdx.x]->resume : scheduler);
 }
 
 static void meet_warp() { __syncthreads(); }
@@ -96,7 +100,7 @@ static void fiber_main() {
     for (;;) {
         __syncthreads();
         (*current_kernel)();
-        fibers[threadIdx.x]->finished = true;
+        ++finished;
     }
 }
 
@@ -107,27 +111,23 @@ __attribute__((noinline)) static void add_fiber() {
     getcontext(&context);
     context.uc_stack = {fibers.back()->stack, 0, sizeof(Fiber::stack)};
     makecontext(&context, fiber_main, 0);
-    if (!_setjmp(scheduler)) setcontext(&context);
+    if (!__builtin_setjmp(scheduler)) setcontext(&context);
 }
 
-__attribute__((noinline)) static void resume_fiber() {
-    if (!_setjmp(scheduler)) _longjmp(fibers[threadIdx.x]->resume, 1);
+__attribute__((noinline)) static void run_to_the_next_barrier() {
+    threadIdx.x = 0;
+    if (!__builtin_setjmp(scheduler)) jump(fibers[0]->resume);
 }
 
 static void run_grid(const std::function<void()>& kernel) {
-    current_kernel = &kernel;
+    current_kernel = nullptr;
     while (fibers.size() < blockDim.x) add_fiber();
+    current_kernel = &kernel;
     for_each_block([] {
-        for (auto& fiber : fibers) fiber->finished = false;
-        for (unsigned finished = 0; finished < blockDim.x;) {
-            for (threadIdx.x = 0; threadIdx.x < blockDim.x; ++threadIdx.x) {
-                resume_fiber();
-                finished += fibers[threadIdx.x]->finished;
-            }
-            if (finished && finished < blockDim.x) {
-                std::fputs("some threads left while others wait at a barrier\n", stderr);
-                std::exit(3);
-            }
+        for (finished = 0; !finished;) run_to_the_next_barrier();
+        if (finished < blockDim.x) {
+            std::fputs("some threads left while others wait at a barrier\n", stderr);
+            std::exit(3);
         }
     });
 }
@@ -174,7 +174,13 @@ static Value __shfl_xor_sync(unsigned mask, Value own, int apart) {
 
 static unsigned __ballot_sync(unsigned mask, bool vote) {
     const std::atomic<long long>* all = exchange(mask, vote);
+#ifdef REAL_THREADS
     unsigned bits = 0;
+#else
+    static unsigned bits;  // fibers run in order, so the first can count for all
+    if (threadIdx.x) return bits;
+    bits = 0;
+#endif
     for (int lane = 0; lane < 32; ++lane) bits |= unsigned(all[lane].load(std::memory_order_relaxed)) << lane;
     return bits;
 }
