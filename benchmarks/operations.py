@@ -14,6 +14,7 @@ from benchmarks.common import Table, command
 from gpusa.runs.wording import BASELINE_TITLES
 
 _LIMITS = ("--max-changes 4", "--max-changes 2", "--change-cost 0.05", "--change-cost 0.3")
+_LARGE_SHELL = "walker:53:300/20/1@900"
 _STARLINK = "starlink --max-links 2n --max-changes 100"
 
 
@@ -31,15 +32,14 @@ def constraints() -> Table:
 def joined() -> Table:
     """Two halves joined by --after, beside one run over both."""
     rows = []
-    for source, cap in (("iridium", 4), ("globalstar", 2), ("walker:60:120/12/5@1000", 8)):
-        whole = gpusa.optimise(source, slices=60, max_changes=cap).summary["mean_delay_ms"]
-        first = gpusa.optimise(source, slices=30, max_changes=cap)
-        second = gpusa.optimise(source, slices=30, max_changes=cap, after=first)
+    for source, cap, half in (("iridium", 4, 50), ("globalstar", 2, 60), ("globalstar", 2, 30), (_LARGE_SHELL, 30, 24)):
+        whole = gpusa.optimise(source, slices=2 * half, max_changes=cap).summary["mean_delay_ms"]
+        first = gpusa.optimise(source, slices=half, max_changes=cap)
+        second = gpusa.optimise(source, slices=half, max_changes=cap, after=first)
         halves = fmean(each.summary["mean_delay_ms"] for each in (first, second))
-        rows.append(
-            [f"`{source} --max-changes {cap}`", f"{whole:.2f} ms", f"{halves:.2f} ms ({halves / whole - 1:+.2%})"]
-        )
-    return Table(["`gpusa run`", "60 slices", "twice 30, joined"], rows)
+        figures = [f"{whole:.2f} ms", f"{halves:.2f} ms ({halves / whole - 1:+.2%})"]
+        rows.append([f"`{source} --max-changes {cap}`", str(half), *figures])
+    return Table(["`gpusa run`", "slices in each half", "one run", "two halves, joined"], rows)
 
 
 @cache

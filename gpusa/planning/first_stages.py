@@ -92,7 +92,7 @@ class FirstStages:
         starts = self.approach.limits_changes or not (scenario.large and scenario.objective.likes_lines)
         if self.search.static:
             effort = self.budget.static_plan()
-        elif self._earlier.record:  # its links are the start
+        elif self._earlier.overlap:  # its links are the start
             pass
         elif self._slices == 1:
             effort = self.budget.stretch(self.budget.slice_steps(0, 0), 1, 0) if self._suits_lifts() else None
@@ -184,11 +184,21 @@ class FirstStages:
         )
 
     def tied_starts(self, stretch: Stretch, ahead: Sequence[SliceLinks]) -> list[SliceLinks]:
-        """Every slice starts as near to one lasting topology as it may, unless lines do better in a large network."""
-        lasting = self.scenario.links_to_network(self.static) if self.approach.whole_plan and self.static else None
-        if self._earlier.usual is not None and self.scenario.large:
-            lasting = SliceLinks(self._earlier.usual)
-        if lasting is None or (self.scenario.large and not self.approach.limits_changes) or self.scenario.inputs.starts:
-            return stretch.starts_in_turn(stretch.following(ahead), self.candidates)
-        own = stretch.scenario.links_from_network(lasting)
-        return stretch.following([*ahead, *[own] * (len(stretch.numbers) - len(ahead))])
+        """Every slice starts as near to the static plan as it may, unless lines do better in a large network.
+
+        After an earlier run, the way there may cost more than staying near that run's links.
+        """
+        scenario, plans = self.scenario, []
+
+        def near(links: SliceLinks) -> list[SliceLinks]:
+            own = stretch.scenario.links_from_network(links)
+            return stretch.following([*ahead, *[own] * (len(stretch.numbers) - len(ahead))])
+
+        if not ((scenario.large and not self.approach.limits_changes) or scenario.inputs.starts):
+            if self.approach.whole_plan and self.static:
+                plans.append(near(scenario.links_to_network(self.static)))
+            if self._earlier.usual is not None and scenario.large:
+                plans.append(near(SliceLinks(self._earlier.usual)))
+        if not plans or (self._earlier.record and not scenario.large):
+            plans.append(stretch.starts_in_turn(stretch.following(ahead), self.candidates))
+        return plans[0] if len(plans) == 1 else min(plans, key=stretch.energy)

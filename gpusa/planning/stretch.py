@@ -205,7 +205,7 @@ class Stretch:
         both = after(tried, fresh)
         return [with_links_of(both, tried) if keeps_first else both]
 
-    def _energy(self, plan: Sequence[SliceLinks]) -> float:
+    def energy(self, plan: Sequence[SliceLinks]) -> float:
         new = sum(np.count_nonzero(~among(later.links, earlier.links)) for earlier, later in pairwise(plan))
         costs = self.scenario.workers.map(
             lambda at: self.scenario.mean_cost(self.instances[at], plan[at].links), range(len(plan))
@@ -218,7 +218,7 @@ class Stretch:
             mended = self.following([links_in(problem, each) for each in over_cap])
         except InfeasibleError:
             return found
-        if self._energy(mended) >= self._energy(found):
+        if self.energy(mended) >= self.energy(found):
             return found
         return [with_links_of(each, own) for each, own in zip(found, mended, strict=True)]
 

@@ -74,24 +74,22 @@ static void run_grid(const std::function<void()>& kernel) {
     for (auto& barrier : barriers) pthread_barrier_destroy(&barrier);
 }
 #else
+#include <setjmp.h>
 #include <ucontext.h>
-// A context starts each fiber once. After that the compiler's own jumps switch, since they save only three words.
-typedef void* Place[5];
+// A context starts each fiber once. After that _setjmp switches, since it makes no system call.
 struct Fiber {
-    Place resume;
+    jmp_buf resume;
     char stack[1 << 16];
 };
 static std::vector<std::unique_ptr<Fiber>> fibers;
-static Place scheduler;
+static jmp_buf scheduler;
 static const std::function<void()>* current_kernel;
 static unsigned finished;  // threads of the block
 
-__attribute__((noinline)) static void jump(Place to) { __builtin_longjmp(to, 1); }
-
 // Each thread hands over to the next, and the last to the scheduler.
 __attribute__((noinline)) static void __syncthreads() {
-    if (__builtin_setjmp(fibers[threadIdx.x]->resume)) return;
-    jump(current_kernel && ++threadIdx.x < blockDim.x ? fibers[threadIdx.x]->resume : scheduler);
+    if (_setjmp(fibers[threadIdx.x]->resume)) return;
+    _longjmp(current_kernel && ++threadIdx.x < blockDim.x ? fibers[threadIdx.x]->resume : scheduler, 1);
 }
 
 static void meet_warp() { __syncthreads(); }
@@ -111,12 +109,12 @@ __attribute__((noinline)) static void add_fiber() {
     getcontext(&context);
     context.uc_stack = {fibers.back()->stack, 0, sizeof(Fiber::stack)};
     makecontext(&context, fiber_main, 0);
-    if (!__builtin_setjmp(scheduler)) setcontext(&context);
+    if (!_setjmp(scheduler)) setcontext(&context);
 }
 
 __attribute__((noinline)) static void run_to_the_next_barrier() {
     threadIdx.x = 0;
-    if (!__builtin_setjmp(scheduler)) jump(fibers[0]->resume);
+    if (!_setjmp(scheduler)) _longjmp(fibers[0]->resume, 1);
 }
 
 static void run_grid(const std::function<void()>& kernel) {

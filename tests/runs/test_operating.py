@@ -55,6 +55,14 @@ def test_two_joined_runs_keep_every_limit_as_one(options):
         assert all(now[link] == before[link] for link in now.keys() & before.keys())
 
 
+def test_a_joined_run_recovers_from_links_that_all_end_soon():
+    """The first run cannot see that most of its last links will go out of view."""
+    options = {"max_changes": 2, "steps": 3000}
+    first = gpusa.optimise("globalstar", slices=30, **options)
+    second = gpusa.optimise("globalstar", slices=30, after=first, **options)
+    assert second.figures["mean_delay_ms"][-8:].mean() < 1.05 * first.summary["mean_delay_ms"]
+
+
 def test_satellites_are_matched_by_name_in_a_reordered_file(tmp_path):
     order = np.random.default_rng(0).permutation([*range(2, 33)]).tolist()
     old, new = write_elements(tmp_path / "old.csv", range(32)), write_elements(tmp_path / "new.csv", order)
