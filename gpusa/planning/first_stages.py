@@ -110,7 +110,7 @@ class FirstStages:
         scenario = self.scenario
         wants_flows = self.search.congestion_price or scenario.objective.by_throughput
         is_plain = self.approach.whole_plan and not (scenario.inputs.starts or wants_flows or scenario.options.outages)
-        return is_plain and sees_all_pairs(scenario, scenario.view(0).pairs)
+        return is_plain and not self._earlier.record and sees_all_pairs(scenario, scenario.view(0).pairs)
 
     def _changes_are_scarce(self) -> bool:
         """A link is worth about τ over the number of links, so hardly a change pays a price above that."""
