@@ -17,7 +17,7 @@ from gpusa.search.chains import RUNNING, Chains, Round, with_state
 from gpusa.search.problem import Problem
 
 RTX_4090 = DeviceLimits("RTX 4090", 89, 128, 1536, 24, 99 * 1024, 24 * 2**30)
-Kind = tuple[int, int, int]  # of a round: the problem's slices and blocks, and its copies of the plan
+Kind = tuple[int, int, int, bool]  # of a round: slices, blocks, copies of the plan, and whether that is static
 
 
 class Sampled(NamedTuple):
@@ -87,7 +87,10 @@ class Watch:
 
         def watched(scorer: Any, chains: Chains, settings: Round) -> None:
             own = Sampled(scorer._problem, chains, settings, self.rounds_at_once)
-            kind, before = (own.problem.slices, own.problem.blocks, len(chains.neighbours)), chains.state["steps"].sum()
+            kind, before = (
+                (own.problem.slices, own.problem.blocks, len(chains.neighbours), own.problem.static),
+                chains.state["steps"].sum(),
+            )
             if len(own.running):
                 self.on_round(kind, self.rounds[kind], own)
             if self.takes_steps:

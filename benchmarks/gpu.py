@@ -26,7 +26,7 @@ _ISSUES_A_CLOCK = 2  # of a multiprocessor; it has four schedulers, but half as 
 _DIVERGENCE = 3  # threads that propose take different moves, and wait for each other
 _LAUNCH_SECONDS, _BUS_BYTES_A_SECOND = 5e-6, 12e9
 _CORES = 16
-_SAMPLED_ROUNDS, _SAMPLED_STEPS = (3, 20, 45), 800  # of each kind of round; most anneals have 64
+_SAMPLED_ROUNDS, _SAMPLED_STEPS = (6, 40), 600  # of each kind of round; most anneals have 64
 _imitation = cache(runtime.install)
 
 

@@ -64,7 +64,7 @@ class _RacingScorer:
     def advance(self, chains: Chains, settings: Round) -> None:
         """A timed round begins with one step that is not timed, in which the backend builds its tables."""
         problem, race, before = self._problem, self._race, chains.state["steps"].sum()
-        record = race.records[problem.satellites, problem.blocks, problem.slices, len(chains.neighbours)]
+        record = race.records[problem.satellites, problem.blocks, problem.slices, problem.static, len(chains.earlier)]
         on_gpu = record.gpu_wins
         if record.rounds in _TIMED_ROUNDS:
             steps_a_second(self._cpu, chains, settings, _ONE_STEP)
