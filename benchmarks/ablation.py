@@ -17,7 +17,7 @@ _TRIALS = (
     ("mixed moves, against swaps alone", _SMALL, {"slices": 6, "steps": 20_000}, {}, {"move": "swap"}),
     ("adopting links from the next slices", _SMALL, {"slices": 30, "steps": 5000}, {"adoption": 0}, {}),
     ("spans that go as far as they can, 4 changes", _SMALL, _CAPPED, {"whole_spans": 0}, {}),
-    ("a soft cap, 4 changes", _SMALL, _CAPPED, {"strict_from": 0}, {}),
+    ("a soft cap, 4 changes", _SMALL, _CAPPED, {"strict_from": 1e-9}, {}),
     ("straight lines as a start", _LARGE, {"slices": 1, "steps": 15_000}, {"lines": False, "motifs": False}, {}),
     (
         "a shell's symmetry, `--static`",

@@ -186,7 +186,8 @@ class FirstStages:
     def tied_starts(self, stretch: Stretch, ahead: Sequence[SliceLinks]) -> list[SliceLinks]:
         """Every slice starts as near to the static plan as it may, unless lines do better in a large network.
 
-        After an earlier run, the way there may cost more than staying near that run's links.
+        After an earlier run, a large network has too many links to change for that, and may do better to stay near
+        that run's usual ones.
         """
         scenario, plans = self.scenario, []
 
@@ -199,6 +200,6 @@ class FirstStages:
                 plans.append(near(scenario.links_to_network(self.static)))
             if self._earlier.usual is not None and scenario.large:
                 plans.append(near(SliceLinks(self._earlier.usual)))
-        if not plans or (self._earlier.record and not scenario.large):
+        if not plans:
             plans.append(stretch.starts_in_turn(stretch.following(ahead), self.candidates))
         return plans[0] if len(plans) == 1 else min(plans, key=stretch.energy)

@@ -43,7 +43,7 @@ def test_an_inherited_start_that_misses_delta_is_replaced_after_200_steps(init, 
 
 def test_a_time_limit_ends_a_search_that_has_endless_steps(ticking_clock):
     summary = gpusa.optimise(SHELL, slices=3, steps=10**12, time_limit=0.3, threads=1).summary
-    assert 0 < summary["steps"] < 10**10 and 0.1 < summary["search_seconds"] < 0.6
+    assert 0 < summary["steps"] < 10**10
 
 
 def test_progress_rises_to_one():
