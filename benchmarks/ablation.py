@@ -21,8 +21,8 @@ _TRIALS = (
     ("straight lines as a start", _LARGE, {"slices": 1, "steps": 15_000}, {"lines": False, "motifs": False}, {}),
     (
         "a shell's symmetry, `--static`",
-        _LARGE,
-        {"slices": 24, "static": True, "steps": 60_000},
+        "walker:45:900/30/11@700",
+        {"slices": 48, "static": True, "steps": 60_000},
         {"symmetry": False},
         {},
     ),

@@ -39,7 +39,7 @@ CHAIN_STATE = np.dtype(
         ("target", np.int64),  # the chain stops once that is this low
         ("energy", np.int64),  # since the window was dealt
         ("best_energy", np.int64),  # of the best window without excess; NO_BEST until there is one
-        ("excess", np.int64),  # changes over the cap, into its slices and out of its last
+        ("excess", np.int64),  # changes over the cap, into its slices and the frozen ones around them
         # The pending edit.
         ("begin", np.int64),
         ("end", np.int64),
@@ -120,9 +120,11 @@ def on_windows(problem: Problem, chains: Chains, windows: Array, seeds: Array) -
     state = np.zeros((len(windows), copies), CHAIN_STATE)
     state["copy"], state["first"], state["last"] = np.arange(copies), windows[:, :1], windows[:, 1:]
     state["seed"], state["target"] = seeds[windows[:, 0]], -1
-    for own, (first, last) in zip(state, windows, strict=True):
+    # Every slice's excess counts in some window, a frozen one's too, or a plan over the cap could pass for the best.
+    over = (chains.slices["changes"] - problem.max_changes).clip(0)
+    for own, (first, last), counted in zip(state, windows, np.split(over, windows[:-1, 1] + 1, axis=1), strict=True):
         own["total"] = chains.slices["total"][:, first:last].sum(axis=1)
-        own["excess"] = (chains.slices["changes"][:, first : last + 1] - problem.max_changes).clip(0).sum(axis=1)
+        own["excess"] = counted.sum(axis=1)
     state["best_energy"][state["excess"] > 0] = NO_BEST
     return with_state(chains.neighbours, chains.neighbours.copy(), chains.slices, state.ravel())
 
