@@ -130,7 +130,8 @@ def _holds_positions(array: Array) -> bool:
 def _position_array(array: Array, label: str, unit: str | None) -> Array:
     """(slices, n, 3) in km."""
     require_memory(32 * array.size, f"Reading {label}", "Save fewer slices.")
-    points, n = array.reshape(-1, *array.shape[-2:]).astype(np.float64) * km_per(unit), array.shape[-2]
+    with np.errstate(invalid="ignore", over="ignore"):  # damaged numbers are named just below
+        points, n = array.reshape(-1, *array.shape[-2:]).astype(np.float64) * km_per(unit), array.shape[-2]
     check_heights(
         points.reshape(-1, 3), lambda row, why: InputError(f"{label}, slice {row // n}, satellite {row % n}: {why}")
     )
