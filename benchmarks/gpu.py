@@ -23,7 +23,6 @@ from tests.emulation import runtime
 
 _CLOCK_HZ = 2.52e9
 _ISSUES_A_CLOCK = 2  # of a multiprocessor; it has four schedulers, but half as many lanes for integers
-_DIVERGENCE = 3  # threads that propose take different moves, and wait for each other
 _LAUNCH_SECONDS, _BUS_BYTES_A_SECOND = 5e-6, 12e9
 _CORES = 16
 _SAMPLED_ROUNDS, _SAMPLED_STEPS = (6, 40), 600  # of each kind of round; most anneals have 64
@@ -50,9 +49,14 @@ def _device_seconds(costs: Path, sampled: Sampled) -> float:
     passes = np.split(rows, 1 + np.flatnonzero(np.diff(rows[:, 0]) < 0))
     for own in passes:
         deciding, tasks = (Cost(*own[own[:, 0] == is_task, 1:].T) for is_task in (0, 1))
-        clocks += _DIVERGENCE * deciding.waited.max() * max(1, sampled.width / 8 / RTX_4090.multiprocessors)
+        clocks += deciding.waited.max() * max(1, sampled.width / 8 / RTX_4090.multiprocessors)
         busy = scale * max(tasks.issued.sum() / _ISSUES_A_CLOCK, tasks.memory.sum()) / RTX_4090.multiprocessors
-        clocks += max(busy, scale * tasks.waited.sum() / sampled.layout.crews, tasks.waited.max(initial=0))
+        slowest = tasks.waited.max(initial=0)
+        if scale > 1 and slowest:  # of the device's many tasks, and not only of the few that were emulated
+            slowest = max(
+                slowest, np.quantile(Cost(*rows[rows[:, 0] == 1, 1:].T).waited, 1 - 1 / (scale * len(tasks.waited)))
+            )
+        clocks += max(busy, scale * tasks.waited.sum() / sampled.layout.crews, slowest)
     return clocks / _CLOCK_HZ + 2 * _LAUNCH_SECONDS * len(passes)
 
 

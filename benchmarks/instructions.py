@@ -23,13 +23,16 @@ _ARITHMETIC_WAIT, _SHARED_WAIT, _GLOBAL_WAIT = 5, 10, 100
 # In clocks of the unit that serves memory. Shared memory moves a word for each thread in one; conflicts double that.
 _CONFLICTS, _GLOBAL_ACCESS = 2, 4
 
+_DIVERGENCE = 3  # threads that propose take different moves, and wait for each other
+
 _LOOP = re.compile(r"\b(for \([^;]*;)([^;]*);")
 _FUNCTION = re.compile(r"(__device__|__global__|\[&\]|^decide\().*\{$")
 _UNROLLED = re.compile(r"< (\d|EDIT_SIZE|LANES)\b")
 # Each thread adds up its own costs. Threads run in order, so the last one to end a task writes them out.
 _COUNTER = """
 struct Costing {
-    double own[256][3];
+    double own[1024][3];
+    void begin() { own[threadIdx.x][0] = own[threadIdx.x][1] = own[threadIdx.x][2] = 0; }
     bool add(double issued, double memory, double waited) {
         own[threadIdx.x][0] += issued, own[threadIdx.x][1] += memory, own[threadIdx.x][2] += waited;
         return true;
@@ -117,11 +120,15 @@ def region_costs(source: str, kernel: str, architecture: int) -> dict[int, Cost]
 def with_counters(source: str, kernel: str, architecture: int) -> str:
     """For the emulation. It adds a line to $GPUSA_COSTS for each block of `decide`, and for each task."""
     lines = source.splitlines()
+    proposing = range(*(source[: source.index(text)].count("\n") + 1 for text in ("struct Stream", "void pass_steps")))
     for number, cost in (
         region_costs(source, "decide", architecture) | region_costs(source, kernel, architecture)
     ).items():
-        count, line = "costing.add({:g}, {:g}, {:g})".format(*cost), lines[number - 1]
+        charged = np.multiply(cost, _DIVERGENCE if number in proposing else 1)
+        count, line = "costing.add({:g}, {:g}, {:g})".format(*charged), lines[number - 1]
         in_loop = _LOOP.sub(lambda found, count=count: f"{found[1]} ({found[2].strip() or 1}) && {count};", line, 1)
         lines[number - 1] = in_loop if _LOOP.search(line) else f"{line} {count};"
     counted = re.sub(r"(do_task<Method>\(.*;)", r"\1 costing.end(1);", "\n".join(lines))
+    # A block that had nothing to do has written nothing out, and must not leave its costs to the next.
+    counted = re.sub(r"(__shared__ Job job;|__shared__ unsigned sums\[)", r"costing.begin(); \1", counted)
     return _COUNTER + re.sub(r"(job\.progress\[chain\] = progress;)", r"\1 costing.end(0);", counted)

@@ -10,7 +10,7 @@ struct Adder {
 
     __device__ unsigned sum(unsigned own) {
         turn = turn == 2 ? 0 : turn + 1;
-        atomicAdd(tallies + turn, own);
+        if (own) atomicAdd(tallies + turn, own);
         if (threadIdx.x == 0) tallies[turn == 2 ? 0 : turn + 1] = 0;
         __syncthreads();
         return tallies[turn];

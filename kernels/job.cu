@@ -5,7 +5,7 @@ constexpr int BLOCKS_AT_THE_FOCUS = 8;
 constexpr i64 NO_LIMIT = DISCONNECTED / 2;
 
 struct SliceState {
-    i64 total, links, changes, padding[5];
+    i64 total, links, changes, cap_price, padding[4];
 };
 
 struct ChainState {
@@ -19,6 +19,7 @@ struct ChainState {
 struct Proposal {
     int edit[EDIT_SIZE];
     i64 allowance, patience;
+    i64 share;  // of the allowance, for each part; rounded down
     int first_block;
     short begin, end, focus, kind;  // the kind is NONE where the chain has no move
 
@@ -29,8 +30,7 @@ struct Proposal {
         return begin + (focus - begin + place / blocks + (turn >= BLOCKS_AT_THE_FOCUS ? turn : 0)) % (end - begin);
     }
 
-    __device__ i64 share(int parts) const { return allowance / parts - (allowance % parts < 0); }  // rounded down
-    __device__ i64 most_change(int seen) const { return seen == end - begin ? allowance : share(end - begin) * seen + patience; }
+    __device__ i64 most_change(int seen) const { return seen == end - begin ? allowance : share * seen + patience; }
 
     // No edit, over these slices.
     __device__ void cover(int first, int last) {
@@ -44,6 +44,11 @@ struct Sample {
     i64 change, spread;
     int seen, rejected;
 
+    // The host's rule, without its slow division. A square root is rounded alike everywhere.
+    __device__ bool exceeds_margin(i64 excess) const {
+        return excess > 0 && (excess > spread || excess * 4 * (int)sqrt(64.0 * seen) > spread);
+    }
+
     __device__ void add(i64 part_change, const Proposal& proposal, int blocks) {
         if ((rejected = part_change == DISCONNECTED)) return;
         const int parts = proposal.parts(blocks);
@@ -51,8 +56,7 @@ struct Sample {
         if (seen == parts || !blocks) {
             rejected = change > (seen == parts ? proposal.allowance : proposal.most_change(seen));
         } else {
-            const int root = sqrt(64.0 * seen);  // a square root is rounded alike everywhere
-            rejected = change - proposal.share(parts) * seen > spread / (4 * root);
+            rejected = exceeds_margin(change - proposal.share * seen);
         }
     }
 };
@@ -63,7 +67,7 @@ struct Step {
     Sample sample;
     int first_slot, tasks;
 };
-static_assert(sizeof(Step) == 96, "resident.py makes room for it");
+static_assert(sizeof(Step) == 104, "resident.py makes room for it");
 
 // How far a chain has come since it last took a step.
 struct Progress {
@@ -96,6 +100,6 @@ struct Job {
     char* tables;
     i64 n, width, required_width, before_width, history, slice_count, copies, blocks, far, shift;
     i64 max_links, max_changes, change_price, is_static, scratch_bytes, table_bytes;
-    i64 chains, most_steps, most_tasks, mix_size, price, refund, penalty, toll, dwell, adoption, whole_spans, whole_adoptions;
+    i64 chains, most_steps, most_tasks, mix_size, refund, penalty, toll, dwell, adoption, whole_spans, whole_adoptions;
     double cooling, reach, patience;
 };

@@ -68,12 +68,12 @@ resident_delay_far(const Job* jobs, const Task* queue, unsigned* counters, int p
     score<Delay, false>(jobs, queue, counters, pass, scratch, kilobytes);
 }
 
-extern "C" __global__ void __launch_bounds__(WARP, 16)
+extern "C" __global__ void __launch_bounds__(SAMPLED_THREADS, 1)
 resident_sampled(const Job* jobs, const Task* queue, unsigned* counters, int pass, char* scratch, int kilobytes) {
     score<Sampled, true>(jobs, queue, counters, pass, scratch, kilobytes);
 }
 
-extern "C" __global__ void __launch_bounds__(WARP, 16)
+extern "C" __global__ void __launch_bounds__(SAMPLED_THREADS, 1)
 resident_sampled_far(const Job* jobs, const Task* queue, unsigned* counters, int pass, char* scratch, int kilobytes) {
     score<Sampled, false>(jobs, queue, counters, pass, scratch, kilobytes);
 }

@@ -113,6 +113,13 @@ struct Plan {
         return found;
     }
 
+    __device__ i64 price_of(const Proposal& proposal, Changes changes) const {
+        const i64 begin_price = slice(proposal.begin).cap_price;
+        const i64 end_price = slice(min((i64)proposal.end, job.slice_count - 1)).cap_price;
+        const i64 due = (job.change_price + begin_price) * changes.at_begin + (job.change_price + end_price) * changes.at_end;
+        return due - (job.refund * end_price >> 8) * changes.lost;
+    }
+
     __device__ int added_excess(int at, int added) const {
         const i64 over = added ? slice(at).changes - job.max_changes : 0;
         return max(over + added, 0LL) - max(over, 0LL);
@@ -274,8 +281,9 @@ __device__ inline void propose(const Plan& plan, int ahead, Proposal& proposal) 
         for (; ahead; --ahead) temperature *= job.cooling;
         const i64 rise = min(temperature * proposer.stream.exponential(), DISCONNECTED / 16.0);
         const i64 toll = job.toll * (proposal.end - proposal.begin);
-        const i64 due = job.price * (changes.at_begin + changes.at_end) - job.refund * changes.lost + job.penalty * excess;
-        proposal.allowance = rise - due - toll;
+        const i64 due = plan.price_of(proposal, changes) + job.penalty * excess;
+        const i64 allowance = proposal.allowance = rise - due - toll, parts = proposal.parts(job.blocks);
+        proposal.share = allowance / parts - (allowance % parts < 0);
         proposal.patience = min(temperature * job.patience, DISCONNECTED / 16.0);
         return;
     }

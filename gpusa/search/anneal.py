@@ -48,9 +48,8 @@ def start_state(job: Job, scorer: Scorer) -> AnnealState:
         state.hottest, state.log_drop, state.typical_change = temperatures(
             problem, scorer, chains, effort, mix, job.key
         )
-        state.cap_price = (
-            effort.tuning.first_cap_price * state.typical_change * (problem.max_changes != UNLIMITED and job.slices > 1)
-        )
+        if problem.max_changes != UNLIMITED and job.slices > 1:
+            chains.slices["cap_price"] = effort.tuning.first_cap_price * state.typical_change
     state.seconds = now() - began
     return state
 

@@ -21,7 +21,8 @@ SLICE_STATE = np.dtype(
         ("total", np.int64),
         ("links", np.int64),
         ("changes", np.int64),  # new links beyond the number lost from view, which is what the cap counts
-        ("padding", "S40"),
+        ("cap_price", np.int64),  # what the cap adds to the price of a new link here
+        ("padding", "S32"),
     ]
 )
 CHAIN_STATE = np.dtype(
@@ -71,8 +72,7 @@ class Round(NamedTuple):
 
     mix: Array  # the kinds of move to draw from
     cooling: float = 1.0  # the factor on the temperature at each step
-    price: int = 0  # of a new link; under a cap it is above the problem's
-    refund: int = 0  # of that price, for a link that is lost from view, since the cap lets it be replaced
+    refund: int = 0  # 256ths of the cap's price, for a link that is lost from view, since the cap lets it be replaced
     penalty: int = STRICT  # for each change over the cap
     toll: int = 0  # what an edit must gain in each slice, beyond the Metropolis rule
     dwell: int = 1  # so many steps share their focus and first block, whose distances then stay in the cache

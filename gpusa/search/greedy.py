@@ -62,7 +62,7 @@ def descend(job: Job, scorer: Scorer) -> SearchResult:
     """For a problem of one slice. As in the paper, a step is one swap taken, however many were scored."""
     began, problem, state = now(), job.problem, start_state(job._replace(effort=Effort(1, 0)), scorer)
     chains, chain = state.chains, state.chains.state[0]
-    settings = Round(np.zeros(0, np.int8), price=problem.change_price)
+    settings = Round(np.zeros(0, np.int8))
     work = new_workspace(problem.satellites, problem.width)
     while chain["status"] == RUNNING and job.effort.progress(chain["steps"], now() - began) < 1:
         edits, prices = _all_swaps(problem, chains, settings, links_of(chains.neighbours[0, 0]))

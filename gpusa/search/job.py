@@ -51,7 +51,6 @@ class AnnealState:
     hottest: Array = field(default_factory=lambda: np.zeros(0))
     log_drop: float = 0.0
     typical_change: float = 0.0
-    cap_price: float = 0.0  # what a cap adds to the price of a new link
     energy: int = 0  # of the plan as it was then
     best_energy: int = 0
     rounds: int = 0

@@ -18,7 +18,7 @@ _WIDE = 16  # chains
 _SEEDS, _RESAMPLING = 2, 3  # keep their random streams apart
 # Of the usual share. Hops hardly change with time, so slices that adopt more soon all freeze into one topology.
 _HOPS_ADOPTION = 0.125
-_PUSH_WHEN_STUCK = 0.3  # as if so much more of the cap were used
+_DEAREST = 1000  # the most that a cap adds to the price, in typical changes; the least is its inverse
 
 
 def deal_chains(job: Job, chains: Chains, number: int) -> Chains:
@@ -34,17 +34,25 @@ def deal_chains(job: Job, chains: Chains, number: int) -> Chains:
     return chains
 
 
-def _steered_price(job: Job, state: AnnealState) -> float:
-    """A cap alone would go to whichever changes are proposed first. A price keeps it for the best: it rises while the
-    cap is full, and falls while it is not.
+def _cap_price(state: AnnealState) -> float:
+    """That of a typical slice."""
+    return float(np.median(state.chains.slices["cap_price"][0]))
+
+
+def _steer_prices(job: Job, state: AnnealState) -> None:
+    """A cap alone would go to whichever changes are proposed first. A price keeps it for the best: it rises where the
+    cap is full, and falls where it is not. Next to links that are fixed, it may have to be far higher than elsewhere.
     """
-    problem, tuning = job.problem, job.effort.tuning
-    changes = state.chains.slices["changes"][0, 0 if len(problem.before) else 1 : job.slices]
-    used = (changes.mean() + 1) / (problem.max_changes + 1) if len(changes) else 0.0
-    stuck = job.progress(state) > tuning.strict_from and state.chains.state["excess"].any()  # it needs room to move to
-    return float(
-        state.cap_price * math.exp(tuning.steering * (max(used, 0) - tuning.cap_use + _PUSH_WHEN_STUCK * stuck))
-    )
+    problem, tuning, slices = job.problem, job.effort.tuning, state.chains.slices
+    counted = np.arange(0 if len(problem.before) else 1, min(job.slices + 1, problem.slices))
+    changes = slices["changes"][0, counted]
+    used = (changes + 1) / (problem.max_changes + 1)
+    nearness = np.exp(-abs(np.arange(problem.slices)[:, None] - counted) / tuning.price_reach)
+    around = np.maximum(nearness @ used / nearness.sum(axis=1), 0)
+    over = (nearness * (changes > problem.max_changes)).max(axis=1) * (job.progress(state) > tuning.strict_from)
+    factors = np.exp(tuning.steering * (around - tuning.cap_use + tuning.push * over))
+    most = _DEAREST * state.typical_change
+    slices["cap_price"] = np.clip(np.ceil(slices["cap_price"][0] * factors), most / _DEAREST**2, most)
 
 
 def _meet(job: Job, state: AnnealState) -> None:
@@ -59,8 +67,8 @@ def _meet(job: Job, state: AnnealState) -> None:
         if job.effort.chains > 1 and tuning.resampling and not (chains.state["status"] == REACHED).all():
             resample(chains, tuning.pressure, chains.state["seed"][:1] + np.uint64(_RESAMPLING * state.rounds))
         chains.earlier[:] = chains.neighbours
-    if state.cap_price:
-        state.cap_price = _steered_price(job, state)
+    if _cap_price(state):
+        _steer_prices(job, state)
 
 
 def _penalty(job: Job, state: AnnealState) -> int:
@@ -69,7 +77,7 @@ def _penalty(job: Job, state: AnnealState) -> int:
     """
     problem, tuning = job.problem, job.effort.tuning
     lenient = (
-        state.cap_price and problem.max_changes and not job.effort.toll and (job.cuts_move or job.effort.chains == 1)
+        _cap_price(state) and problem.max_changes and not job.effort.toll and (job.cuts_move or job.effort.chains == 1)
     )
     progress = job.progress(state) / tuning.strict_from
     if not lenient or progress >= 1:
@@ -91,8 +99,7 @@ def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, st
     return Round(
         mix=mix,
         cooling=cooling,
-        price=problem.change_price + int(state.cap_price),
-        refund=int(tuning.refund * state.cap_price),
+        refund=0 if problem.sampled else round(256 * tuning.refund),
         penalty=_penalty(job, state),
         toll=int(effort.toll * state.typical_change),
         dwell=max(1, min(steps // 4, tuning.dwell)) if problem.sampled else min(steps, 16),
@@ -109,9 +116,9 @@ def _heat(job: Job, state: AnnealState, slices: Array | int) -> Any:
     pay must not melt the plan.
     """
     tuning, problem = job.effort.tuning, job.problem
-    added = tuning.price_heat * problem.change_price + tuning.cap_heat * state.cap_price
+    added = tuning.price_heat * problem.change_price + tuning.cap_heat * _cap_price(state)
     if problem.sampled:
-        added = tuning.sampled_price_heat * problem.change_price + tuning.sampled_cap_heat * state.cap_price
+        added = tuning.sampled_price_heat * problem.change_price + tuning.sampled_cap_heat * _cap_price(state)
     return state.hottest[slices] + min(added, tuning.most_heat * state.typical_change) * (
         job.effort.initial_temperature is None
     )

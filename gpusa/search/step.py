@@ -87,7 +87,10 @@ def price_of_pending(problem: Problem, chains: Chains, chain: int, settings: Rou
         excess += added_excess(problem, chains, chain, state.end, at_end - lost)
         if excess > 0 and settings.penalty == STRICT:
             return REFUSED
-        due = settings.price * (at_begin + at_end) - settings.refund * lost + settings.penalty * excess
+        slices = chains.slices[state.copy]
+        begin_price, end_price = slices[state.begin].cap_price, slices[min(state.end, len(slices) - 1)].cap_price
+        due = (problem.change_price + begin_price) * at_begin + (problem.change_price + end_price) * at_end
+        due += settings.penalty * excess - (settings.refund * end_price >> 8) * lost
     return due if choose_terminals(problem, problem.terminal_mask, chains, chain, edit) else REFUSED
 
 

@@ -33,7 +33,7 @@ class Tuning:
     price_heat: float = 0.6  # of --change-cost
     cap_heat: float = 1.2  # of the price that keeps a cap
     sampled_price_heat: float = 0.2
-    sampled_cap_heat: float = 0.55
+    sampled_cap_heat: float = 0.7
     most_heat: float = 1.5  # that both add, in typical changes
 
     # Several chains on one window.
@@ -43,7 +43,7 @@ class Tuning:
     # The share of steps that take a link from another topology.
     adoption: float = 0.15
     span_adoption: float = 0.12  # where changes are limited
-    sampled_span_adoption: float = 0.25
+    sampled_span_adoption: float = 0.3
     wide_adoption: float = 0.6  # where there are many chains
 
     rounds: int = 64
@@ -59,7 +59,9 @@ class Tuning:
     first_cap_price: float = 0.18  # in typical changes
     cap_use: float = 0.99  # the price is steered so that this share of the cap is used
     steering: float = 0.4  # how fast
-    refund: float = 0.8  # of the price, for a link that is lost from view
+    price_reach: float = 3.0  # slices; a slice's price follows the use of the cap so far around it
+    push: float = 0.3  # at a slice that is still over the cap when that becomes hard: as if so much more were used
+    refund: float = 0.8  # of the price, for a link that is lost from view; a large network only gains links by it
     penalty: float = 0.5  # at first, in initial temperatures
     penalty_rise: float = 10.0
     strict_from: float = 0.85  # the progress from which the cap is a hard rule

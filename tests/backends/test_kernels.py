@@ -91,10 +91,10 @@ def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far
 
 
 @pytest.mark.slow
-def test_a_removed_barrier_in_a_warp_is_caught(machine, workers):
+def test_a_removed_barrier_in_a_wave_is_caught(machine, workers):
     """The votes and shuffles around it must not hide that."""
     machine.mode = "thread"
-    machine.rewrite = lambda source: re.sub(r"(\| TOUCHED;\s+)__syncwarp\(\);", r"\1", source)
+    machine.rewrite = lambda source: re.sub(r"__syncthreads\(\);(\s+if \(has_one\))", r"\1", source)
     own, held = with_every_limit(6, 18, sampled=True)
     with pytest.raises(BackendError, match="ThreadSanitizer: data race"):
         agrees(own, workers, start=held)
@@ -102,7 +102,7 @@ def test_a_removed_barrier_in_a_warp_is_caught(machine, workers):
 
 def test_the_kernels_use_only_warp_operations_that_the_emulation_models():
     used = set(re.findall(r"\w+_sync(?=\()|__syncwarp|__activemask|volatile", variants.kernel_source()))
-    assert used == {"__ballot_sync", "__shfl_sync", "__shfl_xor_sync", "__syncwarp"}
+    assert used == {"__ballot_sync", "__shfl_sync", "__shfl_xor_sync"}
 
 
 @pytest.mark.slow

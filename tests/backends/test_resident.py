@@ -80,7 +80,7 @@ def test_a_launch_is_short_and_that_changes_no_plan(machine, kind, workers, monk
     """Where a task may take as long as a launch may, each of the device's 8 crews gets only one."""
     with patch("gpusa.search.encoding.is_sampled", lambda *_: kind == "sampled"):
         own = random_problem(30, "delay" if kind == "sampled" else kind)
-    for seconds, most_tasks in ((0.25, 24), (1e-9, 8)):
+    for seconds, most_tasks in ((0.25, 48), (1e-9, 8)):
         monkeypatch.setattr("gpusa.backends.cuda.variants.LAUNCH_SECONDS", seconds)
         machine.tasks_dealt.clear()
         assert agrees(own, workers, 1, 64) and most_tasks // 3 < max(machine.tasks_dealt) <= most_tasks
@@ -119,8 +119,8 @@ def test_resident_steps_where_shared_memory_is_short(machine, kind, workspace, w
 
 
 def test_resident_steps_where_a_sampled_queue_does_not_fit(machine, workers):
-    machine.shared_optin = RESIDENT_STATIC_SHARED + 32 + 2 * 32
-    for n, kernel in ((32, "resident_sampled"), (33, "resident_sampled_far")):
+    machine.shared_optin = RESIDENT_STATIC_SHARED + 16 + 144 + 2 * 32
+    for n, kernel in ((31, "resident_sampled"), (32, "resident_sampled_far")):
         own, start = with_every_limit(6, n, sampled=True)
         assert agrees(own, workers, 1, 20, start=start) and machine.launched[-1][0] == kernel
 

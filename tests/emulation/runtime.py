@@ -242,7 +242,8 @@ class Runtime:
 
     def launchKernel(self, function, x, y, z, threads, y_threads, z_threads, shared, stream, parameters, extra):
         machine, name = self.machine, self._functions[function]
-        assert min(x, y, z, threads) >= 1 and max(y, z) <= 65535 and threads <= 256
+        assert min(x, y, z, threads) >= 1 and max(y, z) <= 65535
+        assert threads <= (512 if "resident_sampled" in name else 256)  # their launch bounds
         assert shared <= min(self.funcGetAttribute(0, function), machine.shared_optin - _STATIC_SHARED)
         kinds = parameter_types(kernel_source())[name.partition("<")[0]]
         pointers = (ctypes.c_void_p * len(kinds)).from_address(parameters)

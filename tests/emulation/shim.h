@@ -18,11 +18,14 @@
 #define DYNAMIC_SHARED(type, name) type* name = reinterpret_cast<type*>(dynamic_shared)
 #define __popcll __builtin_popcountll
 #define __popc __builtin_popcount
+#define __clz __builtin_clz
 using std::max;
 using std::min;
 
 // Relaxed, so that it orders nothing and hides no race.
 static unsigned atomicAdd(unsigned* sum, unsigned value) { return __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
+static void atomicAdd(unsigned long long* sum, unsigned long long value) { __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
+static unsigned atomicOr(unsigned* bits, unsigned value) { return __atomic_fetch_or(bits, value, __ATOMIC_RELAXED); }
 static void atomicMax(unsigned* most, unsigned value) {
     unsigned seen = __atomic_load_n(most, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(most, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
@@ -53,8 +56,9 @@ static thread_local int barrier_turn;
 static void __syncthreads() { pthread_barrier_wait(&barriers[barrier_turn ^= 1]); }
 
 // A vote or a shuffle waits for the warp, but orders no memory. So this waits by relaxed counts, and hides no race.
-static std::atomic<unsigned> arrivals;
+static std::atomic<unsigned> arrivals_by_warp[32];
 static void meet_warp() {
+    std::atomic<unsigned>& arrivals = arrivals_by_warp[threadIdx.x / 32];
     const unsigned complete = (arrivals.fetch_add(1, std::memory_order_relaxed) / 32 + 1) * 32;
     while (int(arrivals.load(std::memory_order_relaxed) - complete) < 0) std::this_thread::yield();
 }
@@ -92,7 +96,12 @@ __attribute__((noinline)) static void __syncthreads() {
     _longjmp(current_kernel && ++threadIdx.x < blockDim.x ? fibers[threadIdx.x]->resume : scheduler, 1);
 }
 
-static void meet_warp() { __syncthreads(); }
+// Each thread hands over to the next of its warp, and the last to the first.
+__attribute__((noinline)) static void meet_warp() {
+    if (_setjmp(fibers[threadIdx.x]->resume)) return;
+    threadIdx.x = threadIdx.x / 32 * 32 + (threadIdx.x + 1) % 32;
+    _longjmp(fibers[threadIdx.x]->resume, 1);
+}
 
 static void fiber_main() {
     for (;;) {
@@ -142,22 +151,19 @@ static int __syncthreads_or(int vote) {
     return votes[turn].load(std::memory_order_relaxed);
 }
 
-// Warp operations, for blocks that are one warp. Two sets of values take turns, so that one meeting is enough.
-static std::atomic<long long> offered[2][32];
-static int warp_turns[32];
-
-static void require_one_whole_warp(unsigned mask) {
-    if (blockDim.x == 32 && mask == 0xFFFFFFFF) return;
-    std::fputs("warp operations are modelled only where a block is one whole warp\n", stderr);
-    std::exit(3);
-}
+// Warp operations. Two sets of values take turns, so that one meeting is enough.
+static std::atomic<long long> offered[2][1024];
+static int warp_turns[1024];
 
 static const std::atomic<long long>* exchange(unsigned mask, long long own) {
-    require_one_whole_warp(mask);
+    if (blockDim.x % 32 || mask != 0xFFFFFFFF) {
+        std::fputs("warp operations are modelled only for whole warps\n", stderr);
+        std::exit(3);
+    }
     const int turn = warp_turns[threadIdx.x] ^= 1;
     offered[turn][threadIdx.x].store(own, std::memory_order_relaxed);
     meet_warp();
-    return offered[turn];
+    return offered[turn] + threadIdx.x / 32 * 32;
 }
 
 template <class Value>
@@ -167,7 +173,7 @@ static Value __shfl_sync(unsigned mask, Value own, int lane) {
 
 template <class Value>
 static Value __shfl_xor_sync(unsigned mask, Value own, int apart) {
-    return __shfl_sync(mask, own, threadIdx.x ^ apart);
+    return __shfl_sync(mask, own, threadIdx.x % 32 ^ apart);
 }
 
 static unsigned __ballot_sync(unsigned mask, bool vote) {
@@ -176,14 +182,9 @@ static unsigned __ballot_sync(unsigned mask, bool vote) {
     unsigned bits = 0;
 #else
     static unsigned bits;  // fibers run in order, so the first can count for all
-    if (threadIdx.x) return bits;
+    if (threadIdx.x % 32) return bits;
     bits = 0;
 #endif
     for (int lane = 0; lane < 32; ++lane) bits |= unsigned(all[lane].load(std::memory_order_relaxed)) << lane;
     return bits;
-}
-
-static void __syncwarp() {
-    require_one_whole_warp(0xFFFFFFFF);
-    __syncthreads();
 }

@@ -112,3 +112,14 @@ def test_one_huge_cost_does_not_flatten_the_others():
     source, options = "walker:53:220/20/3@1100", {"slices": 1, "steps": 3000}
     plain, penalised = (gpusa.optimise(source, **options, **own) for own in ({}, {"link_cost": cost}))
     assert penalised.figures["tau"][0] < 1.03 * plain.figures["tau"][0]
+
+
+def test_a_tight_cap_is_used_well_next_to_fixed_links():
+    """After an earlier run, and at the end of a stretch. Changes over the cap gather there, and if the search cannot
+    get rid of the last of them, its plan is no better than the static one.
+    """
+    terms = {"max_changes": 2, "steps": 12_000}
+    first = gpusa.optimise("globalstar", slices=40, **terms)
+    second = gpusa.optimise("globalstar", slices=120, after=first, **terms)
+    static = second.summary["baselines"]["static"]["mean_delay_ms"]
+    assert second.figures["mean_delay_ms"].reshape(-1, 20).mean(axis=1).max() < 0.94 * static

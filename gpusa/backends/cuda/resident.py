@@ -11,7 +11,7 @@ from gpusa.backends.cuda.gpu import Gpu
 from gpusa.backends.cuda.launcher import DeviceRound, job_type
 from gpusa.backends.cuda.memory import Arrays
 from gpusa.backends.cuda.variants import MOST_AHEAD, resident_layout
-from gpusa.graphs.sources import FAR
+from gpusa.graphs.sources import FAR, LANES
 from gpusa.search.chains import RUNNING, Chains, Round
 from gpusa.search.move_mix import searches_graph
 from gpusa.search.problem import Problem
@@ -19,14 +19,14 @@ from gpusa.search.problem import Problem
 _SCREEN_LINK_BITS = 11  # for the dearest link, which leaves room for paths seven times as long
 _MOST_TASKS = 2048  # of one chain in a pass
 _CONSTANTS = ("sight", "cost", "visible", "first_visible", "terminals", "required", "before", "sources")
-_TRY, _BUILD, _PROGRESS_FIELDS, _STEP_BYTES = 1, 3, 6, 96  # as in kernels/
+_TRY, _BUILD, _PROGRESS_FIELDS, _STEP_BYTES = 1, 3, 6, 104  # as in kernels/
 
 
 def can_stay_resident(problem: Problem, settings: Round) -> bool:
     """The device's copy of the step has no Dinic, and knows neither sectors nor ground sites as ends. Its table has
-    16 bits.
+    16 bits, and a lane for each of a satellite's slots and an edit's two new links.
     """
-    wide = problem.sampled and problem.far != FAR
+    wide = problem.sampled and (problem.far != FAR or problem.width + 2 > LANES)
     return not (searches_graph(problem, settings.mix) or problem.terminal_mask is not None or problem.ground or wide)
 
 

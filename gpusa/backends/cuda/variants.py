@@ -9,7 +9,7 @@ from gpusa.graphs.sources import LANES
 from gpusa.search.problem import Problem
 
 # These mirror the constants in kernels/.
-WARP, MOST_AHEAD = 32, 256
+WARP, MOST_AHEAD, SAMPLED_THREADS = 32, 256, 512
 SIDE = 16
 THREADS = SIDE * SIDE
 BLOCK = 64
@@ -35,11 +35,11 @@ RESIDENT_STATIC_SHARED = 64  # at most, of the kernels that do the tasks
 _RESERVED_SHARED = 1024  # by the driver, for each block
 _THREADS_BY_REGISTERS = 512  # of one multiprocessor, at 128 registers each
 _LEFT_TO_SYMMETRY = 4  # so few sources are not worth a warp
-_TASKS_FOR_A_CREW = 3  # in a pass, on average; they differ in length, and a few even that out
+_TASKS_FOR_A_MULTIPROCESSOR = 24  # in a pass, on average; they differ in length, and many even that out
 # Windows resets a GPU whose launch takes 2 s, and Ctrl-C must wait for one. The rest are estimates, on the slow side.
 LAUNCH_SECONDS = 0.25
 _INSTRUCTION_SECONDS = 20 / 1.5e9  # of a warp that waits for memory now and then
-_VISIT_SECONDS = 1e-6  # three reads of global memory, which wait for each other
+_WAVE_SECONDS, _VISITS_IN_A_WAVE = 2e-6, 4  # its reads of global memory wait for each other; a short queue fills none
 _MOST_VISITS = 20  # of each satellite in one task: its opening, a try that gives up, and a fresh start
 _HOP_INSTRUCTIONS = 600  # for one satellite and 128 sources, over all radii
 _PIVOT_INSTRUCTIONS = 3  # for one pair and one pivot
@@ -95,10 +95,10 @@ class _Needs(NamedTuple):
 
 def _needs(n: int, width: int, counts_hops: bool, blocks: int) -> _Needs:
     if blocks:
-        block, marks_and_queue = 2 * n * LANES, in_whole(n, 16) + 2 * n
-        return _Needs(
-            "resident_sampled", WARP, marks_and_queue, block, blocks * block, _MOST_VISITS * n * _VISIT_SECONDS
-        )
+        threads, block = min(SAMPLED_THREADS, in_whole(n, 2 * WARP)), 2 * n * LANES
+        workspace = 16 + in_whole(n, 128) * 9 // 8 + (2 << n.bit_length())  # its tallies, marks and queue
+        seconds = _MOST_VISITS * n / _VISITS_IN_A_WAVE * _WAVE_SECONDS
+        return _Needs("resident_sampled", threads, workspace, block, blocks * block, seconds)
     slots, side = 4 * n * in_whole(width, 4), in_whole(n, 4)
     if counts_hops:
         threads = min(THREADS, in_whole(-(-n // 4), WARP))
@@ -124,7 +124,7 @@ def resident_layout(n: int, width: int, counts_hops: bool, blocks: int, limits: 
         kernel=needs.kernel if is_shared else f"{needs.kernel}_far",
         threads=needs.threads,
         crews=crews,
-        tasks_in_a_pass=crews * min(_TASKS_FOR_A_CREW, in_time),
+        tasks_in_a_pass=min(limits.multiprocessors * _TASKS_FOR_A_MULTIPROCESSOR, crews * in_time),
         shared_bytes=shared,
         crew_kilobytes=-(-(needs.scratch_bytes + needs.workspace_bytes - shared) // 1024),
         scratch_bytes=needs.scratch_bytes,

@@ -307,8 +307,8 @@ class StartBuilder:
                 order = random.permutation(kept) if shuffled else kept
                 _add_in_order(problem, draft, np.ascontiguousarray(order, np.int32), self._edit)
             self._fill(draft, inherits, random)
-            # Wandering would break a large network's straight lines, and its anneal finds better uses for the links.
-            if draft.counts[_LINKS] < budget and not (inherits and problem.sampled):
+            # Wandering would break a large network's straight lines, or spend a cap on links that nobody wants.
+            if draft.counts[_LINKS] < budget and not (inherits and (problem.sampled or self._max_new < UNLIMITED)):
                 _use_up_budget(problem, draft, budget, stream, self._edit, scratch)
             # Most starts need neither that nor repair, and then neither is compiled.
             whole = problem.connectivity == 1 and not connected_parts(n, links_of(draft.neighbours)).any()
