@@ -18,11 +18,11 @@ _SHRINKING = 0.75  # steps fall with size to this power, as each gets dearer and
 # These are in slices' worth of steps.
 _EXTRA = 3  # for the whole run, which keeps a run of few slices from being starved
 _STATIC = 12  # for a static plan that is the result, or most of it
-_SMALL_BASELINE, _LARGE_BASELINE = 0.5, 3  # for one that is only a start
-_MOST_FOR_MODELS = 20
+_SMALL_BASELINE, _LARGE_BASELINE = 0.5, 3  # for one that is only a baseline, or a start that is soon forgotten
+_MOST_FOR_STARTS = 24  # of a large network, whose slices never get far from them
 _MENDING_SHARE = 0.3  # of the usual steps
-_SPANS_SHARE = 0.7  # of the usual steps in a small network, where an accepted edit is tried in several slices
-_BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.6  # of the whole, at most
+_SPANS_SHARE = 0.7  # of the usual steps, where an accepted edit is tried in several slices
+_BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.8  # of the whole, at most
 
 
 def default_chains(scenario: Scenario, search: SearchOptions) -> int:
@@ -76,6 +76,11 @@ class Budget:
         """Less than 1 in the largest networks, whose extra effort would take too long."""
         return min(_LARGE / self.scenario.n, 1)
 
+    @property
+    def _for_starts(self) -> float:
+        """Slices' worth of steps for the static plan or the model slices, where a large network starts from them."""
+        return max(_EXTRA, min(_MOST_FOR_STARTS, self.scenario.network.slices / 2) * self._size)
+
     def static_plan(self) -> Effort:
         """For `--static`."""
         steps = self.search.fixed_steps
@@ -89,7 +94,8 @@ class Budget:
             as_static = replace(self, chains=self.search.chains or max(self.chains, usual))
             return replace(as_static.static_plan(), seconds=self._share_of_time(0.5))
         steps, share = self.search.fixed_steps, _START_SHARE if limits_changes else _BASELINE_SHARE
-        short = self._per_chain(_LARGE_BASELINE if self.scenario.large else _SMALL_BASELINE)
+        if_large = self._for_starts if limits_changes else _LARGE_BASELINE
+        short = self._per_chain(if_large if self.scenario.large else _SMALL_BASELINE)
         if steps is not None:
             short = max(int(min(short, share * self.scenario.network.slices * steps)), steps * limits_changes)
         own = self._effort(short, self._share_of_time(share))
@@ -100,8 +106,8 @@ class Budget:
         slices = self.scenario.network.slices
         if self.search.fixed_steps is not None:
             return self.search.fixed_steps * slices
-        extra = max(_EXTRA, min(_MOST_FOR_MODELS, slices / 2) * self._size * with_models)
-        own = _SPANS_SHARE if self.search.limits_changes(self.scenario.options) and not self.scenario.large else 1
+        extra = self._for_starts if with_models else _EXTRA
+        own = _SPANS_SHARE if self.search.limits_changes(self.scenario.options) else 1
         return slices * self._per_chain(own + extra * (self.search.init != "random") / slices)
 
     def models(self, count: int) -> Effort:
