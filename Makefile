@@ -5,7 +5,7 @@ SOURCE ?= iridium
 CUDA ?= $(shell (ls -d .venv/lib/*/site-packages/cupy_cuda*; nvidia-smi) 2>/dev/null | grep -q 'cuda12x\|CUDA Version: 12' && echo 12 || echo 13)
 TEST_CUDA = $(shell test "$$(uname)" = Linux && echo ,test-cuda$(CUDA))
 
-.PHONY: run cuda test test-slow test-lowest lint bench
+.PHONY: run cuda test test-slow test-thorough test-lowest lint bench
 
 run: .venv/installed
 	.venv/bin/gpusa run $(SOURCE) $(ARGS)
@@ -15,17 +15,20 @@ cuda: .venv/installed
 	.venv/bin/pip install --quiet --editable ".[cuda$(CUDA)]"
 
 test: .venv/installed-dev
-	.venv/bin/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	.venv/bin/pytest -n 2 --dist worksteal -m "not slow and not thorough" $(ARGS)
 
 test-slow: .venv/installed-dev
-	.venv/bin/pytest -n 2 --dist worksteal -m slow $(ARGS)
+	.venv/bin/pytest -n 2 --dist worksteal -m "slow and not thorough" $(ARGS)
+
+test-thorough: .venv/installed-dev
+	.venv/bin/pytest -n 2 --dist worksteal -m thorough $(ARGS)
 
 # gpusa's own requirements and JAX at their lower bounds, in an environment of its own.
 test-lowest:
 	$(PYTHON) -m venv .venv/lowest
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p; s/^jax = ."jax>=\(.*\)".$$/jax==\1/p' pyproject.toml > .venv/lowest/versions.txt
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/versions.txt --editable ".[dev]"
-	.venv/lowest/bin/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	.venv/lowest/bin/pytest -n 2 --dist worksteal -m "not slow and not thorough" $(ARGS)
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

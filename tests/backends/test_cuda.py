@@ -199,7 +199,7 @@ def test_doctors_cases_reach_every_kernel_variant(machine, workers):
     assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_doctors_own_cases_pass_on_the_cpu(cli, monkeypatch):
     monkeypatch.setattr(doctor, "TIMING_SECONDS", 0.05)
     usable = doctor.availability

@@ -14,7 +14,11 @@ from gpusa.planning.planner import Planner
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
-@pytest.mark.parametrize("command", COMMANDS, ids=["iridium", "starlink", "sweep"])
+@pytest.mark.parametrize(
+    "command",
+    [COMMANDS[0], pytest.param(COMMANDS[1], marks=pytest.mark.thorough), COMMANDS[2]],
+    ids=["iridium", "starlink", "sweep"],
+)
 def test_a_plain_command_fills_the_device(machine, command, monkeypatch):
     """Crews take their first tasks by number, and blocks go to the multiprocessors in turn. So a pass with 128 tasks
     reaches them all. A round from the middle of each stage is emulated, and weighs as much as the stage's steps. All of

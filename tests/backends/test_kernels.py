@@ -69,8 +69,15 @@ def test_kernels_are_clean_under_the_sanitisers(machine, sanitiser, workers):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sanitiser", ["thread", "address"])
-@pytest.mark.parametrize("far", [False, True])
+@pytest.mark.parametrize(
+    ("sanitiser", "far"),
+    [
+        ("thread", False),
+        ("address", False),
+        ("address", True),
+        pytest.param("thread", True, marks=pytest.mark.thorough),
+    ],
+)
 def test_resident_kernels_are_clean_under_the_sanitisers(machine, sanitiser, far, workers):
     sanitised(machine, sanitiser)
     machine.shared_optin = variants.RESIDENT_STATIC_SHARED if far else machine.shared_optin

@@ -102,8 +102,17 @@ def test_another_seed_gives_another_plan():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("kind", ["one slice", "static", "spans"])
+@pytest.mark.parametrize(
+    ("kind", "weighted"),
+    [
+        ("static", True),
+        ("spans", False),
+        *(
+            pytest.param(*each, marks=pytest.mark.thorough)
+            for each in (("one slice", False), ("one slice", True), ("static", False), ("spans", True))
+        ),
+    ],
+)
 def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, kind, monkeypatch):
     monkeypatch.setattr("gpusa.search.encoding.is_sampled", lambda *_: True)
     monkeypatch.setattr("gpusa.backends.cpu.scorer._SATELLITES_PER_MEMBER", 10)

@@ -81,7 +81,7 @@ def test_jax_leaves_the_callers_configuration_and_lowers_for_cuda(workers):
         assert jax.export.export(jax.jit(score), platforms=["cuda"])(*arguments).out_avals[-1].dtype == np.int64
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="this processor is the other kind already")
 def test_the_cpu_backend_is_right_without_wide_vectors():
     """Compiled for the plainest x86-64, whose 128-bit vectors are what ARM has too."""

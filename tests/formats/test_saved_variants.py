@@ -134,7 +134,7 @@ def garbled(content, random):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
 def test_cut_shuffled_and_garbled(name, tmp_path):

@@ -98,7 +98,7 @@ def test_a_split_network_carries_nothing():
     assert summary["throughput_gbps"] == summary["throughput_bound_gbps"] == summary["shortest_path_gbps"] == 0
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_price_on_congestion_buys_throughput():
     network, terms = (
         gpusa.load("walker:53:120/12/5@1200", slices=1),

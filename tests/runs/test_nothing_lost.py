@@ -85,7 +85,13 @@ def damages(record, path=()):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("command", ["report run", "export run --format hypatia", "run --resume --out run"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "export run --format hypatia",
+        *(pytest.param(each, marks=pytest.mark.thorough) for each in ("report run", "run --resume --out run")),
+    ],
+)
 def test_any_damage_to_the_manifest_is_named_or_harmless(command, cli, monkeypatch):
     monkeypatch.setattr("gpusa.report.page.run_charts", lambda run: {})  # they are slow, and need only the slices
     cli(LINE)
