@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from gpusa.scenario.network import shell_of
 from gpusa.scenario.scenario import Scenario
 from gpusa.search.schedule import Effort
 from gpusa.search.tuning import Tuning
@@ -94,7 +95,9 @@ class Budget:
             as_static = replace(self, chains=self.search.chains or max(self.chains, usual))
             return replace(as_static.static_plan(), seconds=self._share_of_time(0.5))
         steps, share = self.search.fixed_steps, _START_SHARE if limits_changes else _BASELINE_SHARE
-        if_large = self._for_starts if limits_changes else _LARGE_BASELINE
+        # A shell's symmetric design gains nothing from more steps than `--static` has.
+        as_start = min(self._for_starts, _STATIC) if shell_of(self.scenario.network) else self._for_starts
+        if_large = as_start if limits_changes else _LARGE_BASELINE
         short = self._per_chain(if_large if self.scenario.large else _SMALL_BASELINE)
         if steps is not None:
             short = max(int(min(short, share * self.scenario.network.slices * steps)), steps * limits_changes)

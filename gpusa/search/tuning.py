@@ -33,7 +33,7 @@ class Tuning:
     price_heat: float = 0.6  # of --change-cost
     cap_heat: float = 1.2  # of the price that keeps a cap
     sampled_price_heat: float = 0.2
-    sampled_cap_heat: float = 0.7
+    sampled_cap_heat: float = 0.55
     most_heat: float = 1.5  # that both add, in typical changes
 
     # Several chains on one window.
@@ -43,7 +43,7 @@ class Tuning:
     # The share of steps that take a link from another topology.
     adoption: float = 0.15
     span_adoption: float = 0.12  # where changes are limited
-    sampled_span_adoption: float = 0.3
+    sampled_span_adoption: float = 0.25
     wide_adoption: float = 0.6  # where there are many chains
 
     rounds: int = 64
