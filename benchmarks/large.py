@@ -37,7 +37,8 @@ def starlink() -> Table:
 
 def memory() -> Table:
     """Memory does not depend on the steps, so these runs take few."""
-    return Table(_HEADER, [_row("starlink", "--max-changes 100 --steps 500", slices) for slices in (100, 1000)])
+    rows = [_row("starlink", "--max-changes 100 --steps 500", slices) for slices in (100, 1000)]
+    return Table([*_HEADER[:2], _HEADER[-1]], [[*row[:2], row[-1]] for row in rows])
 
 
 def real_shell() -> Table:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -153,7 +154,11 @@ class FirstStages:
             prepared.append(self._repeats.renamed(index, {number: each.links for number, each in self.models.items()}))
         found += [scenario.from_network(self.scenario.to_network(each)) for each in prepared]
         wants_lines = self.tuning.lines and (scenario.rule_titles or for_a_model or not self._repeats)
-        return found + (straight_lines(scenario, instance.view) if wants_lines else [])
+        lines = straight_lines(scenario, instance.view) if wants_lines else []
+        # A rule may cut the lines where only a motif's links go on, such as those within a plane near the poles.
+        motifs = [scenario.from_network(self.scenario.to_network(each)) for each in self._motif()]
+        mixed = [np.vstack(each) for each in product(motifs, lines)] if scenario.rule_titles else []
+        return found + lines + mixed
 
     @cached_property
     def models(self) -> dict[int, SliceLinks]:
