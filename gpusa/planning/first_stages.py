@@ -155,10 +155,11 @@ class FirstStages:
         found += [scenario.from_network(self.scenario.to_network(each)) for each in prepared]
         wants_lines = self.tuning.lines and (scenario.rule_titles or for_a_model or not self._repeats)
         lines = straight_lines(scenario, instance.view) if wants_lines else []
+        if not scenario.rule_titles:
+            return found + lines
         # A rule may cut the lines where only a motif's links go on, such as those within a plane near the poles.
         motifs = [scenario.from_network(self.scenario.to_network(each)) for each in self._motif()]
-        mixed = [np.vstack(each) for each in product(motifs, lines)] if scenario.rule_titles else []
-        return found + lines + mixed
+        return found + lines + [np.vstack(each) for each in product(motifs, lines)]
 
     @cached_property
     def models(self) -> dict[int, SliceLinks]:

@@ -115,10 +115,10 @@ def _heat(job: Job, state: AnnealState, slices: Array | int) -> Any:
     """The initial temperature. A new link's price is a barrier of its own, and adds to it; but a price that nothing can
     pay must not melt the plan.
     """
-    tuning, problem = job.effort.tuning, job.problem
-    added = tuning.price_heat * problem.change_price + tuning.cap_heat * _cap_price(state)
+    tuning, problem, cap_price = job.effort.tuning, job.problem, _cap_price(state)
+    added = tuning.price_heat * problem.change_price + tuning.cap_heat * cap_price
     if problem.sampled:
-        added = tuning.sampled_price_heat * problem.change_price + tuning.sampled_cap_heat * _cap_price(state)
+        added = tuning.sampled_price_heat * problem.change_price + tuning.sampled_cap_heat * cap_price
     return state.hottest[slices] + min(added, tuning.most_heat * state.typical_change) * (
         job.effort.initial_temperature is None
     )
