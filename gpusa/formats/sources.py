@@ -16,7 +16,7 @@ from gpusa.formats import memory
 from gpusa.formats.archives import Blob, is_about_the_data, is_hidden, read_blobs
 from gpusa.formats.content import Content, Positions, Sliced
 from gpusa.formats.orbits import gmat, keplerian, oem, omm, sp3, starlink, stk_ephemeris, tle
-from gpusa.formats.slices import matlab, matrices, positions, slice_files, stk_reports
+from gpusa.formats.slices import matlab, matrices, pass_tables, positions, slice_files, stk_reports
 from gpusa.formats.slices.graphs import read_graphs
 from gpusa.formats.slices.matrices import Matrices
 from gpusa.formats.text import Document, document_of, excerpt
@@ -39,6 +39,7 @@ _READERS: tuple[tuple[str, Callable[[Document, SourceOptions], Content | None]],
     ("Keplerian elements", keplerian.read_keplerian),
     ("positions", positions.read_position_table),
     ("visible links", slice_files.read_link_table),
+    ("passes", pass_tables.read_pass_table),
     ("positions", positions.read_satnetwork_positions),
     ("matrices", matrices.read_matrix_text),
 )
@@ -66,7 +67,7 @@ def _from_text(document: Document, options: SourceOptions, notes: list[str]) -> 
     raise document.error(
         number,
         f"no known format begins with {excerpt(line)}. gpusa reads TLE, OMM, OEM, SP3, STK's files, matrices, and "
-        "tables of elements, of slice,satellite,x,y,z or of slice,a,b,km. "
+        "tables of elements, of slice,satellite,x,y,z, of slice,a,b,km or of a,b,start,stop. "
         "If this was a download, it may be an error message.",
     )
 

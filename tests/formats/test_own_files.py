@@ -112,6 +112,13 @@ def test_a_wrong_checksum_needs_the_option(load):
     assert "wrong checksum" in load(wrong, ignore_checksums=True).warnings[0]
 
 
+def test_text_after_the_checksum_is_passed_over(load):
+    lines = [f"{line}   0.0  1440.0" if line.startswith("2 ") else line for line in samples.tle().splitlines()]
+    network = load("\n".join(lines))
+    assert "after the checksum" in network.warnings[0]
+    assert (network.positions(0) == load(samples.tle()).positions(0)).all()
+
+
 def test_a_tables_times_set_the_slices(cli):
     Path("points.csv").write_text(
         by_time(["time", "satellite", "x", "y", "z"], true_positions(TIMES), lambda t: stamp(t / 2))

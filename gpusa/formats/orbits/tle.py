@@ -46,6 +46,9 @@ class _Reader:
         error = self._document.error
         if line[0] != expected:
             raise error(number, f"expected line {expected} of an element set, found {excerpt(line)}.")
+        if line[_LENGTH : _LENGTH + 1].isspace() and _FIELDS[expected].fullmatch(line[:_LENGTH]):
+            self._flaws["more text after the checksum"] += 1
+            line = line[:_LENGTH]
         found = _FIELDS[expected].fullmatch(line)
         in_columns = all(line[column : column + 1] == "." for column in _POINTS[expected])
         if len(line) < _LENGTH - 1 and (in_columns or not found):

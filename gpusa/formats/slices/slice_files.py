@@ -91,6 +91,14 @@ def indices_of(table: Table, labels: list[str]) -> tuple[list[str], Array]:
     return names, np.array([index[label] for label in labels], np.int32)
 
 
+def link_lengths_km(table: Table, column: str, unit: str | None) -> Array:
+    """Without positions the unit cannot be checked, but no network of Earth satellites has typical links this long."""
+    km = table.lengths_km(column, unit, 0)
+    if km.max() > LONGEST_KM or (unit is None and np.median(km) > 200_000):
+        raise table.error(int(km.argmax()), f"{km.max():,.0f} km looks like metres. Give --length-unit m (or km).")
+    return km
+
+
 def read_link_table(document: Document, options: SourceOptions) -> Sliced | None:
     table, unit = find_table(document, {**SLICE_COLUMN, **END_COLUMNS, **LENGTH_COLUMN}), options.length_unit
     if table is None:
@@ -98,12 +106,9 @@ def read_link_table(document: Document, options: SourceOptions) -> Sliced | None
     names, ends = indices_of(
         table, [end for row in zip(table.labels("a"), table.labels("b"), strict=True) for end in row]
     )
-    pairs, km = np.sort(ends.reshape(-1, 2), axis=1), table.lengths_km("km", unit, 0)
+    pairs, km = np.sort(ends.reshape(-1, 2), axis=1), link_lengths_km(table, "km", unit)
     for row in np.flatnonzero(pairs[:, 0] == pairs[:, 1])[:1]:
         raise table.error(row, "a satellite cannot link to itself. Remove the row.")
-    # Without positions the unit cannot be checked, but no network of Earth satellites has typical links this long.
-    if km.max() > LONGEST_KM or (unit is None and np.median(km) > 200_000):
-        raise table.error(int(km.argmax()), f"{km.max():,.0f} km looks like metres. Give --length-unit m (or km).")
     slices = []
     for rows in rows_by_slice(table):
         unique, first, back = np.unique(pairs[rows], axis=0, return_index=True, return_inverse=True)

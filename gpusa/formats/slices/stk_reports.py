@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from datetime import datetime
 from functools import cache
 from itertools import pairwise
@@ -14,7 +14,7 @@ from gpusa.arrays import Array
 from gpusa.formats.content import Pass
 from gpusa.formats.orbits.segments import Frame, segments_of
 from gpusa.formats.slices.positions import AXES, GEOGRAPHIC, points_of, times_of
-from gpusa.formats.slices.slice_files import SATELLITE_COLUMN
+from gpusa.formats.slices.slice_files import SATELLITE_COLUMN, link_lengths_km
 from gpusa.formats.tables import Columns, Table, column_places, is_number
 from gpusa.formats.text import Document, excerpt
 from gpusa.orbits.earth import DAY, PAPER_START, seconds_of
@@ -97,11 +97,14 @@ def _sections(document: Document) -> Iterator[_Section]:
 
 
 def _times(table: Table, column: str, options: SourceOptions) -> Array:
-    """In UTC. Times from the scenario's epoch count from --start."""
-    if table.unit(column) not in _SECONDS_IN:
-        return times_of(table, column, options.date_order)[0]
-    epoch = seconds_of(datetime.fromisoformat(options.start)) if options.start else PAPER_START
-    return epoch + table.numbers(column, -1e9, 1e9) * _SECONDS_IN[table.unit(column)]
+    """In UTC. Times that are no dates count from --start."""
+    if table.unit(column) in _SECONDS_IN:
+        times, are_dates = table.numbers(column, -1e9, 1e9) * _SECONDS_IN[table.unit(column)], False
+    else:
+        times, are_dates = times_of(table, column, options.date_order)
+    if are_dates:
+        return times
+    return times + (seconds_of(datetime.fromisoformat(options.start)) if options.start else PAPER_START)
 
 
 def _ephemerides(document: Document, sections: list[_Section], options: SourceOptions) -> list[Ephemeris]:
@@ -146,10 +149,10 @@ def _object(label: str) -> tuple[str, bool]:
     return re.sub(r"^(From|To) \w+ ", "", label).rpartition("/")[2], False
 
 
-def _passes(document: Document, sections: list[_Section], options: SourceOptions) -> Iterator[Pass]:
-    pair = _pair_in([document.stem]) if len(sections) == 1 or "range" in sections[0].table.places else None
-    headings = "\n".join([document.stem, *(title for each in sections for title in each.titles)])
-    ground = set(re.findall(rf"\b(?:{_GROUND})-(\S+?)(?=-To-|-Sensor-|[,:\s]|$)", headings))
+def passes_in(
+    table: Table, ends: Sequence[tuple[str, str]], options: SourceOptions, ground: Container[str] = ()
+) -> Iterator[Pass]:
+    """From rows of a start and a stop, or of a time and a range. `ends` has the two objects of each row."""
 
     @cache
     def ends_of(labels: tuple[str, str]) -> tuple[tuple[str, str], tuple[str, str], tuple[str, ...]]:
@@ -165,6 +168,22 @@ def _passes(document: Document, sections: list[_Section], options: SourceOptions
         names, as_written, on_the_ground = ends_of(labels)
         return Pass(names, times, km, as_written, on_the_ground)
 
+    if "range" not in table.places:
+        spans = np.column_stack([_times(table, column, options) for column in ("start", "stop")])
+        for row in np.flatnonzero(spans[:, 1] < spans[:, 0])[:1]:
+            raise table.error(row, "this access stops before it starts.")
+        yield from (new_pass(own, span, None) for own, span in zip(ends, spans, strict=True))
+        return
+    times, km = _times(table, "time", options), link_lengths_km(table, "range", options.length_unit)
+    steps, same_pair = np.diff(times), np.array([a == b for a, b in pairwise(ends)], bool)
+    breaks = np.flatnonzero((steps <= 0) | (steps > _GAP * np.median(steps if len(steps) else 0)) | ~same_pair) + 1
+    yield from (new_pass(ends[rows[0]], times[rows], km[rows]) for rows in np.split(np.arange(len(times)), breaks))
+
+
+def _passes(document: Document, sections: list[_Section], options: SourceOptions) -> Iterator[Pass]:
+    pair = _pair_in([document.stem]) if len(sections) == 1 or "range" in sections[0].table.places else None
+    headings = "\n".join([document.stem, *(title for each in sections for title in each.titles)])
+    ground = set(re.findall(rf"\b(?:{_GROUND})-(\S+?)(?=-To-|-Sensor-|[,:\s]|$)", headings))
     for titles, table in sections:
         pair = _pair_in(titles) or pair
         if {"from", "to"} <= table.places.keys():
@@ -177,16 +196,7 @@ def _passes(document: Document, sections: list[_Section], options: SourceOptions
             )
         else:
             ends = [pair] * len(table.rows)
-        if "range" not in table.places:
-            spans = np.column_stack([_times(table, column, options) for column in ("start", "stop")])
-            for row in np.flatnonzero(spans[:, 1] < spans[:, 0])[:1]:
-                raise table.error(row, "this access stops before it starts.")
-            yield from (new_pass(own, span, None) for own, span in zip(ends, spans, strict=True))
-            continue
-        times, km = _times(table, "time", options), table.lengths_km("range", options.length_unit, 0)
-        steps, same_pair = np.diff(times), np.array([a == b for a, b in pairwise(ends)], bool)
-        breaks = np.flatnonzero((steps <= 0) | (steps > _GAP * np.median(steps if len(steps) else 0)) | ~same_pair) + 1
-        yield from (new_pass(ends[rows[0]], times[rows], km[rows]) for rows in np.split(np.arange(len(times)), breaks))
+        yield from passes_in(table, ends, options, ground)
 
 
 def read_stk_report(document: Document, options: SourceOptions) -> list[Ephemeris] | list[Pass] | None:
