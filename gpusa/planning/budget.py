@@ -24,6 +24,7 @@ _MOST_FOR_STARTS = 24  # of a large network, whose slices never get far from the
 _MENDING_SHARE = 0.3  # of the usual steps
 _SPANS_SHARE = 0.7  # of the usual steps, where an accepted edit is tried in several slices
 _BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.8  # of the whole, at most
+_POOR_MODEL_SHARE = 0.35  # where the Sun or the terminals' sectors cut many links of every copy
 
 
 def default_chains(scenario: Scenario, search: SearchOptions) -> int:
@@ -114,7 +115,9 @@ class Budget:
         return slices * self._per_chain(own + extra * (self.search.init != "random") / slices)
 
     def models(self, count: int) -> Effort:
-        return self._effort(_MODEL_SHARE * self._steps_of_the_run(True) / count, self._share_of_time(_MODEL_SHARE))
+        hardware = self.scenario.hardware
+        share = _POOR_MODEL_SHARE if hardware.numbered or "sun_exclusion_deg" in hardware.limits else _MODEL_SHARE
+        return self._effort(share * self._steps_of_the_run(True) / count, self._share_of_time(share))
 
     def slice_steps(self, first_stage: int, models: int) -> int:
         """Per chain, given the steps that all chains took in those stages."""

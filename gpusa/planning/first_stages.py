@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from itertools import product
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from gpusa.planning.engine import Engine, sharing_time
 from gpusa.planning.lasting import LastingLinks, find_lasting
 from gpusa.planning.progress import FIGURES_SHARE, Progress
 from gpusa.planning.repeats import Repeats
-from gpusa.planning.starts import straight_lines
+from gpusa.planning.starts import also_between_motifs, straight_lines
 from gpusa.planning.static import StaticSearch, sees_all_pairs
 from gpusa.planning.stretch import Stretch
 from gpusa.scenario import feasibility
@@ -64,6 +63,12 @@ class FirstStages:
         wanted = self.approach.own_starts and self.tuning.motifs and self.scenario.objective.likes_lines
         return [self._regular["motif"].links] if wanted and "motif" in self._regular else []
 
+    @property
+    def _starts_from_static(self) -> bool:
+        """Where any link may change, a large network anneals better from straight lines, even if they start worse."""
+        has_lines = self.scenario.large and self.scenario.objective.likes_lines
+        return self.approach.whole_plan and (self.approach.has_spans or not has_lines)
+
     def _find_static(self, effort: Effort, share: float) -> Sequence[SliceLinks]:
         """One plan, or none."""
         scenario, search, lasting = self.scenario, self.search, self.lasting
@@ -88,16 +93,14 @@ class FirstStages:
     @cached_property
     def static(self) -> SliceLinks | None:
         """The first stage. In the paper's method it is only a baseline, and so is not counted among the steps."""
-        scenario, effort = self.scenario, None
-        # Where any link may change, straight lines start a large network better.
-        starts = self.approach.limits_changes or not (scenario.large and scenario.objective.likes_lines)
+        effort = None
         if self.search.static:
             effort = self.budget.static_plan()
         elif self._earlier.overlap:  # its links are the start
             pass
         elif self._slices == 1:
             effort = self.budget.stretch(self.budget.slice_steps(0, 0), 1, 0) if self._suits_lifts() else None
-        elif (self.approach.whole_plan and (starts or self._regular)) or (self.with_baselines and self._regular):
+        elif self._starts_from_static or (self.with_baselines and self._regular):
             limited = self.approach.limits_changes and self.approach.whole_plan
             effort = self.budget.first_stage(limited, limited and self._changes_are_scarce())
             effort = effort if self.approach.whole_plan else Effort(1, effort.steps, effort.seconds)
@@ -149,17 +152,14 @@ class FirstStages:
             return found
         if previous is None:
             found += map(scenario.from_network, [*given[-1:], *(each.links for each in self._earlier.history[-1:])])
-        prepared = [self.static.links] if self.approach.whole_plan and self.static else self._motif()
+        prepared = [self.static.links] if self._starts_from_static and self.static else self._motif()
         if self._repeats and not for_a_model:
             prepared.append(self._repeats.renamed(index, {number: each.links for number, each in self.models.items()}))
         found += [scenario.from_network(self.scenario.to_network(each)) for each in prepared]
         wants_lines = self.tuning.lines and (scenario.rule_titles or for_a_model or not self._repeats)
         lines = straight_lines(scenario, instance.view) if wants_lines else []
-        if not scenario.rule_titles:
-            return found + lines
-        # A rule may cut the lines where only a motif's links go on, such as those within a plane near the poles.
-        motifs = [scenario.from_network(self.scenario.to_network(each)) for each in self._motif()]
-        return found + lines + [np.vstack(each) for each in product(motifs, lines)]
+        motifs = [scenario.from_network(self.scenario.to_network(each)) for each in self._motif() if lines]
+        return found + also_between_motifs(scenario, lines, motifs)
 
     @cached_property
     def models(self) -> dict[int, SliceLinks]:

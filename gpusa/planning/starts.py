@@ -1,6 +1,8 @@
 """One slice's start: the best of the candidates, made to keep every limit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -52,20 +54,23 @@ def straight_lines(scenario: Scenario, view: Slice) -> list[Array]:
     return list(great_circles(view.points, scenario.terminals, scenario.max_links, float(view.km.max())))
 
 
+def also_between_motifs(scenario: Scenario, lines: list[Array], motifs: Sequence[Array]) -> list[Array]:
+    """A rule may cut the lines where only a motif's links go on, such as those within a plane near the poles."""
+    return lines + [np.vstack(each) for each in product(motifs, lines) if scenario.rule_titles]
+
+
+def close_to_best(candidates: Sequence[Array], cost: Callable[[Array], float], margin: float) -> Sequence[Array]:
+    """Those that cost at most `margin` times the least, the best first. A lone one is not measured."""
+    costs = [cost(each) if len(candidates) > 1 else 0 for each in candidates]
+    return [candidates[at] for at in np.argsort(costs, kind="stable") if costs[at] <= margin * min(costs)]
+
+
 def _mean_cost(n: int, own: SliceCosts, links: Array, exactly: bool) -> float:
     costs = own.costs[place_among(links, own.pairs)]
     if isinstance(own.demand, SiteDemand):
         return mean_between_sites(n, links, costs, own.demand if exactly else own.demand.sample())
     paths = Paths(n, links, costs)
     return paths.mean(own.demand) if exactly else paths.sampled_mean(own.demand, blocks=2)
-
-
-def _best(n: int, own: SliceCosts, built: list[Array]) -> Array:
-    for exactly in (False, True):
-        if len(built) > 1:
-            means = [_mean_cost(n, own, links, exactly) for links in built]
-            built = [built[place] for place in np.argsort(means, kind="stable") if means[place] <= _CLOSE * min(means)]
-    return built[0]
 
 
 def best_start(
@@ -84,7 +89,8 @@ def best_start(
             built.append(links)
     if not built:
         raise InfeasibleError("no topology within the limits was found")
-    links = _best(problem.satellites, own, built)
+    likely = close_to_best(built, partial(_mean_cost, problem.satellites, own, exactly=False), _CLOSE)
+    links = close_to_best(likely, partial(_mean_cost, problem.satellites, own, exactly=True), _CLOSE)[0]
     if own.terminal_mask is None:
         return SliceLinks(links)
     preferred = (terminal_masks_throughout(coming[:count], links) for count in (1, len(coming)))

@@ -6,6 +6,7 @@ It is what `--static` asks for. For any other run it is the first stage of the s
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from gpusa.planning.baselines import Baseline
 from gpusa.planning.budget import Budget
 from gpusa.planning.engine import Engine, after, as_plan, coarse_enough, links_in
 from gpusa.planning.lasting import LastingLinks, find_lasting
-from gpusa.planning.starts import best_start, slice_costs
+from gpusa.planning.starts import also_between_motifs, best_start, close_to_best, slice_costs
 from gpusa.scenario.feasibility import visibility_fault
 from gpusa.scenario.network import shell_of, states_in
 from gpusa.scenario.scenario import Scenario, TrafficSlice
@@ -97,6 +98,12 @@ class StaticSearch:
         """Between two shares of the whole. Time that earlier parts have overrun comes off it."""
         own, seconds = self.effort.between(begin, end), self.effort.seconds
         return replace(own, seconds=None if seconds is None else seconds * end - self._work.seconds)
+
+    def _share_spent(self) -> float:
+        """On the start, whose search gives up early where it finds nothing."""
+        if not self._work.steps or len(self._work.links):
+            return _FIRST_SHARE if self._work.steps else 0
+        return min(self.effort.progress(-(-self._work.steps // self.effort.chains), self._work.seconds), _FIRST_SHARE)
 
     def _at_instants(self, instants: Sequence[TrafficSlice]) -> list[SliceCosts]:
         return [slice_costs(self.lasting.scenario, each, self.lasting.view) for each in instants]
@@ -202,15 +209,14 @@ class StaticSearch:
         def others(plans: Sequence[Array]) -> list[Array]:
             return [each for each in plans if lasting.admits(each) and not np.array_equal(each, found.links)]
 
-        def close_to_best(plans: list[Array], instants: Sequence[TrafficSlice]) -> list[Array]:
-            means = [lasting.mean_cost(each, instants) if len(plans) > 1 else 0 for each in plans]
-            return [plans[at] for at in np.argsort(means, kind="stable") if means[at] <= _CLOSE * min(means)]
+        def close(plans: Sequence[Array], instants: Sequence[TrafficSlice]) -> Sequence[Array]:
+            return close_to_best(plans, partial(lasting.mean_cost, instants=instants), _CLOSE)
 
-        plans = [close_to_best([found.links, *others(designed)], some)[0], *others(rivals)]
+        plans = [close([found.links, *others(designed)], some)[0], *others(rivals)]
         if lasting.scenario.objective.by_throughput and len(plans) > 1:
             best = max(plans, key=lambda each: lasting.carried_gbps(each, lasting.instants(_THROUGHPUT_INSTANTS)))
         else:
-            best = close_to_best(close_to_best(plans, some), lasting.samples)[0]
+            best = close(close(plans, some), lasting.samples)[0]
         return found if best is found.links else found._replace(links=best, terminals=lasting.terminals_for(best))
 
     def find(self, given: Sequence[Array], rivals: Sequence[Array] = ()) -> SliceLinks:
@@ -229,11 +235,12 @@ class StaticSearch:
                 1,
             )
         designed = self._lifted() or (self._symmetric() if scenario.large else []) if self.own_starts else []
-        candidates = [*given, *(designed or (self._lines() if scenario.large and self.own_starts else []))]
+        lines = self._lines() if scenario.large and self.own_starts and not designed else []
+        candidates = [*given, *designed, *also_between_motifs(scenario, lines, given)]
         if not (timeless or scenario.large or scenario.ends_on_the_ground):
             candidates = [self._anneal(self._on_means(), candidates, (0, _FIRST_SHARE), 0, 1).links]
         turns = _TURNS if scenario.large and not timeless and len(lasting.samples) > _INSTANTS else 1
-        edges = np.linspace(_FIRST_SHARE if self._work.steps else 0, 1, turns + 1).tolist()
+        edges = np.linspace(self._share_spent(), 1, turns + 1).tolist()
         for turn in range(turns):
             slices = self._at_instants(lasting.instants(1 if timeless else _INSTANTS, turn))
             candidates = [self._anneal(slices, candidates, (edges[turn], edges[turn + 1]), turn, turns).links]

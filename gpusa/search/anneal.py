@@ -10,7 +10,6 @@ from gpusa.compiled.clock import now
 from gpusa.graphs.topology import no_edits
 from gpusa.search.chains import REACHED, RUNNING, new_chains
 from gpusa.search.job import AnnealState, Job, best_plan, with_trace_point
-from gpusa.search.move_mix import move_mix
 from gpusa.search.population import best_seen, by_window
 from gpusa.search.problem import DISCONNECTED, UNLIMITED
 from gpusa.search.rounds import begin_round, deal_chains
@@ -44,9 +43,8 @@ def start_state(job: Job, scorer: Scorer) -> AnnealState:
     state = AnnealState(chains, job.start, np.zeros((0, problem.slices, 3)), np.zeros((problem.slices, 2)))
     state.trace = with_trace_point(state)
     if not is_finished(job, state):
-        mix = move_mix(effort.move, problem, effort.tuning)
         state.hottest, state.log_drop, state.typical_change = temperatures(
-            problem, scorer, chains, effort, mix, job.key
+            problem, scorer, chains, effort, job.mix, job.key
         )
         if problem.max_changes != UNLIMITED and job.slices > 1:
             chains.slices["cap_price"] = effort.tuning.first_cap_price * state.typical_change
@@ -76,7 +74,7 @@ def anneal(
     on_round: Callable[[AnnealState], None] = lambda state: None,
 ) -> SearchResult:
     """Goes on from `state`, if there is one."""
-    state, mix = state or start_state(job, scorer), move_mix(job.effort.move, job.problem, job.effort.tuning)
+    state, mix = state or start_state(job, scorer), job.mix
     on_round(state)
     while not is_finished(job, state):
         began = now()

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.search.chains import Chains, with_state
+from gpusa.search.move_mix import move_mix
 from gpusa.search.population import best_seen, by_window
 from gpusa.search.problem import Problem
 from gpusa.search.schedule import Effort
@@ -35,6 +36,10 @@ class Job(NamedTuple):
     @property
     def cuts_move(self) -> bool:
         return cuts_move(self.problem, self.slices, self.effort.tuning.window)
+
+    @property
+    def mix(self) -> Array:
+        return move_mix(self.effort.move, self.problem, self.start, self.effort.tuning)
 
     def progress(self, state: "AnnealState") -> float:
         return self.effort.progress(state.steps, state.seconds)

@@ -13,6 +13,7 @@ from gpusa.search.tuning import Tuning
 SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT, SHORTCUT, TRADE = range(12)
 TINY = 16  # satellites
 NEARBY = 12  # the satellites among which a nudge chooses
+_NEARLY_ALL = 0.97
 _NAMED = {"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}
 
 
@@ -21,6 +22,7 @@ class Traits(NamedTuple):
 
     numbered: bool  # it matters which terminal serves a link
     saturated: bool  # the budget uses up the terminals, so hardly one will be free
+    cramped: bool  # rules leave so few links to choose from that the start cannot use the budget
     uneven: bool  # fewer links can be better, or a link may fit only once another has made way
     crowded: bool  # so many satellites are in view that a random swap is a large change
     unit_costs: bool
@@ -54,13 +56,15 @@ def _trade(traits: Traits) -> int:
 
 
 def _merge(traits: Traits) -> int:
-    """Two links become one."""
-    return int(traits.uneven)
+    """Two links become one. Where the terminals are the limit, that frees some for the other moves. A large network's
+    starts leave some free anyway.
+    """
+    return int(traits.uneven or traits.cramped or (traits.saturated and not (traits.sampled or traits.unit_costs)))
 
 
 def _split(traits: Traits) -> int:
-    """One link becomes two. A large network's starts leave terminals free for that."""
-    return int(traits.uneven or traits.sampled)
+    """One link becomes two."""
+    return int(_merge(traits) or traits.sampled)
 
 
 def _nudge(traits: Traits) -> int:
@@ -87,13 +91,15 @@ _WEIGHTS: dict[int, Callable[[Traits], int]] = {
 }
 
 
-def move_mix(move: str, problem: Problem, tuning: Tuning) -> Array:
+def move_mix(move: str, problem: Problem, start: Array, tuning: Tuning) -> Array:
     """Each attempt draws its kind from this array, so kinds that find nothing to do simply drop out of the mix."""
     if move != "mixed":
         return np.array([_NAMED[move]], np.int8)
+    links = np.count_nonzero(start > np.arange(problem.satellites)[:, None]) / len(start)
     traits = Traits(
         numbered=problem.terminal_mask is not None,
         saturated=bool(problem.terminals.sum() <= 2 * problem.max_links),
+        cramped=bool(links < _NEARLY_ALL * min(problem.max_links, problem.terminals.sum() // 2)),
         uneven=bool(problem.satellites <= TINY or np.ptp(problem.terminals)),
         crowded=tuning.nudging and len(problem.visible) > 3 * NEARBY * problem.satellites * problem.slices,
         unit_costs=problem.unit_costs,

@@ -11,7 +11,7 @@ from gpusa.search.job import AnnealState, Job, best_plan, steps_taken, with_trac
 from gpusa.search.population import by_window, follow_leaders, resample
 from gpusa.search.schedule import next_round, usual_round
 from gpusa.search.streams import new_streams
-from gpusa.search.windows import deal_windows
+from gpusa.search.windows import deal_windows, has_spans
 
 TRACE_POINTS = 32
 _WIDE = 16  # chains
@@ -89,7 +89,7 @@ def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, st
     problem, effort, tuning = job.problem, job.effort, job.effort.tuning
     has_donors = effort.chains > 1 or (not problem.static and problem.slices + len(problem.before) > 1)
     adoption, whole_spans, reach = tuning.adoption * (not problem.sampled), 0.0, 1.0
-    if problem.limits_changes:
+    if has_spans(problem):
         adoption = tuning.sampled_span_adoption if problem.sampled else tuning.span_adoption
         whole_spans, reach = tuning.sampled_whole_spans if problem.sampled else tuning.whole_spans, tuning.reach
     elif effort.chains >= _WIDE:

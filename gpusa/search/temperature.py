@@ -74,7 +74,8 @@ def _heat(problem: Problem, tuning: Tuning, steps_per_link: float) -> tuple[floa
     ampleness = steps_per_link / _AMPLE_STEPS_PER_LINK
     if problem.sampled:
         ampleness = min(max(ampleness, 0.01), 10)
-        return tuning.sampled_heat * ampleness**0.35, tuning.sampled_final_temperature * ampleness**-0.2
+        heat = tuning.sampled_heat * (1 if problem.terminal_mask is None else tuning.sampled_sector_heat)
+        return heat * ampleness**0.35, tuning.sampled_final_temperature * ampleness**-0.2
     heat = (tuning.hops_heat if problem.unit_costs else tuning.heat) * math.sqrt(min(1.0, ampleness))
     heat *= 1 if problem.terminal_mask is None else tuning.sector_heat
     final = tuning.span_final_temperature if problem.limits_changes else tuning.final_temperature

@@ -28,6 +28,7 @@ class Tuning:
     sampled_final_temperature: float = 0.15
     tiny_heat: float = 2.0
     sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
+    sampled_sector_heat: float = 4.5
 
     # The price of a new link is a barrier, so a share of it is added to the initial temperature.
     price_heat: float = 0.6  # of --change-cost

@@ -31,7 +31,7 @@ def proposals(problem, links, move, count=150):
     chains = on_windows(
         problem, new_chains(problem, topology[None], np.zeros(1), 1), np.array([[0, 1]]), new_streams(1, 7)
     )
-    edits, settings = np.empty((count, 8), np.int32), Round(move_mix(move, problem, Tuning()))
+    edits, settings = np.empty((count, 8), np.int32), Round(move_mix(move, problem, topology[None], Tuning()))
     assert propose_many(problem, chains, settings, new_workspace(*topology.shape), edits)
     return edits
 

@@ -361,6 +361,8 @@ class Designer:
             best = [
                 each for place, each in enumerate(ranked) if each.classing not in [d.classing for d in ranked[:place]]
             ]
+            if not best:  # as under a rule that few links keep for a whole orbit; the steps are better spent elsewhere
+                break
         return self._links(best[0]) if best else None, taken
 
 
