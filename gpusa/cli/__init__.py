@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import sys
 from typing import Any
 
@@ -9,6 +10,8 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 from gpusa.cli import outputs, planning, studies
 from gpusa.cli.terminal import end_on_interrupt
 from gpusa.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _with_plain_help(kind: type) -> Any:
@@ -60,4 +63,10 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # names may hold letters that the terminal lacks
     end_on_interrupt()
-    app(prog_name="gpusa")
+    # The libraries make a million lasting objects. Looking among them for garbage, as they load and again at the end,
+    # would take a tenth of a small run, and no thread can help with it.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        app(prog_name="gpusa")
+    finally:
+        gc.freeze()

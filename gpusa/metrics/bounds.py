@@ -10,10 +10,11 @@ The link ends that the budget allows are then shared among the sources in the mo
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.compiled.jit import hot, inner
+from gpusa.compiled.jit import compiled, inner
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.paths import Paths, adjacency
 
+Graph = tuple[Array, Array, Array]  # as `adjacency` gives it
 _ITERATIONS = 40
 _WORK = 3e8  # additions; large networks get the first-hop bound for as many sources as this allows
 _WIDEST_STRIDE = 2  # between those sources; with fewer of them, the bound is hardly above τ_min
@@ -45,7 +46,7 @@ def _savings(onward: Array, paid: Array, savings: Array) -> None:
         savings[hop] = saving
 
 
-@hot
+@inner
 def _raise_bounds(onward: Array, weights: Array, floor: Array, served: Array, scratch: Array, bounds: Array) -> None:
     """`floor` is the least of `onward` for each target, and `served` begins as the best single hop's row."""
     savings, slope, multipliers = scratch[0, : len(onward)], scratch[1], scratch[2]
@@ -77,13 +78,41 @@ def _raise_bounds(onward: Array, weights: Array, floor: Array, served: Array, sc
         bounds[count - 1] = best
 
 
-def _first_hop_bounds(onward: Array, weights: Array, most: int) -> Array:
-    """`onward[h, t]` is the cost to t by way of first hop h. Returns the bound for 1, 2, ... `most` first hops."""
-    onward = onward * weights
-    sums = onward.sum(axis=1)
-    bounds, best_single = np.full(most, sums.min()), onward[sums.argmin()].copy()
-    _raise_bounds(onward, weights, onward.min(axis=0), best_single, np.empty((3, len(weights))), bounds)
-    return bounds
+@inner
+def _onward_costs(graph: Graph, distances: Array, weights: Array, source: int, onward: Array, floor: Array) -> int:
+    """`onward[h, t]` becomes the weighted cost to t by way of first hop h, and `floor` the least for each t. Returns
+    the best single hop.
+    """
+    first, others, link_costs = graph
+    best, least = 0, np.inf
+    floor.fill(np.inf)
+    for hop in range(len(onward)):
+        link = first[source] + hop
+        for target in range(len(floor)):
+            onward[hop, target] = (distances[others[link], target] + link_costs[link]) * weights[target]
+            floor[target] = min(floor[target], onward[hop, target])
+        total = _sum(onward[hop])
+        if total < least:
+            best, least = hop, total
+    return best
+
+
+@compiled
+def _raise_by_first_hops(
+    graph: Graph, distances: Array, weights: Array, usable: Array, stride: int, bounds: Array
+) -> None:
+    """`bounds` is [source, links - 1]."""
+    n, first = len(distances), graph[0]
+    floor, served, scratch = np.empty(n), np.empty(n), np.empty((3, n))
+    for source in range(0, n, stride):
+        onward, own = np.empty((first[source + 1] - first[source], n)), np.empty(usable[source])
+        best = _onward_costs(graph, distances, weights[source], source, onward, floor)
+        for target in range(n):
+            served[target] = onward[best, target]
+        own[0] = _sum(served)
+        _raise_bounds(onward, weights[source], floor, served, scratch, own)
+        for count in range(len(own)):
+            bounds[source, count] = max(bounds[source, count], own[count])
 
 
 def _moore_levels(n: int, first: int, degree: int) -> Array:
@@ -109,18 +138,11 @@ def _moore_bounds(n: int, demand: Demand | None, distances: Array | None, most: 
     return np.column_stack([np.maximum(nearest_first, each).sum(axis=1) for each in levels])
 
 
-def _with_first_hops(
-    graph: tuple[Array, Array, Array], distances: Array, demand: Demand | None, usable: Array, stride: int
-) -> Array:
-    (first, others, link_costs), n = graph, len(distances)
+def _with_first_hops(graph: Graph, distances: Array, demand: Demand | None, usable: Array, stride: int) -> Array:
+    n = len(distances)
     weights = 1 - np.eye(n) if demand is None else demand.matrix(n)
     bounds = np.repeat((distances * weights).sum(axis=1)[:, None], usable.max(), axis=1)
-    for source in range(0, n, stride):
-        own, count = slice(first[source], first[source + 1]), usable[source]
-        onward = distances[others[own]] + link_costs[own, None]
-        bounds[source, :count] = np.maximum(
-            bounds[source, :count], _first_hop_bounds(onward, weights[source], int(count))
-        )
+    _raise_by_first_hops(graph, distances, weights, usable, stride, bounds)
     return bounds
 
 

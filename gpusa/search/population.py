@@ -76,9 +76,8 @@ def follow_leaders(chains: Chains) -> int:
 
 def best_seen(chains: Chains) -> tuple[Array, int]:
     """The plan of each window's best, and its energy. A chain that reached its target goes before any other."""
-    plan, energy = chains.neighbours[0].copy(), 0
-    for state in by_window(chains):
-        best = state[np.lexsort((state["best_energy"], state["status"] != REACHED))[0]]
-        plan[best["first"] : best["last"]] = chains.best[best["copy"], best["first"] : best["last"]]
-        energy += int(best["best_energy"])
-    return plan, energy
+    plan, state = chains.neighbours[0].copy(), by_window(chains)
+    best = state[np.arange(len(state)), np.lexsort((state["best_energy"], state["status"] != REACHED))[:, 0]]
+    for copy, first, last in best[["copy", "first", "last"]].tolist():
+        plan[first:last] = chains.best[copy, first:last]
+    return plan, sum(best["best_energy"].tolist())
