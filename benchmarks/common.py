@@ -84,7 +84,7 @@ def heaviest_cities(count: int) -> np.ndarray:
     ]
 
 
-def command(line: str, keep: str | None = None, **environment: str) -> dict[str, Any]:
+def command(line: str, keep: str | None = None, module: str = "gpusa", **environment: str) -> dict[str, Any]:
     """A whole command's JSON, with its wall time, its peak memory, and any `slices` from slices.csv.
 
     The result is kept only where `keep` names a folder for it.
@@ -95,7 +95,7 @@ def command(line: str, keep: str | None = None, **environment: str) -> dict[str,
         arguments = [
             sys.executable,
             "-m",
-            "gpusa",
+            module,
             *line.split(),
             "--json",
             *["--out", out] * (not line.startswith("stress")),

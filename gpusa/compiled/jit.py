@@ -11,7 +11,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from gpusa.compiled.link_only import LinkOnlyCompiler, NeverInlinedCompiler, OncePerType
-from gpusa.compiled.quick_cache import QuickCache
+from gpusa.compiled.quick_cache import load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -54,7 +54,7 @@ def _compile(function: Function, **options: Any) -> Function:
         if isinstance(dispatcher, CPUDispatcher):  # it is the plain function under NUMBA_DISABLE_JIT
             dispatcher.__class__ = OncePerType
             if options.get("cache"):
-                dispatcher._cache.__class__ = QuickCache
+                load_quickly(dispatcher)
         return cast(Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = callers_folder

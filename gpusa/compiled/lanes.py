@@ -4,6 +4,7 @@
 of a tuple such as `SIXTEEN`, which Numba knows at compile time. Lanes of 16 bits are unsigned, and wider ones signed.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +26,7 @@ CACHE_LINE = 64
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     """Zeros on cache lines of their own, so that no vector straddles two and no two threads share one."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = int(math.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 3 * CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)

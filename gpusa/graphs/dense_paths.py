@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.compiled.jit import hot, inlined
+from gpusa.compiled.jit import compiled, inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
     add,
     add_capped,
-    aligned_zeros,
     lanes_less,
     least_lane,
     load,
@@ -76,7 +75,7 @@ def _sift(coarse: Array, index: int, end: int, floors: Any, ceilings: Array, hop
     return count
 
 
-@hot
+@inner
 def _scan(graph: DenseGraph, rows: Array, ceilings: Array, urgency: Array, hopeful: Array, costs: Array) -> None:
     """`ceilings` are the rows in 16 bits, rounded up. `urgency` is the least distance that has fallen since the
     satellite was last scanned, or FAR if none has. `hopeful` and `costs` are scratch space.
@@ -113,10 +112,13 @@ def _scan(graph: DenseGraph, rows: Array, ceilings: Array, urgency: Array, hopef
                 )
 
 
+@compiled
 def settle_dense(graph: DenseGraph, starts: Array, rows: Array) -> None:
     """Lower the (n, LANES) rows to the least costs. `starts` lists the satellites whose rows are not all inf."""
-    ceilings, urgency = aligned_zeros(rows.shape, np.uint16), np.full(len(rows), FAR, np.uint16)
-    ceilings[:] = FAR
-    ceilings[starts] = np.minimum(np.ceil(rows[starts] * graph.scale), FAR)
-    urgency[starts] = ceilings[starts].min(axis=1).clip(0, FAR - 1)
-    _scan(graph, rows, ceilings, urgency, np.empty(len(rows) + _UNROLLED, np.int64), np.empty(len(rows)))
+    n = len(rows)
+    ceilings, urgency = np.full((n, LANES), FAR, np.uint16), np.full(n, FAR, np.uint16)
+    for start in starts:
+        for lane in range(LANES):
+            ceilings[start, lane] = np.ceil(min(rows[start, lane] * graph.scale, FAR))
+            urgency[start] = min(urgency[start], ceilings[start, lane], FAR - 1)
+    _scan(graph, rows, ceilings, urgency, np.empty(n + _UNROLLED, np.int64), np.empty(n))

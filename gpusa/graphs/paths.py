@@ -7,14 +7,17 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.compiled.jit import hot
-from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, minimum, spread, store
+from gpusa.compiled.jit import compiled, hot
+from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, maximum, minimum, spread, store
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.dense_paths import DenseGraph, dense_graph, settle_dense
+from gpusa.graphs.hops import mean_hops
 from gpusa.graphs.sources import LANES, nearby_order, scattered
 
 Result = TypeVar("Result")
 ParallelMap = Callable[..., Iterable[Any]]
+Graph = tuple[Array, Array, Array]  # as `adjacency` gives it
+_SOURCES_AT_ONCE = 12 * LANES
 _WORTH_THREADS = 300  # satellites
 _DENSE_FROM = 60  # links a satellite
 
@@ -44,6 +47,33 @@ def _settle(first: Array, others: Array, costs: Array, starts: Array, rows: Arra
             tail = tail + joins if tail + joins <= n else 0
 
 
+@compiled
+def _sums_and_worsts(graph: Graph, dense: DenseGraph | None, sources: Array, rows: Array, found: Array) -> None:
+    """Fill in the (2, sources) sum and largest of each source's least costs. Many blocks go in one call, since no other
+    thread can work in Python between two.
+    """
+    n, (first, others, costs) = len(rows), graph
+    queue, queued, lanes = np.empty(n + 1, np.int32), np.zeros(n, np.bool_), np.empty((2, LANES))
+    for begin in range(0, len(sources), LANES):
+        block = sources[begin : begin + LANES]
+        for satellite in range(n):
+            store(rows, satellite * LANES, spread(np.inf, SIXTEEN))
+        for lane in range(LANES):
+            rows[block[lane % len(block)], lane] = 0
+        if dense is None:
+            _settle(first, others, costs, block, rows, queue, queued)
+        else:
+            settle_dense(dense, block, rows)
+        sums = worsts = spread(0.0, SIXTEEN)
+        for satellite in range(n):
+            row = load(rows, satellite * LANES, SIXTEEN)
+            sums, worsts = add(sums, row), maximum(worsts, row)
+        store(lanes, 0, sums)
+        store(lanes, LANES, worsts)
+        for lane in range(len(block)):
+            found[0, begin + lane], found[1, begin + lane] = lanes[0, lane], lanes[1, lane]
+
+
 @hot
 def _compress(pairs: Array, costs: Array, filled: Array, others: Array, both_ways: Array) -> None:
     for index in range(len(pairs)):
@@ -53,7 +83,7 @@ def _compress(pairs: Array, costs: Array, filled: Array, others: Array, both_way
             filled[here] += 1
 
 
-def adjacency(n: int, pairs: Array, costs: Array) -> tuple[Array, Array, Array]:
+def adjacency(n: int, pairs: Array, costs: Array) -> Graph:
     """Both directions of every link in compressed rows: where each row starts, the far ends, and the costs."""
     first = np.concatenate([[0], np.cumsum(np.bincount(pairs.ravel(), minlength=n))])
     others, both_ways = np.empty(pairs.size, np.int32), np.empty(pairs.size)
@@ -113,12 +143,21 @@ class Paths:
         return distances
 
     def overview(self) -> Overview:
-        sums, worst = zip(*self._by_block(None, lambda _, rows: (rows.sum(), rows.max())), strict=True)
-        return Overview(math.fsum(sums) / (self._n * (self._n - 1)), float(max(worst)))
+        order = nearby_order(*self._graph, np.ones(self._n, bool))
+
+        def summarise(begin: int) -> Array:
+            sources = order[begin : begin + _SOURCES_AT_ONCE]
+            rows, found = aligned_zeros((self._n, LANES), np.float64), np.empty((2, len(sources)))
+            _sums_and_worsts(self._graph, self._dense, sources, rows, found)
+            return found
+
+        sums, worsts = np.hstack(list(self.spread_over(summarise, range(0, self._n, _SOURCES_AT_ONCE))))
+        return Overview(math.fsum(sums.tolist()) / (self._n * (self._n - 1)), float(worsts.max()))
 
     def mean(self, demand: Demand | None) -> float:
         if demand is None:
-            return math.fsum(self._by_block(None, lambda _, rows: rows.sum())) / (self._n * (self._n - 1))
+            first, others, costs = self._graph
+            return mean_hops(first, others) if (costs == 1).all() else self.overview().mean
         return mean_over_pairs(self.among(demand.satellites), demand.weights)
 
     def reached(self, demand: Demand | None, without: int | None = None) -> tuple[float, float]:

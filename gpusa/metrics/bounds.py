@@ -12,9 +12,8 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import compiled, inner
 from gpusa.graphs.demand import Demand
-from gpusa.graphs.paths import Paths, adjacency
+from gpusa.graphs.paths import Graph, Paths, adjacency
 
-Graph = tuple[Array, Array, Array]  # as `adjacency` gives it
 _ITERATIONS = 40
 _WORK = 3e8  # additions; large networks get the first-hop bound for as many sources as this allows
 _WIDEST_STRIDE = 2  # between those sources; with fewer of them, the bound is hardly above τ_min

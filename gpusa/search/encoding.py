@@ -1,7 +1,6 @@
 """Turns slices with real costs into a problem in whole numbers."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,11 +80,11 @@ def _mark_visible(first: Array, others: Array, offset: int, sight: Array) -> Non
 
 def _cheapest_first(first: Array, others: Array, costs: Array) -> Array:
     """Each row of `others` in order of cost, and of index among equals."""
-    keys = costs.astype(np.int64)
+    keys = np.repeat(np.arange(len(first) - 1) << 30, np.diff(first))  # a row, a cost and an index fit in one number
+    keys |= costs.astype(np.int64)
     keys <<= 16
     keys |= others
-    for begin, end in pairwise(first.tolist()):
-        keys[begin:end].sort()
+    keys.sort()
     return keys.astype(np.uint16)
 
 

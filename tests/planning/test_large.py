@@ -39,6 +39,19 @@ def test_dense_paths_equal_scipy(spread, reach):
     costs = 10 ** random.uniform(-spread, 0, len(pairs))
     expected = dijkstra(coo_array((costs, tuple(pairs.T)), shape=(n, n)).tocsr(), directed=False)
     np.testing.assert_allclose(Paths(n, pairs, costs).among(), expected, rtol=1e-13)
+    joined = expected[:-1, :-1]
+    assert Paths(n - 1, pairs, costs).overview() == pytest.approx((joined.sum() / (n - 1) / (n - 2), joined.max()))
+
+
+@pytest.mark.parametrize("n", [2, 17, 64, 513, 1100])
+@pytest.mark.parametrize("counts_hops", [False, True])
+def test_means_equal_scipy(n, counts_hops):
+    random = np.random.default_rng(n)
+    pairs = distinct_links(np.array([(random.integers(b), b) for b in range(1, n) for _ in range(1 + b % 2)]))
+    costs = np.ones(len(pairs)) if counts_hops else random.uniform(1, 9, len(pairs))
+    expected = dijkstra(coo_array((costs, tuple(pairs.T)), shape=(n, n)).tocsr(), directed=False)
+    assert Paths(n, pairs, costs).mean(None) == pytest.approx(expected.sum() / n / (n - 1), rel=1e-13)
+    assert Paths(n + 1, pairs, costs).mean(None) == np.inf  # the last satellite has no link
 
 
 @pytest.mark.parametrize("seed", range(40))

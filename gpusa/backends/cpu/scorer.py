@@ -39,6 +39,15 @@ def _release(teams: list[list[Member]]) -> None:
         abandon(members[0].team)
 
 
+def team_sizes(steps: list[int], threads: int, most: int) -> list[int]:
+    """For lots with so many steps. Each spare thread joins the lot that would otherwise end last."""
+    sizes = [1] * len(steps)
+    for _ in range(threads - len(steps)):
+        slowest = max(range(len(steps)), key=lambda lot: steps[lot] / sizes[lot])
+        sizes[slowest] = min(sizes[slowest] + 1, most)
+    return sizes
+
+
 class CpuScorer:
     def __init__(self, problem: Problem, workers: Workers) -> None:
         self._problem, self._workers = problem, workers
@@ -118,7 +127,11 @@ class CpuScorer:
         owner = np.unique(
             state["first"][running] * self._sets + state["copy"][running] % self._sets, return_inverse=True
         )[1]
-        lot = owner % min(worthwhile, _LOTS_PER_THREAD * self._workers.threads)
+        owners, lots = owner.max() + 1, min(worthwhile, _LOTS_PER_THREAD * self._workers.threads)
+        # Where there are many, the lots shrink, so that the threads end a round together.
+        lot = owner % lots
+        if lots == _LOTS_PER_THREAD * self._workers.threads < owners:
+            lot = np.unique(np.floor(lots * np.sqrt(owner / owners)), return_inverse=True)[1]
         return [running[lot == each] for each in np.argsort(-np.bincount(lot, steps), kind="stable")]
 
     def advance(self, chains: Chains, settings: Round) -> None:
@@ -127,7 +140,8 @@ class CpuScorer:
             self._make_tables(self._sets_for(len(chains.neighbours)))
         lots, window = self._lots(chains), int((state["last"] - state["first"]).max())
         useful = max(problem.satellites // _SATELLITES_PER_MEMBER, _SMALL_TEAM if min(window, len(lots)) > 1 else 1)
-        size, searches = max(1, min(self._workers.threads // len(lots), useful)), searches_graph(problem, settings.mix)
+        steps = [int((state["stop"] - state["steps"])[lot].sum()) for lot in lots]
+        sizes, searches = team_sizes(steps, self._workers.threads, useful), searches_graph(problem, settings.mix)
 
         def run(own: Chains, lot: Array, member: Member) -> None:
             run_chains(problem, own, lot, settings, member if searches else member._replace(work=None))
@@ -136,17 +150,17 @@ class CpuScorer:
             with self._team(1, window) as (member,):
                 run(chains, lot, member)
 
-        if size == 1:
+        if max(sizes) == 1:
             self._workers.map(run_alone, lots)
             return
         with ExitStack() as stack:
-            teams = [stack.enter_context(self._team(size, window)) for _ in lots]
+            teams = [stack.enter_context(self._team(size, window)) for size in sizes]
             # Every member of a team takes the same steps; only the first one's record of them is kept.
-            owns = [chains, *(private_copy(chains) for _ in range(size - 1))]
+            owns = [chains, *(private_copy(chains) for _ in range(max(sizes) - 1))]
             jobs = [
                 partial(run, own, lot, member)
                 for lot, team in zip(lots, teams, strict=True)
-                for own, member in zip(owns, team, strict=True)
+                for own, member in zip(owns, team, strict=False)
             ]
             self._workers.run(jobs, partial(_release, teams))
 
