@@ -42,10 +42,13 @@ bench: .venv/installed-dev
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'gpusa needs Python 3.11 or later: set PYTHON')"
 	$(PYTHON) -m venv .venv
 
+# An editable install has no bytecode, and where Python may not write any, every command would compile the source anew.
 .venv/installed: pyproject.toml | .venv/bin/pip
 	.venv/bin/pip install --quiet --editable .
+	.venv/bin/python -m compileall -q gpusa
 	touch $@
 
 .venv/installed-dev: pyproject.toml | .venv/bin/pip
 	.venv/bin/pip install --quiet --editable ".[dev$(TEST_CUDA)]"
+	.venv/bin/python -m compileall -q gpusa
 	touch $@ .venv/installed

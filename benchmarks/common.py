@@ -85,7 +85,7 @@ def heaviest_cities(count: int) -> np.ndarray:
 
 
 def command(line: str, keep: str | None = None, module: str = "gpusa", **environment: str) -> dict[str, Any]:
-    """A whole command's JSON, with its wall time, its peak memory, and any `slices` from slices.csv.
+    """A whole command's JSON, with its wall and processor times, its peak memory, and any `slices` from slices.csv.
 
     The result is kept only where `keep` names a folder for it.
     """
@@ -103,15 +103,17 @@ def command(line: str, keep: str | None = None, module: str = "gpusa", **environ
         process = psutil.Popen(
             arguments, cwd=home, env=os.environ | environment, stdout=output, stderr=subprocess.DEVNULL
         )
+        used = sum(os.times()[2:4])  # by the children that have ended
         while process.poll() is None:
             peak = max(peak, _peak_bytes(process))
-            time.sleep(0.05)
+            time.sleep(0.02)
+        used = sum(os.times()[2:4]) - used
         if process.returncode not in (0, _LIMIT_BROKEN if line.startswith("evaluate") else 0):
             raise SystemExit(f"gpusa {line} ended with status {process.returncode}")
         seconds, table = time.perf_counter() - began, Path(out, "slices.csv")
         rows = list(csv.DictReader(table.read_text("utf-8").splitlines())) if table.exists() else []
         output.seek(0)
-        return json.load(output) | {"wall_seconds": seconds, "peak_mb": peak / 1e6, "slices": rows}
+        return json.load(output) | {"wall_seconds": seconds, "cpu_seconds": used, "peak_mb": peak / 1e6, "slices": rows}
 
 
 def _peak_bytes(process: psutil.Process) -> int:

@@ -1,39 +1,65 @@
 """Scaling over threads, over chains, and over a sweep's processes."""
 
 from concurrent.futures import ThreadPoolExecutor
-from statistics import fmean
+from statistics import fmean, median
 
 from benchmarks.common import Table, command, search
 
 _TOTAL_STEPS = 2_000_000
-# With the most threads that can have work of their own. A small network's windows are counted without their teams.
-_THREADED = {
-    "globalstar": 100,
-    "globalstar --max-changes 4": 4,
-    "iridium": 100,
-    "iridium --max-changes 4": 4,
-    "starlink --slices 24": 24,
-    "starlink --slices 24 --max-changes 100": 15,
+_THREADED = {  # with the turns of which the median counts; short commands are the noisier
+    "globalstar": 5,
+    "globalstar --max-changes 4": 5,
+    "iridium": 5,
+    "iridium --max-changes 4": 5,
+    "starlink": 1,
+    "starlink --max-changes 100": 1,
 }
 _MANY_CORES = 16
+_ONE_WINDOW = {  # for what a second thread gains within a window, by the source
+    "starlink": "starlink --slices 12 --max-changes 100 --steps 20000",
+}
+
+
+def _team_gain(source: str) -> float:
+    """Small networks' teams are counted as gaining nothing."""
+    if source not in _ONE_WINDOW:
+        return 1.0
+    one, two = (command(f"run {_ONE_WINDOW[source]} --threads {count}")["search_seconds"] for count in (1, 2))
+    return float(min(one / two, 2))
+
+
+def _estimate(options: str, team_gain: float, idle_seconds: float) -> float:
+    """All that is no task of the threads is serial; and at least as much as left a core idle with two threads."""
+    traced = command(f"{_MANY_CORES} {team_gain} run {options}", module="benchmarks.many_cores")
+    serial = max(traced["wall_seconds"] - traced["shared_seconds"], idle_seconds)
+    return float(traced["wall_seconds"] / (serial + traced["side_by_side_seconds"]))
 
 
 def threads() -> Table:
-    """Whole commands. The control is two one-thread commands at once: the most that this machine's second core gives.
-
-    The estimate is Amdahl's, with all that two threads lose against the control taken as serial work.
-    """
-    rows = []
+    """Whole commands. The control is two one-thread commands at once: the most that the second core gives."""
+    rows, gains = [], {source: _team_gain(source) for source in {each.split()[0] for each in _THREADED}}
     with ThreadPoolExecutor(2) as pool:
-        for options, width in _THREADED.items():
-            two = command(f"run {options} --threads 2")["wall_seconds"]
-            apart = fmean(each["wall_seconds"] for each in pool.map(command, [f"run {options} --threads 1"] * 2))
-            share = apart / 2 / two
-            serial = max(0.0, 1 / share - 1)
-            estimate = 1 / (serial + (1 - serial) / min(width, _MANY_CORES))
-            rows.append([f"`{options}`", f"{apart:.0f} s", f"{two:.1f} s", f"{share:.0%}", f"{estimate:.1f}×"])
+        for options, count in _THREADED.items():
+            turns = []
+            for _ in range(count):
+                two = command(f"run {options} --threads 2")
+                apart = fmean(each["wall_seconds"] for each in pool.map(command, [f"run {options} --threads 1"] * 2))
+                idle = 2 * two["wall_seconds"] - two["cpu_seconds"]
+                turns.append((apart, two["wall_seconds"], apart / 2 / two["wall_seconds"], idle))
+            apart, together, share, idle = map(median, zip(*turns, strict=True))
+            estimate = _estimate(options, gains[options.split()[0]], idle)
+            rows.append(
+                [
+                    f"`{options}`",
+                    f"{apart:.1f} s",
+                    f"{together:.1f} s",
+                    f"{share:.0%}",
+                    f"{idle:.1f} s",
+                    f"{estimate:.1f}×",
+                ]
+            )
     times = ["two at once, a thread each", "one, with two threads"]
-    return Table(["`gpusa run`", *times, "share of their gain", "16 cores over one (estimate)"], rows)
+    return Table(["`gpusa run`", *times, "share of their gain", "serial", "16 cores over one (estimate)"], rows)
 
 
 def chains() -> Table:

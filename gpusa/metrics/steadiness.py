@@ -1,6 +1,7 @@
 """How steady a plan feels: how often the route between two satellites changes, and how far its delay jumps."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _MARK_MS = 2.0**-22  # too small to change a route, except among equals
 _SAME_ROUTE = 1e-5  # in marks; rounding errors are a hundredth of that
 
 
+@cache
 def sampled_ends(n: int) -> tuple[Array, Array]:
     """Sources and destinations, the same for every plan with so many satellites."""
     order = np.random.default_rng(n).permutation(n).astype(np.int32)
