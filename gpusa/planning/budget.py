@@ -21,6 +21,7 @@ _EXTRA = 3  # for the whole run, which keeps a run of few slices from being star
 _STATIC = 12  # for a static plan that is the result, or most of it
 _SMALL_BASELINE, _LARGE_BASELINE = 0.5, 3  # for one that is only a baseline, or a start that is soon forgotten
 _MOST_FOR_STARTS = 24  # of a large network, whose slices never get far from them
+_SHELL_START = 8  # a shell's symmetric design gains little from more
 _MENDING_SHARE = 0.3  # of the usual steps
 _SPANS_SHARE = 0.7  # of the usual steps, where an accepted edit is tried in several slices
 _BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.8  # of the whole, at most
@@ -96,8 +97,7 @@ class Budget:
             as_static = replace(self, chains=self.search.chains or max(self.chains, usual))
             return replace(as_static.static_plan(), seconds=self._share_of_time(0.5))
         steps, share = self.search.fixed_steps, _START_SHARE if limits_changes else _BASELINE_SHARE
-        # A shell's symmetric design gains nothing from more steps than `--static` has.
-        as_start = min(self._for_starts, _STATIC) if shell_of(self.scenario.network) else self._for_starts
+        as_start = min(self._for_starts, _SHELL_START) if shell_of(self.scenario.network) else self._for_starts
         if_large = as_start if limits_changes else _LARGE_BASELINE
         short = self._per_chain(if_large if self.scenario.large else _SMALL_BASELINE)
         if steps is not None:

@@ -78,7 +78,7 @@ class FirstStages:
             return []
         given = [scenario.from_network(each) for each in scenario.inputs.starts[:1] if search.static]
         own_starts = (self.approach.own_starts or not search.static) and not given
-        finder = StaticSearch(lasting, self.engine, effort, search.seed, own_starts)
+        finder = StaticSearch(lasting, self.engine, effort, search.seed, own_starts, is_the_result=search.static)
         finder.on_progress = self.progress.stage("Finding a static plan", 0, share)
         if search.static:
             ideals = (scenario.ideal_cost(scenario.instance(each.number)) for each in lasting.samples)

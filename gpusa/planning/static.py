@@ -89,6 +89,7 @@ class StaticSearch:
     effort: Effort
     seed: int
     own_starts: bool = True  # False leaves the given start, or a random one, as it is
+    is_the_result: bool = False  # otherwise steps that gain nothing here are left to later stages
     greedy: bool = False
     target: float | None = None  # the mean τ at which to stop
     on_progress: Callable[[float], None] = lambda share: None
@@ -200,6 +201,13 @@ class StaticSearch:
         given = (states[scenario.in_service, :6], scenario.terminals, scenario.max_links, longest_km)
         return [links for seed in range(_LINE_DRAWS) for links in lasting_lines(*given, seed)]
 
+    def _gains_on(self, start: Array) -> bool:
+        """Whether the links so far do better, at instants that no anneal sees."""
+        lasting, unseen = self.lasting, self.lasting.instants(_INSTANTS // 2, _TURNS)
+        if not lasting.admits(start):
+            return True
+        return lasting.mean_cost(self._work.links, unseen) < lasting.mean_cost(start, unseen)
+
     def _best_of(self, found: SliceLinks, rivals: Sequence[Array], designed: Sequence[Array]) -> SliceLinks:
         """The anneals saw only samples, and may have been misled. A rival is also a baseline, and must not win by luck,
         so one that comes close is compared at all instants.
@@ -244,6 +252,8 @@ class StaticSearch:
         for turn in range(turns):
             slices = self._at_instants(lasting.instants(1 if timeless else _INSTANTS, turn))
             candidates = [self._anneal(slices, candidates, (edges[turn], edges[turn + 1]), turn, turns).links]
+            if designed and turn == 0 < turns - 1 and not self.is_the_result and not self._gains_on(designed[0]):
+                break
         return self._best_of(self._work, rivals, designed)
 
 
