@@ -1,6 +1,8 @@
 """What gpusa makes of the machine: its limits, and the cache of compiled code."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -45,3 +47,13 @@ def test_compiled_code_is_made_anew_when_anything_that_it_uses_changes(name, mat
     before = sources_digest(package)
     (package / name).write_text((package / name).read_text("utf-8") + "\nCHANGED = 1\n", "utf-8")
     assert (sources_digest(package) != before) == matters
+
+
+def test_cached_code_runs_without_setting_up_the_compiler():
+    code = (
+        "import sys, numpy; from gpusa.graphs.paths import Paths; "
+        "print(Paths(3, numpy.array([[0, 1], [1, 2]]), numpy.array([1.0, 2.0])).mean(None), "
+        "'numba.np.linalg' in sys.modules)"
+    )
+    runs = [subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True) for _ in range(2)]
+    assert runs[1].stdout.split() == ["2.0", "False"]

@@ -24,6 +24,7 @@ _MOST_FOR_STARTS = 24  # of a large network, whose slices never get far from the
 _SHELL_START = 8  # a shell's symmetric design gains little from more
 _MENDING_SHARE = 0.3  # of the usual steps
 _SPANS_SHARE = 0.7  # of the usual steps, where an accepted edit is tried in several slices
+_LARGE_SPANS_SHARE = 0.55  # a large network's plan has settled by then
 _BASELINE_SHARE, _START_SHARE, _MODEL_SHARE = 0.1, 0.2, 0.8  # of the whole, at most
 _POOR_MODEL_SHARE = 0.35  # where the Sun or the terminals' sectors cut many links of every copy
 
@@ -111,7 +112,8 @@ class Budget:
         if self.search.fixed_steps is not None:
             return self.search.fixed_steps * slices
         extra = self._for_starts if with_models else _EXTRA
-        own = _SPANS_SHARE if self.search.limits_changes(self.scenario.options) else 1
+        with_spans = _LARGE_SPANS_SHARE if self.scenario.large else _SPANS_SHARE
+        own = with_spans if self.search.limits_changes(self.scenario.options) else 1
         return slices * self._per_chain(own + extra * (self.search.init != "random") / slices)
 
     def models(self, count: int) -> Effort:

@@ -22,8 +22,7 @@ class Traits(NamedTuple):
 
     numbered: bool  # it matters which terminal serves a link
     saturated: bool  # the budget uses up the terminals, so hardly one will be free
-    cramped: bool  # rules leave so few links to choose from that the start cannot use the budget
-    uneven: bool  # fewer links can be better, or a link may fit only once another has made way
+    merges_help: bool  # fewer links can be better, or a link may fit only once another has made way
     crowded: bool  # so many satellites are in view that a random swap is a large change
     unit_costs: bool
     sampled: bool
@@ -56,15 +55,13 @@ def _trade(traits: Traits) -> int:
 
 
 def _merge(traits: Traits) -> int:
-    """Two links become one. Where the terminals are the limit, that frees some for the other moves. A large network's
-    starts leave some free anyway.
-    """
-    return int(traits.uneven or traits.cramped or (traits.saturated and not (traits.sampled or traits.unit_costs)))
+    """Two links become one."""
+    return int(traits.merges_help)
 
 
 def _split(traits: Traits) -> int:
-    """One link becomes two."""
-    return int(_merge(traits) or traits.sampled)
+    """One link becomes two. A large network's starts leave terminals free for that."""
+    return int(traits.merges_help or traits.sampled)
 
 
 def _nudge(traits: Traits) -> int:
@@ -91,16 +88,28 @@ _WEIGHTS: dict[int, Callable[[Traits], int]] = {
 }
 
 
+def _is_saturated(problem: Problem) -> bool:
+    return bool(problem.terminals.sum() <= 2 * problem.max_links)
+
+
+def _merges_help(problem: Problem, start: Array) -> bool:
+    """Where the terminals are the limit, and not the budget of links, a merge frees some for the other moves."""
+    links = np.count_nonzero(start > np.arange(problem.satellites)[:, None]) / len(start)
+    uneven = problem.satellites <= TINY or np.ptp(problem.terminals)
+    cramped_by_rules = links < _NEARLY_ALL * min(problem.max_links, problem.terminals.sum() // 2)
+    # Hops gain from every link, and a large network's starts leave terminals free anyway.
+    all_in_use = _is_saturated(problem) and not (problem.unit_costs or problem.sampled)
+    return bool(uneven or cramped_by_rules or all_in_use)
+
+
 def move_mix(move: str, problem: Problem, start: Array, tuning: Tuning) -> Array:
     """Each attempt draws its kind from this array, so kinds that find nothing to do simply drop out of the mix."""
     if move != "mixed":
         return np.array([_NAMED[move]], np.int8)
-    links = np.count_nonzero(start > np.arange(problem.satellites)[:, None]) / len(start)
     traits = Traits(
         numbered=problem.terminal_mask is not None,
-        saturated=bool(problem.terminals.sum() <= 2 * problem.max_links),
-        cramped=bool(links < _NEARLY_ALL * min(problem.max_links, problem.terminals.sum() // 2)),
-        uneven=bool(problem.satellites <= TINY or np.ptp(problem.terminals)),
+        saturated=_is_saturated(problem),
+        merges_help=tuning.merging and _merges_help(problem, start),
         crowded=tuning.nudging and len(problem.visible) > 3 * NEARBY * problem.satellites * problem.slices,
         unit_costs=problem.unit_costs,
         sampled=problem.sampled,

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 class Tuning:
     resampling: bool = True
     nudging: bool = True
+    merging: bool = True
     motifs: bool = True
     lifts: bool = True
     lines: bool = True

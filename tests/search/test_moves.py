@@ -6,7 +6,9 @@ from gpusa.backends.available import open_backend
 from gpusa.graphs.connectivity import new_workspace
 from gpusa.graphs.topology import from_links
 from gpusa.search.chains import Round, new_chains, on_windows
+from gpusa.search.encoding import limits_only
 from gpusa.search.move_mix import move_mix
+from gpusa.search.problem import Limits
 from gpusa.search.streams import new_streams
 from gpusa.search.temperature import propose_many
 from gpusa.search.tuning import Tuning
@@ -76,3 +78,13 @@ def test_a_move_that_needs_free_terminals_ends_when_there_are_none(move, workers
     problem = random_problem(10, links=20, density=1)
     outcome = solve(problem, open_backend("cpu", workers), 2, 10**9, move=move)
     assert len(links_in(outcome)) == 20 and outcome.steps == 0
+
+
+@pytest.mark.parametrize(("budget", "links", "merges"), [(35, 35, False), (40, 40, True), (35, 30, True)])
+def test_links_merge_where_terminals_or_rules_are_the_limit(budget, links, merges):
+    """Otherwise their number could never fall."""
+    pairs = np.argwhere(np.triu(np.ones((20, 20)), 1)).astype(np.int32)
+    problem = limits_only(pairs, Limits(np.full(20, 4), budget), costs=np.linspace(1, 2, len(pairs)))
+    ring = np.sort([(a, (a + step) % 20) for step in (1, 2) for a in range(20)][:links])
+    edits = proposals(problem, ring, "mixed", 400)
+    assert ((edits[:, :4] >= 0).sum(axis=1) > (edits[:, 4:] >= 0).sum(axis=1)).any() == merges

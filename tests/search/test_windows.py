@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gpusa.backends.cpu.scorer import team_sizes
 from gpusa.graphs.topology import from_links
 from gpusa.search.chains import NO_BEST, new_chains, on_windows
 from gpusa.search.streams import new_streams
@@ -18,3 +19,10 @@ def test_no_slices_excess_is_overlooked_while_it_is_frozen(windows, over_the_cap
     chains.slices["changes"][0, over_the_cap] = 5
     state = on_windows(problem, chains, np.array(windows), new_streams(8, 0).reshape(8, 1)).state
     assert state["excess"].sum() == 3 and NO_BEST in state["best_energy"]
+
+
+@pytest.mark.parametrize(
+    ("threads", "most", "sizes"), [(2, 9, [1, 1, 1]), (5, 9, [2, 2, 1]), (10, 9, [4, 4, 2]), (16, 3, [3, 3, 2])]
+)
+def test_spare_threads_join_the_longest_windows(threads, most, sizes):
+    assert team_sizes([24, 24, 12], threads, most) == sizes
