@@ -12,8 +12,7 @@ _SMALL, _LARGE = "walker:60:90/9/2@900", "walker:48:400/20/7@700"
 _WIDE = {"slices": 1, "chains": 256, "steps": 1000, "init": "random"}
 _CAPPED = {"slices": 30, "max_changes": 4, "steps": 8000}
 _ONE = {"slices": 1, "steps": 30_000}
-_RULED = {"slices": 6, "steps": 20_000, "max_latitude_deg": 50}
-_SECTORS = {"slices": 1, "steps": 100_000, "terminal_sectors": "0:60,90:60,180:60,270:60"}
+_SECTORS = {"slices": 1, "max_links": "2n", "terminal_sectors": "0:60,90:60,180:60,270:60"}
 # The idea, where it applies, and the tuning and options that switch it off.
 _TRIALS = (
     ("mixed moves, against swaps alone", _SMALL, {"slices": 6, "steps": 20_000}, {}, {"move": "swap"}),
@@ -29,8 +28,8 @@ _TRIALS = (
         {},
     ),
     ("nudges", _LARGE, _ONE, {"nudging": False}, {}),
-    ("merging links, up to 50° of latitude", _SMALL, _RULED, {"merging": False}, {}),
-    ("more heat with four sectors", _LARGE, _SECTORS, {"sampled_sector_heat": 1}, {}),
+    ("merging links, all terminals in use, 4 changes", _SMALL, _CAPPED | {"max_links": "2n"}, {"merging": False}, {}),
+    ("more heat with four sectors", "walker:53:600/30/7@600", _SECTORS, {"sampled_sector_heat": 1}, {}),
     ("temperature from sampled moves", _LARGE, _ONE, {"derived_temperature": False}, {}),
     ("resampling, 256 chains", _SMALL, _WIDE, {"resampling": False}, {}),
     ("adopting links from other chains, 256 chains", _SMALL, _WIDE, {"wide_adoption": 0}, {}),

@@ -94,7 +94,8 @@ def _is_saturated(problem: Problem) -> bool:
 
 def _merges_help(problem: Problem, start: Array) -> bool:
     """Where the terminals are the limit, and not the budget of links, a merge frees some for the other moves."""
-    links = np.count_nonzero(start > np.arange(problem.satellites)[:, None]) / len(start)
+    # In the fullest slice, since a cap may keep others short for a while.
+    links = np.count_nonzero(start > np.arange(problem.satellites)[:, None], axis=(1, 2)).max()
     uneven = problem.satellites <= TINY or np.ptp(problem.terminals)
     cramped_by_rules = links < _NEARLY_ALL * min(problem.max_links, problem.terminals.sum() // 2)
     # Hops gain from every link, and a large network's starts leave terminals free anyway.
