@@ -63,8 +63,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # names may hold letters that the terminal lacks
     end_on_interrupt()
-    # The libraries make a million lasting objects. Looking among them for garbage, as they load and again at the end,
-    # would take a tenth of a small run, and no thread can help with it.
+    # The libraries make many lasting objects. Looking among them for garbage, as they load and again at the end,
+    # would slow a small run, and no thread can help with it.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="gpusa")

@@ -102,8 +102,10 @@ class StaticSearch:
 
     def _share_spent(self) -> float:
         """On the start, whose search gives up early where it finds nothing."""
-        if not self._work.steps or len(self._work.links):
-            return _FIRST_SHARE if self._work.steps else 0
+        if not self._work.steps:
+            return 0
+        if len(self._work.links):
+            return _FIRST_SHARE
         return min(self.effort.progress(-(-self._work.steps // self.effort.chains), self._work.seconds), _FIRST_SHARE)
 
     def _at_instants(self, instants: Sequence[TrafficSlice]) -> list[SliceCosts]:

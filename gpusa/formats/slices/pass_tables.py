@@ -4,6 +4,7 @@ import re
 from itertools import islice
 
 from gpusa.formats.content import Pass
+from gpusa.formats.slices.slice_files import END_COLUMNS
 from gpusa.formats.slices.stk_reports import passes_in
 from gpusa.formats.tables import DELIMITERS, Columns, Table, find_table, is_number, rows_of
 from gpusa.formats.text import Document, excerpt
@@ -12,8 +13,8 @@ from gpusa.settings import SourceOptions
 _SPAN: Columns = {"start": ("start_time",), "stop": ("stop_time", "end", "end_time")}
 _RANGES: Columns = {"time": (), "range": ()}
 _ENDS: Columns = {
-    "from": ("a", "source", "sat_a", "sat1", "from_object"),
-    "to": ("b", "target", "sat_b", "sat2", "to_object"),
+    "from": ("a", *END_COLUMNS["a"], "from_object"),
+    "to": ("b", *END_COLUMNS["b"], "to_object"),
     "pair": ("link",),
 }
 _CLOCK = re.compile(r"\d:\d\d:\d\d")
