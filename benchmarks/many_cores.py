@@ -7,8 +7,8 @@ import heapq
 import json
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 from unittest import mock
 
@@ -44,6 +44,28 @@ class _OneByOne(Workers):
         self._busy, self.teams = False, []
         return results
 
+    def _clock(self) -> float:
+        """As it would read with all the cores."""
+        return time.perf_counter() - self.shared + self.side_by_side
+
+    @contextmanager
+    def meanwhile(self, prepare: Callable[[Any], object], items: Sequence[Any]) -> Iterator[None]:
+        """The block is taken to wait for the whole side job."""
+        began, self._busy = time.perf_counter(), True
+        for item in items:
+            prepare(item)
+        spent, self._busy = time.perf_counter() - began, False
+        self.shared += spent
+        ends = self._clock() + spent
+        yield
+        self.side_by_side += max(0.0, ends - self._clock())
+
+    def whole_lots(self, _: Workers, take: Callable[[int, float], None], steps: Sequence[int], *__: Any) -> None:
+        """In place of `in_pieces`, whose evening out is not counted."""
+        longest_first = sorted(range(len(steps)), key=lambda lot: -steps[lot])
+        self.teams = [self.teams[lot] for lot in longest_first]
+        self.map(lambda lot: take(lot, 1.0), longest_first)
+
 
 def main() -> None:
     from gpusa.backends.cpu import scorer
@@ -58,6 +80,7 @@ def main() -> None:
     with (
         mock.patch("gpusa.runs.setup.Workers", return_value=workers),
         mock.patch.object(scorer, "team_sizes", without_teams),
+        mock.patch.object(scorer, "in_pieces", workers.whole_lots),
         mock.patch.object(sys, "argv", ["gpusa", *sys.argv[3:]]),
         redirect_stdout(sys.stderr),
         suppress(SystemExit),

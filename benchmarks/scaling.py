@@ -16,16 +16,19 @@ _THREADED = {  # with the turns of which the median counts; short commands are t
 }
 _MANY_CORES = 16
 _ONE_WINDOW = {  # for what a second thread gains within a window, by the source
+    "globalstar": "globalstar --slices 24 --max-changes 4",
+    "iridium": "iridium --slices 24 --max-changes 4",
     "starlink": "starlink --slices 12 --max-changes 100 --steps 20000",
 }
+_TEAM_TURNS = 5
 
 
 def _team_gain(source: str) -> float:
-    """Small networks' teams are counted as gaining nothing."""
-    if source not in _ONE_WINDOW:
-        return 1.0
-    one, two = (command(f"run {_ONE_WINDOW[source]} --threads {count}")["search_seconds"] for count in (1, 2))
-    return float(min(one / two, 2))
+    def turn() -> float:
+        one, two = (command(f"run {_ONE_WINDOW[source]} --threads {count}")["search_seconds"] for count in (1, 2))
+        return float(one / two)
+
+    return min(max(median(turn() for _ in range(_TEAM_TURNS)), 1), 2)
 
 
 def _estimate(options: str, team_gain: float, idle_seconds: float) -> float:

@@ -1,8 +1,9 @@
 """The worker threads that run compiled code without the interpreter lock."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from itertools import pairwise
+from contextlib import contextmanager, suppress
+from itertools import pairwise, takewhile
 from threading import Event, local
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ class Workers:
 
     def __init__(self, threads: int) -> None:
         self.threads, self._inside = threads, local()
+        self.free = threads  # those that have no side job
         self._pool = ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="gpusa")
 
     def run(self, jobs: Sequence[Callable[[], object]], release: Callable[[], object] = lambda: None) -> None:
@@ -50,7 +52,7 @@ class Workers:
 
     def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
         """Inside another `map`, which has the threads already, this goes through the items in turn."""
-        if len(items) < 2 or self.threads == 1 or getattr(self._inside, "map", False):
+        if len(items) < 2 or self.free == 1 or getattr(self._inside, "map", False):
             return [function(item) for item in items]
         results: list[Any] = [None] * len(items)
         waiting, stopped = iter(enumerate(items)), Event()
@@ -65,8 +67,38 @@ class Workers:
             finally:
                 self._inside.map = False
 
-        self.run([work] * max(1, min(self.threads, len(items))), stopped.set)
+        self.run([work] * min(self.free, len(items)), stopped.set)
         return results
+
+    @contextmanager
+    def meanwhile(self, prepare: Callable[[Any], object], items: Sequence[Any]) -> Iterator[None]:
+        """A side job: one thread works ahead through the items, as far as it gets before the block ends.
+
+        `prepare` must only store what would be worked out later anyway. So a failure just ends the job, and comes again
+        where the result is needed.
+        """
+        if self.free == 1 or len(items) < 2:
+            yield
+            return
+        stopped = Event()
+
+        def work() -> None:
+            self._inside.map = True
+            try:
+                for item in takewhile(lambda _: not stopped.is_set(), items[1:]):
+                    prepare(item)
+            finally:
+                self._inside.map, self.free = False, self.threads
+
+        with suppress(GpusaError):
+            prepare(items[0])  # this loads the compiled code, during which the search's clock would stand still
+        self.free = self.threads - 1
+        job = self._pool.submit(work)
+        try:
+            yield
+        finally:
+            stopped.set()
+            wait([job])
 
     def close(self) -> None:
         self._pool.shutdown()

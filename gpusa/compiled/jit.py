@@ -23,17 +23,16 @@ def sources_digest(package: Path = _PACKAGE) -> str:
     those import.
     """
     texts = {
-        ".".join(("gpusa", *path.relative_to(package).with_suffix("").parts)).removesuffix(
-            ".__init__"
-        ): path.read_bytes()
+        ".".join(("gpusa", *path.relative_to(package).with_suffix("").parts)).removesuffix(".__init__"): b"\n"
+        + path.read_bytes()
         for path in package.rglob("*.py")
     }
-    waiting = [name for name, text in texts.items() if re.search(rb"^from (numba|gpusa.compiled.jit)", text, re.M)]
+    waiting = [name for name, text in texts.items() if re.search(rb"\nfrom (numba|gpusa.compiled.jit)", text)]
     reached: set[str] = set()
     while waiting:
         if (name := waiting.pop()) in texts and name not in reached:
             reached.add(name)
-            for module, names in re.findall(r"^from (gpusa[\w.]*) import (\([^)]*|.*)", texts[name].decode(), re.M):
+            for module, names in re.findall(r"\nfrom (gpusa[\w.]*) import (\([^)]*|.*)", texts[name].decode()):
                 waiting += [module, *(f"{module}.{each}" for each in re.findall(r"\w+", names))]
     return hashlib.sha256(b"".join(texts[name] for name in sorted(reached))).hexdigest()[:12]
 

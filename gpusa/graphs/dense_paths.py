@@ -29,6 +29,7 @@ from gpusa.compiled.lanes import (
 from gpusa.graphs.sources import FAR, LANES
 
 _DEAREST = 8000  # the dearest link in 16 bits; paths over eight times as long are merely slower to find
+_LARGEST = np.finfo(np.float64).max  # asked for in compiled code, it would make every run import SciPy
 _UNROLLED = 8  # arcs
 _BAND = 200  # satellites whose distances lie this close together are scanned in any order
 
@@ -95,7 +96,7 @@ def _scan(graph: DenseGraph, rows: Array, ceilings: Array, urgency: Array, hopef
             row = load(rows, here * LANES, SIXTEEN)
             floors = narrowed(minimum(multiply(row, scale), top))
             # An offer must stay under FAR, or it could not beat a ceiling that stands for "FAR or more".
-            unreached = lanes_less(spread(np.finfo(np.float64).max, SIXTEEN), row)
+            unreached = lanes_less(spread(_LARGEST, SIXTEEN), row)
             floors = where(unreached, far, minimum(floors, spread(np.uint16(FAR - 1 - _DEAREST), SIXTEEN)))
             count = _sift(graph.coarse, graph.first[here], graph.first[here + 1], floors, ceilings, hopeful)
             for entry in range(count):  # in a loop of their own, so that the waits for memory overlap

@@ -137,7 +137,7 @@ def measure(scenario: Scenario, instance: TrafficSlice, links: Array, history: S
     return finite(figures | (traffic if instance.counts else dict.fromkeys(traffic)))
 
 
-def bound_figures(scenario: Scenario, instance: TrafficSlice) -> Figures:
+def _bound_figures(scenario: Scenario, instance: TrafficSlice) -> Figures:
     """No bound is given where it could hardly be above τ_min."""
     view, ideal = instance.view, scenario.ideal_cost(instance)
     least = None
@@ -147,3 +147,8 @@ def bound_figures(scenario: Scenario, instance: TrafficSlice) -> Figures:
         if scenario.options.prove and not too_large_to_prove(scenario.n, len(view.pairs)):
             least = max(least or ideal, proved_bound(*given, scenario.options.prove, scenario.workers.map))
     return finite({"bound_ratio": None if least is None else ratio(least, ideal)})
+
+
+def bound_figures(scenario: Scenario, instance: TrafficSlice) -> Figures:
+    key = ("bound", instance.number, *scenario.terminals_key, scenario.max_links, scenario.options.prove)
+    return scenario.inputs.recall(key, lambda: _bound_figures(scenario, instance))

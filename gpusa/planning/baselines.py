@@ -3,7 +3,6 @@
 A motif gives every satellite the same two link offsets.
 """
 
-import hashlib
 from functools import partial
 from itertools import chain, combinations
 from typing import NamedTuple
@@ -83,14 +82,19 @@ def regular_baselines(scenario: Scenario) -> dict[str, Baseline]:
     """Offsets are chosen on the first slice and kept, as they would be in hardware."""
     shell = shell_of(scenario.network)
     if shell is None:
-        grid = scenario.inputs.recall(("grid", *_key(scenario)), lambda: real_grid(scenario))
+        grid = scenario.inputs.recall(("grid", *scenario.terminals_key), lambda: real_grid(scenario))
         return {} if grid is None else {"grid": Baseline(((0, 1), (1, grid[0])), grid[1])}
-    return scenario.inputs.recall(("regular", *_key(scenario)), lambda: _search_offsets(scenario, shell))
+    return scenario.inputs.recall(("regular", *scenario.terminals_key), lambda: _search_offsets(scenario, shell))
 
 
-def _key(scenario: Scenario) -> tuple[object, ...]:
-    """All that a baseline's links and figures depend on, and that a sweep can vary."""
-    return (*scenario.cost_key, hashlib.sha256(scenario.terminals.tobytes()).digest())
+def _hidden_links(scenario: Scenario, shell: Shell, in_sight: Array, offsets: list[Offset]) -> dict[Offset, int]:
+    """For each offset, the satellites that cannot see the partner that it gives them."""
+    is_hidden, (a, b) = np.outer(scenario.in_service, scenario.in_service), scenario.to_network(in_sight).T
+    is_hidden[a, b] = is_hidden[b, a] = False
+    own = np.arange(len(is_hidden))
+    is_hidden[own, own] = False
+    partners = ((offset, shell.shifted(*offset)) for offset in offsets)
+    return {offset: int(np.count_nonzero(is_hidden[own, other] & (other >= 0))) for offset, other in partners}
 
 
 def _search_offsets(scenario: Scenario, shell: Shell) -> dict[str, Baseline]:
@@ -98,15 +102,13 @@ def _search_offsets(scenario: Scenario, shell: Shell) -> dict[str, Baseline]:
     slots = range(-((shell.slots - 1) // 2), shell.slots // 2 + 1)
     reach = shell.planes if shell.has_seam else shell.planes // 2 + 1
     offsets = [(planes, step) for planes in range(max(reach, 2)) for step in slots if planes or step > 0]
-    links = {offset: _links(scenario, shell, offset) for offset in offsets}
-    visible = np.zeros((scenario.n, scenario.n), bool)
-    visible[tuple((scenario.in_sight(0) if scenario.rule_titles else instance.view).pairs.T)] = True
-    hidden = {offset: np.count_nonzero(~visible[tuple(each.T)]) for offset, each in links.items()}
-    across = [(1, step) for step in slots]
-    along = [(0, 1)] if shell.slots > 1 else []
+    in_sight = (scenario.in_sight(0) if scenario.rule_titles else instance.view).pairs
+    across, along = [(1, step) for step in slots], [(0, 1)] if shell.slots > 1 else []
+    hidden = _hidden_links(scenario, shell, in_sight, offsets)
+    links = {each: _links(scenario, shell, each) for each in offsets if not hidden[each] or each in (*across, *along)}
     fewest = min(hidden[offset] for offset in across)
     grids = [(*along, offset) for offset in across if hidden[offset] == fewest]
-    usable = [offset for offset in offsets if len(links[offset]) and not hidden[offset]]
+    usable = [offset for offset in offsets if not hidden[offset] and len(links[offset])]
     usable = [
         offset for offset in usable if not scenario.rule_titles or among(links[offset], instance.view.pairs).any()
     ]
@@ -147,7 +149,7 @@ def baseline_figures(
     curves = []
     for name, baseline in baselines.items():
         compute, key = partial(_figures, scenario, instance, baseline), ("figures", instance.number, name)
-        own, curve = scenario.inputs.recall((*key, *_key(scenario)), compute) if baseline.offsets else compute()
+        own, curve = scenario.inputs.recall((*key, *scenario.terminals_key), compute) if baseline.offsets else compute()
         figures |= {f"{name}_{figure}": value for figure, value in own.items()}
         curves += [] if curve is None else [curve]
     return finite(figures), curves

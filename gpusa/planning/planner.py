@@ -1,6 +1,7 @@
 """A run's search from end to end: the static plan, then stretch after stretch, each checked and recorded."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -10,6 +11,7 @@ from gpusa.arrays import Array
 from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.limits import require_memory
+from gpusa.metrics.figures import bound_figures
 from gpusa.metrics.slice_record import AS_PLANNED, LASTING_ONLY, Figures, SliceLinks, SlicePlan, Slices
 from gpusa.planning import throughput
 from gpusa.planning.approach import Approach
@@ -59,6 +61,21 @@ class Planner:
     @property
     def baselines(self) -> dict[str, Baseline]:
         return self._stages.baselines
+
+    @cached_property
+    def _recorder(self) -> Recorder:
+        return Recorder(self.scenario, self.baselines, self.with_bound, self.with_positions, self.search.delta)
+
+    def _beside_the_search(self, prepare: Callable[[int], object], slices: range) -> AbstractContextManager[None]:
+        """A small network's figures are mostly Python, which threads cannot share, but which can run beside compiled
+        code. Under a time limit, the search keeps every thread.
+        """
+        gains = not (self.scenario.large or self.search.time_limit or self.scenario.options.prove)
+        return self.scenario.workers.meanwhile(prepare, slices if gains else ())
+
+    def _find_bound(self, index: int) -> None:
+        scenario = self.scenario.at(index)
+        bound_figures(scenario, scenario.instance(index))
 
     def check(self) -> None:
         """Refuse what cannot work, before any time is spent on it."""
@@ -115,6 +132,7 @@ class Planner:
         self, first: int, history: Sequence[SliceLinks], ahead: Sequence[SliceLinks], spent: float, lasting_only: bool
     ) -> tuple[list[SliceLinks], list[SliceLinks]]:
         """The finished slices of the stretch that begins there, and the links that it leaves for those after them."""
+        prepare = self._recorder.prepare  # before the clock is read, as it may have the first stage to wait for
         (numbers, finished, frozen), scenario, began = self._cuts.stretch_from(first), self.scenario.at(first), now()
         report = self._stage("Annealing", first, first + finished, searching=True)
 
@@ -129,7 +147,8 @@ class Planner:
         )
         ahead = [scenario.links_from_network(each) for each in ahead[: len(numbers)]]
         effort = self._effort(first, finished, len(numbers) - frozen, spent)
-        found = self._search(stretch, f"stretch-{first}-{int(lasting_only)}", ahead, effort)
+        with self._beside_the_search(prepare, range(first, first + finished)):
+            found = self._search(stretch, f"stretch-{first}-{int(lasting_only)}", ahead, effort)
         found[finished - 1] = found[finished - 1]._replace(steps=sum(each.steps for each in found[finished - 1 :]))
         return sharing_time(found[:finished], now() - began), list(map(scenario.links_to_network, found[finished:]))
 
@@ -148,8 +167,7 @@ class Planner:
         more: Figures = {"fallback": fallback}
         if self.engine.backend.resident is not None:
             more["resident"] = int(self.engine.backend.resident)
-        recorder = Recorder(self.scenario, self.baselines, self.with_bound, self.with_positions, self.search.delta)
-        history, kept = self._history(done, first), self.scenario.history
+        recorder, history, kept = self._recorder, self._history(done, first), self.scenario.history
         chosen = [*history, *map(self.scenario.at(first).links_to_network, found)]
 
         def record(index: int) -> SlicePlan:
@@ -241,6 +259,9 @@ class Planner:
         for warning in about_time_limit(self._budget) if len(done) < self._slices else ():
             self.progress.warn(warning)
         fallback = int(done[0].figures.get("fallback") == LASTING_ONLY) if len(done) else AS_PLANNED
+        if not len(done) and self.with_bound:
+            with self._beside_the_search(self._find_bound, range(self._slices)):
+                self._stages.static  # noqa: B018  # runs the first stage
         if len(done) == self._slices:
             pass
         elif self.search.static or (self._slices == 1 and self._stages.static):

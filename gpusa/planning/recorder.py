@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from gpusa.scenario.network import states_in, track_of
 from gpusa.scenario.scenario import Scenario, TrafficSlice
 
 
+class _Comparison(NamedTuple):
+    """The part of a slice's record that its links have no say in."""
+
+    bound: Figures
+    of_baselines: Figures
+    curves: list[Array]
+    routes: list[Array]
+    arrays: dict[str, Any]  # fields of `SlicePlan`
+
+
 @dataclass(frozen=True)
 class Recorder:
     scenario: Scenario
@@ -27,6 +38,30 @@ class Recorder:
     with_bound: bool = True
     with_positions: bool = True  # for reports and exports
     delta: float | None = None
+    _prepared: dict[int, _Comparison] = field(default_factory=dict)
+
+    def _comparison(self, instance: TrafficSlice) -> _Comparison:
+        scenario, view = self.scenario.at(instance.number), instance.view
+        bound = bound_figures(scenario, instance) if self.with_bound else {}
+        baselines = {
+            name: each._replace(links=scenario.from_network(self.scenario.to_network(each.links)))
+            for name, each in self.baselines.items()
+        }
+        of_baselines, curves = baseline_figures(scenario, instance, baselines)
+        if not self.with_positions:
+            return _Comparison(bound, of_baselines, curves, [], {})
+        others = [links_within_rules(scenario, view, each) for each in baselines.values()]
+        arrays = {
+            "track": track_of(scenario.network, view.number),
+            "states": states_in(scenario.network, view.number),
+            "baseline_links": _for_stress(scenario, view, others),
+        }
+        routes = [_routes(scenario, view, each) for each in others if view.has_lengths]
+        return _Comparison(bound, of_baselines, curves, routes, arrays)
+
+    def prepare(self, index: int) -> None:
+        """Do what can be done before the slice has its links."""
+        self._prepared[index] = self._comparison(self.scenario.at(index).instance(index))
 
     def record_own(self, index: int, chosen: SliceLinks, history: Sequence[SliceLinks], more: Figures) -> SlicePlan:
         """For gpusa's own links, which are first checked as anybody's would be."""
@@ -49,47 +84,35 @@ class Recorder:
         """`history` holds the links of the slices just before, the latest last."""
         scenario, links, view = self.scenario.at(instance.number), chosen.links, instance.view
         figures = measure(scenario, instance, links, history) | {"steps": chosen.steps, "seconds": chosen.seconds}
-        figures |= bound_figures(scenario, instance) if self.with_bound else {}
+        comparison = self._prepared.pop(instance.number, None) or self._comparison(instance)
         ground, capacity = ground_figures(scenario, instance, links), capacity_of(scenario, instance, links)
-        figures |= finite((ground.figures if ground else {}) | (capacity.figures if capacity else {}))
-        baselines = {
-            name: each._replace(links=scenario.from_network(self.scenario.to_network(each.links)))
-            for name, each in self.baselines.items()
-        }
-        of_baselines, curves = baseline_figures(scenario, instance, baselines)
+        figures |= comparison.bound | finite(
+            (ground.figures if ground else {}) | (capacity.figures if capacity else {})
+        )
         plan = SlicePlan(
             links=scenario.to_network(links),
             km=view.lengths(links) if view.has_lengths else np.full(len(links), np.nan),
-            figures=figures | of_baselines | more,
+            figures=figures | comparison.of_baselines | more,
             trace=chosen.trace / (1, scenario.ideal_cost(instance) or 1, 1),
             costs=scenario.costs(view, links),
             terminals=chosen.terminals,
             loads=capacity.loads if capacity else None,
             gbps=None if scenario.inputs.link_rates is None else scenario.links_in(view, links).gbps,
+            **comparison.arrays,
         )
         if ground and (service := instance.service):
             legs = np.column_stack(
                 [service.sites, scenario.to_network(service.satellites), service.km, scenario.legs(service).costs]
             )
-            plan = plan._replace(legs=legs, curves=np.array([ground.curves, *curves]))
-        if not self.with_positions:
-            return plan
-        others = [links_within_rules(scenario, view, each) for each in baselines.values()]
-        return plan._replace(
-            track=track_of(scenario.network, view.number),
-            states=states_in(scenario.network, view.number),
-            routes=_routes(scenario, view, [links, *others]),
-            baseline_links=_for_stress(scenario, view, others),
-        )
+            plan = plan._replace(legs=legs, curves=np.array([ground.curves, *comparison.curves]))
+        if self.with_positions and view.has_lengths:
+            plan = plan._replace(routes=np.array([_routes(scenario, view, links), *comparison.routes]))
+        return plan
 
 
-def _routes(scenario: Scenario, view: Slice, topologies: Sequence[Array]) -> Array | None:
-    if not view.has_lengths:
-        return None
-    n = scenario.network.satellites
-    return np.array(
-        [sample_routes(n, scenario.to_network(each), scenario.links_in(view, each).delay_ms) for each in topologies]
-    )
+def _routes(scenario: Scenario, view: Slice, links: Array) -> Array:
+    delays_ms = scenario.links_in(view, links).delay_ms
+    return sample_routes(scenario.network.satellites, scenario.to_network(links), delays_ms)
 
 
 def _for_stress(scenario: Scenario, view: Slice, baselines: Sequence[Array]) -> Array | None:

@@ -59,6 +59,12 @@ def dump_csv(file: IO[str], header: Sequence[str], rows: Iterable[Iterable[Any]]
     )
 
 
+def dump_numbers(file: IO[str], columns: Sequence[Sequence[float | None]]) -> None:
+    """Further rows of a CSV file; None and NaN stay empty. By way of JSON, which is several times as fast as `csv`."""
+    if rows := list(zip(*columns, strict=True)):
+        file.write(msgspec.json.encode(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"").decode() + "\n")
+
+
 def damaged(path: Path, why: object) -> InputError:
     return InputError(f"{path} is damaged ({why}). Restore it, or start again with --overwrite.")
 

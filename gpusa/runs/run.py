@@ -1,17 +1,18 @@
 """A run's record with its slices, and the tables that are made from them."""
 
 import io
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
 
 from gpusa.errors import InputError
 from gpusa.metrics.slice_record import Figures, ReadOnlySlices, SlicePlan, columns_of, each_slice
 from gpusa.orbits.earth import link_delays_ms
 from gpusa.records import Manifest, Summary
-from gpusa.runs.files import damaged, dump_csv, dump_json
+from gpusa.runs.files import damaged, dump_csv, dump_json, dump_numbers
 from gpusa.runs.manifest import stored_settings
 from gpusa.runs.outputs import Outputs
 from gpusa.runs.replacing import replace_with_successor
@@ -52,7 +53,7 @@ def snapshot(folder: RunFolder) -> ReadOnlySlices:
     paths = [folder.file(index).absolute() for index in range(len(folder))]
     if sum(path.stat().st_size for path in paths) > _MOST_HELD_BYTES:
         return _OnDisk(paths)
-    return list(map(read_slice, paths))
+    return list(each_slice(folder))
 
 
 @dataclass(frozen=True)
@@ -94,15 +95,12 @@ class Run:
 
 
 def _dump_links(run: Run, file: IO[str]) -> None:
-    def rows() -> Iterator[tuple[Any, ...]]:
-        for index, plan in enumerate(each_slice(run.slices)):
-            terminals = [()] * len(plan.km) if plan.terminals is None else plan.terminals.tolist()
-            for (a, b), km, own in zip(plan.links.tolist(), plan.km.round(3).tolist(), terminals, strict=True):
-                yield index, a, b, km if km == km else None, *(None if each < 0 else each for each in own)
-
-    dump_csv(
-        file, ("slice", "a", "b", "km", *("terminal_a", "terminal_b") * (run.slices[0].terminals is not None)), rows()
-    )
+    dump_csv(file, ("slice", "a", "b", "km", *("terminal_a", "terminal_b") * (run.slices[0].terminals is not None)), ())
+    for index, plan in enumerate(each_slice(run.slices)):
+        columns = [[index] * len(plan.km), *plan.links.T.tolist(), plan.km.round(3).tolist()]
+        if plan.terminals is not None:
+            columns += np.where(plan.terminals < 0, None, plan.terminals).T.tolist()  # type: ignore[call-overload]
+        dump_numbers(file, columns)
 
 
 def _write_tables(run: Run, folder: Path) -> list[str]:

@@ -4,7 +4,7 @@ import io
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from gpusa.runs.replacing import DERIVED, discard_successor, finish_replacing, s
 FORMAT = 1
 MANIFEST = "run.json"
 _TABLES = ("summary.json", "links.csv", "slices.csv", "satellites.csv")
+_MOST_REMEMBERED_BYTES = 2**24
 _ARRAYS = [name for name in SlicePlan._fields if name != "figures"]
 
 
@@ -47,6 +48,7 @@ class RunFolder:
     path: Path
     count: int = 0
     spread_over: ParallelMap = map
+    _written: dict[int, SlicePlan] = field(default_factory=dict)  # the first slices, which need not be read back
 
     def __post_init__(self) -> None:
         finish_replacing(self.path)
@@ -58,18 +60,25 @@ class RunFolder:
         return self.count
 
     def __getitem__(self, index: int) -> SlicePlan:
-        return read_slice(self.file(range(self.count)[index]))
+        index = range(self.count)[index]
+        return self._written.get(index) or read_slice(self.file(index))
 
     def extend(self, plans: Sequence[SlicePlan]) -> None:
         """Threads may write them in any order, since only an unbroken row of slices counts as finished."""
 
-        def write(place: int) -> None:
+        def write(place: int) -> int:
             plan = plans[place]
             arrays = {name: getattr(plan, name) for name in _ARRAYS if getattr(plan, name) is not None}
+            archive = io.BytesIO()  # one write, since at each the thread must queue for the interpreter again
+            np.savez(archive, figures=np.frombuffer(json.dumps(plan.figures).encode(), np.uint8), **arrays)
             with atomic(self.file(self.count + place), binary=True) as file:
-                np.savez(file, figures=np.frombuffer(json.dumps(plan.figures).encode(), np.uint8), **arrays)
+                file.write(archive.getbuffer())
+            return archive.tell()
 
-        list(self.spread_over(write, range(len(plans))))
+        sizes = list(self.spread_over(write, range(len(plans))))
+        for index, (plan, size) in enumerate(zip(plans, sizes, strict=True), self.count):
+            if (index + 1) * size <= _MOST_REMEMBERED_BYTES:
+                self._written[index] = plan
         self.count += len(plans)
 
     def _slice_files(self) -> Iterator[Path]:
@@ -79,7 +88,7 @@ class RunFolder:
         """Remove the slices, the last first, so that a kill leaves a run that can resume."""
         for path in sorted(self._slice_files(), reverse=True):
             path.unlink()
-        self.count = 0
+        self.count, self._written = 0, {}
 
     @property
     def started(self) -> bool:

@@ -128,6 +128,7 @@ class Scenario:
             hashlib.sha256(usable).digest(),
             down,
         )
+        self.terminals_key = (*self.cost_key, hashlib.sha256(self.terminals.tobytes()).digest())  # and their counts
         self._demand = None
         if isinstance(inputs.traffic, np.ndarray):
             among_those = inputs.traffic[np.ix_(self.in_service, self.in_service)]
@@ -185,7 +186,7 @@ class Scenario:
 
     def lots(self, slices: Sequence[int]) -> list[Sequence[int]]:
         """For the threads to work on side by side. The largest slices come alone, and share out their own work."""
-        size = max(1, min(8 * self.workers.threads, _PAIRS_AT_ONCE // self.n**2))
+        size = max(1, min(16 * self.workers.threads, _PAIRS_AT_ONCE // self.n**2))
         return [slices[first : first + size] for first in range(0, len(slices), size)]
 
     def changes(self, view: Slice, links: Array, previous: Array) -> tuple[int, int]:

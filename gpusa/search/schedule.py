@@ -10,7 +10,8 @@ _SOURCES_IN_A_SAMPLE = 64
 _LEAST_ROUND = 32  # steps per chain and slice
 _LEAST_EXCHANGES, _MOST_EXCHANGES = 8, 120  # more often, and one family takes over the batch too soon
 _EXCHANGE_STEPS = 32768  # between exchanges, a chain takes this over the square of their number
-_MOST_ROUND_WORK = 5e8  # steps times `step_work`; a fraction of a second, so that Ctrl-C and time limits are prompt
+_MOST_ROUND_WORK = 4e9  # steps times `step_work`; a fraction of a second, so that Ctrl-C and time limits are prompt
+_SLICES_IN_TURN = 8  # at most; more are left to more threads
 _MOST_IN_TURN = 256  # chains; a wider batch is meant for hardware that takes them side by side
 _LONGEST_ROUND_SECONDS = 1.0
 
@@ -57,7 +58,8 @@ def step_work(problem: Problem) -> int:
 def usual_round(problem: Problem, effort: Effort, has_target: bool) -> int:
     """Steps per chain and slice."""
     steps, chains = effort.steps or 10**9, effort.chains
-    longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / min(chains, _MOST_IN_TURN)))
+    in_turn = min(chains, _MOST_IN_TURN) * min(problem.slices, _SLICES_IN_TURN)
+    longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / in_turn))
     wanted = steps // effort.tuning.rounds
     if chains > 1:  # the others hear that a chain has reached the target only when the round ends
         between_exchanges = max(0 if has_target else _EXCHANGE_STEPS // chains**2, steps // _MOST_EXCHANGES)

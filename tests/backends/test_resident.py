@@ -198,7 +198,8 @@ def test_a_sweeps_cells_share_launches_and_geometry(machine, monkeypatch):
     machine.multiprocessors = 8
     options = {"delta": [1.01, 1.02], "steps": 70}
     assert results(backend="cuda", **options) == results(backend="cpu", **options)
-    assert len(batches[1]) >= 7 and len(set(batches[1])) <= 2  # one array of costs for each slice
+    assert len(batches[0]) + len(batches[1]) >= 8  # the second launch has all that came too late for the first
+    assert len({*batches[0], *batches[1]}) <= 2  # one array of costs for each slice
 
 
 def test_cells_that_do_not_fit_the_device_take_turns(machine, monkeypatch):

@@ -148,11 +148,14 @@ def test_windows_whose_cuts_move(backends, options):
 
 
 @pytest.mark.parametrize("options", [{"max_changes": 3}, {"max_changes": 3, "objective": "hops"}, {}], ids=str)
-def test_teams_on_the_windows_of_a_small_network(options, monkeypatch):
+def test_a_small_network_has_the_same_plan_and_figures_with_pieces_teams_and_side_jobs(options, monkeypatch):
     monkeypatch.setattr("gpusa.runs.setup.usable_cores", lambda: 8)
     monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_THREAD", 1)
-    one, six = (gpusa.optimise("iridium", slices=40, steps=200, threads=each, **options) for each in (1, 6))
-    assert all_links(one) == all_links(six)
+    monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_SMALL_TEAM", 1)
+    one, *more = (gpusa.optimise("iridium", slices=40, steps=200, threads=each, **options) for each in (1, 2, 6))
+    for plan in more:
+        assert all_links(plan) == all_links(one)
+        np.testing.assert_equal(plan.figures | {"seconds": 0}, one.figures | {"seconds": 0})
 
 
 @pytest.mark.parametrize("threads", [2, 3, 4])

@@ -149,7 +149,7 @@ class BatchedScorer:
             work = new_workspace(problem.satellites, problem.width) if searches else None
             return lambda totals: decide_then_propose(problem, chains, share, settings, exchange, totals, rises, work)
 
-        return [job(share) for share in spans(*half, min(self._workers.threads, worthwhile))]
+        return [job(share) for share in spans(*half, min(self._workers.free, worthwhile))]
 
     def advance(self, chains: Chains, settings: Round) -> None:
         count, tensor = len(chains.state), chains.neighbours.reshape(-1, *chains.neighbours.shape[2:])

@@ -11,6 +11,7 @@ from gpusa.arrays import Array
 from gpusa.backends.cpu.bitsets import new_bitsets
 from gpusa.backends.cpu.loop import RESULT_WORDS, Member, Tables, run_chains, score_edits
 from gpusa.backends.cpu.methods import Method
+from gpusa.backends.cpu.pieces import in_pieces
 from gpusa.backends.cpu.screen import known_distances
 from gpusa.backends.cpu.site_table import new_site_table
 from gpusa.backends.cpu.sweeps import new_sweeps, padded_demand
@@ -31,12 +32,17 @@ _SATELLITES_PER_MEMBER = 100  # of a team; with fewer, its meetings cost more th
 _SMALL_TEAM = 3  # for windows of a small network, whose spans make up for its short steps
 _MOST_TABLE_BYTES = 2**30  # beyond, copies of the plan take turns with the tables
 _WORTH_A_THREAD = 500_000  # steps times `step_work`: about the cost of waking one
-_LOTS_PER_THREAD = 8  # enough to even out their times
+_WORTH_A_SMALL_TEAM = 8 * _WORTH_A_THREAD
+_LOTS_PER_THREAD = 4  # at most; each costs a call
 
 
 def _release(teams: list[list[Member]]) -> None:
     for members in teams:
         abandon(members[0].team)
+
+
+def _steps_left(chains: Chains, lot: Array) -> int:
+    return int((chains.state["stop"][lot] - chains.state["steps"][lot]).sum())
 
 
 def team_sizes(steps: list[int], threads: int, most: int) -> list[int]:
@@ -117,52 +123,58 @@ class CpuScorer:
         )
 
     def _lots(self, chains: Chains) -> list[Array]:
-        """The running chains in lots that share no table, the longest first."""
-        state = chains.state
+        """The chains with steps left, in lots that share no table."""
+        state, threads = chains.state, self._workers.free
         running = np.flatnonzero((state["status"] == RUNNING) & (state["steps"] < state["stop"]))
-        steps = (state["stop"] - state["steps"])[running]
-        worthwhile = 1 + int(steps.sum()) * step_work(self._problem) // _WORTH_A_THREAD
-        if min(worthwhile, self._workers.threads) == 1:
-            return [running]
-        owner = np.unique(
-            state["first"][running] * self._sets + state["copy"][running] % self._sets, return_inverse=True
-        )[1]
-        owners, lots = owner.max() + 1, min(worthwhile, _LOTS_PER_THREAD * self._workers.threads)
-        # Where there are many, the lots shrink, so that the threads end a round together.
-        lot = owner % lots
-        if lots == _LOTS_PER_THREAD * self._workers.threads < owners:
-            lot = np.unique(np.floor(lots * np.sqrt(owner / owners)), return_inverse=True)[1]
-        return [running[lot == each] for each in np.argsort(-np.bincount(lot, steps), kind="stable")]
+        worthwhile = 1 + _steps_left(chains, running) * step_work(self._problem) // _WORTH_A_THREAD
+        if min(worthwhile, threads) == 1:
+            return [running] if len(running) else []
+        tables = state["first"][running] * self._sets + state["copy"][running] % self._sets
+        lot = np.unique(tables, return_inverse=True)[1] % min(worthwhile, _LOTS_PER_THREAD * threads)
+        return [running[lot == each] for each in range(lot.max() + 1)]
 
-    def advance(self, chains: Chains, settings: Round) -> None:
-        problem, state = self._problem, chains.state
-        if self._sets != self._sets_for(len(chains.neighbours)):
-            self._make_tables(self._sets_for(len(chains.neighbours)))
-        lots, window = self._lots(chains), int((state["last"] - state["first"]).max())
-        useful = max(problem.satellites // _SATELLITES_PER_MEMBER, _SMALL_TEAM if min(window, len(lots)) > 1 else 1)
-        steps = [int((state["stop"] - state["steps"])[lot].sum()) for lot in lots]
-        sizes, searches = team_sizes(steps, self._workers.threads, useful), searches_graph(problem, settings.mix)
+    def _run(self, chains: Chains, lot: Array, settings: Round, member: Member) -> None:
+        searches = searches_graph(self._problem, settings.mix)
+        run_chains(self._problem, chains, lot, settings, member if searches else member._replace(work=None))
 
-        def run(own: Chains, lot: Array, member: Member) -> None:
-            run_chains(problem, own, lot, settings, member if searches else member._replace(work=None))
+    def _run_alone(self, chains: Chains, lots: list[Array], settings: Round, window: int, teams_follow: bool) -> None:
+        state = chains.state
 
-        def run_alone(lot: Array) -> None:
+        def take(place: int, share: float) -> None:
+            lot = lots[place]
+            stops = state["stop"][lot]
+            state["stop"][lot] = stops - ((stops - state["steps"][lot]) * (1 - share)).astype(np.int64)
             with self._team(1, window) as (member,):
-                run(chains, lot, member)
+                self._run(chains, lot, settings, member)
+            state["stop"][lot] = stops
 
-        if max(sizes) == 1:
-            self._workers.map(run_alone, lots)
-            return
+        in_pieces(self._workers, take, [_steps_left(chains, lot) for lot in lots], teams_follow)
+
+    def _run_in_teams(self, chains: Chains, lots: list[Array], settings: Round, window: int, sizes: list[int]) -> None:
         with ExitStack() as stack:
             teams = [stack.enter_context(self._team(size, window)) for size in sizes]
             # Every member of a team takes the same steps; only the first one's record of them is kept.
             owns = [chains, *(private_copy(chains) for _ in range(max(sizes) - 1))]
             jobs = [
-                partial(run, own, lot, member)
+                partial(self._run, own, lot, settings, member)
                 for lot, team in zip(lots, teams, strict=True)
                 for own, member in zip(owns, team, strict=False)
             ]
             self._workers.run(jobs, partial(_release, teams))
+
+    def advance(self, chains: Chains, settings: Round) -> None:
+        if self._sets != self._sets_for(len(chains.neighbours)):
+            self._make_tables(self._sets_for(len(chains.neighbours)))
+        window = int((chains.state["last"] - chains.state["first"]).max())
+        large_team = self._problem.satellites // _SATELLITES_PER_MEMBER
+        while lots := self._lots(chains):
+            steps = [_steps_left(chains, lot) for lot in lots]
+            suits_small_team = window > 1 and max(steps) * step_work(self._problem) > _WORTH_A_SMALL_TEAM
+            sizes = team_sizes(steps, self._workers.free, max(large_team, _SMALL_TEAM if suits_small_team else 1))
+            if max(sizes) == 1:
+                self._run_alone(chains, lots, settings, window, teams_follow=large_team > 1)
+            else:
+                self._run_in_teams(chains, lots, settings, window, sizes)
 
 
 class CpuBackend:
