@@ -8,11 +8,13 @@ import numpy as np
 from benchmarks.common import Table, search
 from gpusa.search.tuning import Tuning
 
-_SMALL, _LARGE = "walker:60:90/9/2@900", "walker:48:400/20/7@700"
+_SMALL, _LARGE, _SHELL = "walker:60:90/9/2@900", "walker:48:400/20/7@700", "walker:53:600/30/7@600"
 _WIDE = {"slices": 1, "chains": 256, "steps": 1000, "init": "random"}
 _CAPPED = {"slices": 30, "max_changes": 4, "steps": 8000}
 _ONE = {"slices": 1, "steps": 30_000}
 _SECTORS = {"slices": 1, "max_links": "2n", "terminal_sectors": "0:60,90:60,180:60,270:60"}
+_TEN = {"slices": 10, "steps": 40_000}
+_SETUP = _TEN | {"max_links": "2n", "setup_seconds": 30, "plan_setup": True}
 # The idea, where it applies, and the tuning and options that switch it off.
 _TRIALS = (
     ("mixed moves, against swaps alone", _SMALL, {"slices": 6, "steps": 20_000}, {}, {"move": "swap"}),
@@ -29,7 +31,10 @@ _TRIALS = (
     ),
     ("nudges", _LARGE, _ONE, {"nudging": False}, {}),
     ("merging links, all terminals in use, 4 changes", _SMALL, _CAPPED | {"max_links": "2n"}, {"merging": False}, {}),
-    ("more heat with four sectors", "walker:53:600/30/7@600", _SECTORS, {"sampled_sector_heat": 1}, {}),
+    ("more heat with four sectors", _SHELL, _SECTORS, {"sampled_sector_heat": 1}, {}),
+    ("swapping terminals, four sectors", _SHELL, _SECTORS, {"terminal_swaps": False}, {}),
+    ("adopting links in a large network", _SHELL, _SECTORS | _TEN, {"sampled_adoption": 0}, {}),
+    ("short spans, planned set-up", _SHELL, _SETUP, {"sampled_setup_reach": 20}, {}),
     ("temperature from sampled moves", _LARGE, _ONE, {"derived_temperature": False}, {}),
     ("resampling, 256 chains", _SMALL, _WIDE, {"resampling": False}, {}),
     ("adopting links from other chains, 256 chains", _SMALL, _WIDE, {"wide_adoption": 0}, {}),

@@ -32,6 +32,11 @@ def links_of(neighbours: Array) -> Array:
     return np.column_stack([low, high])[np.lexsort((high, low))].astype(np.int32)
 
 
+def links_differ(one: Array, other: Array) -> Array:
+    """For each topology of two (..., n, width) tensors, whatever the order of its slots."""
+    return np.asarray((np.sort(one) != np.sort(other)).any(axis=(-2, -1)))
+
+
 def _codes(links: Array) -> Array:
     return links[:, 0].astype(np.int64) << 32 | links[:, 1]
 

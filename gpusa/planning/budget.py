@@ -91,20 +91,20 @@ class Budget:
         default = self._per_chain(max(1 + _EXTRA, _STATIC * self._size))
         return self._effort(default if steps is None else steps, self.search.time_limit)
 
-    def first_stage(self, limits_changes: bool, changes_are_scarce: bool) -> Effort:
+    def first_stage(self, has_spans: bool, changes_are_scarce: bool) -> Effort:
         """Where hardly a link may change, the static plan is most of the result, and is found as for `--static`."""
         if changes_are_scarce:
             usual = min(default_chains(self.scenario, replace(self.search, static=True)), self.scenario.network.slices)
             as_static = replace(self, chains=self.search.chains or max(self.chains, usual))
             return replace(as_static.static_plan(), seconds=self._share_of_time(0.5))
-        steps, share = self.search.fixed_steps, _START_SHARE if limits_changes else _BASELINE_SHARE
+        steps, share = self.search.fixed_steps, _START_SHARE if has_spans else _BASELINE_SHARE
         as_start = min(self._for_starts, _SHELL_START) if shell_of(self.scenario.network) else self._for_starts
-        if_large = as_start if limits_changes else _LARGE_BASELINE
+        if_large = as_start if has_spans else _LARGE_BASELINE
         short = self._per_chain(if_large if self.scenario.large else _SMALL_BASELINE)
         if steps is not None:
-            short = max(int(min(short, share * self.scenario.network.slices * steps)), steps * limits_changes)
+            short = max(int(min(short, share * self.scenario.network.slices * steps)), steps * has_spans)
         own = self._effort(short, self._share_of_time(share))
-        return own if limits_changes else replace(own, steps=short)
+        return own if has_spans else replace(own, steps=short)
 
     def _steps_of_the_run(self, with_models: bool) -> int:
         """Per chain, for all stages if the options give the steps; otherwise for those after the first."""
@@ -119,7 +119,8 @@ class Budget:
     def models(self, count: int) -> Effort:
         hardware = self.scenario.hardware
         share = _POOR_MODEL_SHARE if hardware.numbered or "sun_exclusion_deg" in hardware.limits else _MODEL_SHARE
-        return self._effort(share * self._steps_of_the_run(True) / count, self._share_of_time(share))
+        effort = self._effort(share * self._steps_of_the_run(True) / count, self._share_of_time(share))
+        return replace(effort, tuning=replace(self.tuning, sampled_adoption=0))  # models are no neighbours in time
 
     def slice_steps(self, first_stage: int, models: int) -> int:
         """Per chain, given the steps that all chains took in those stages."""

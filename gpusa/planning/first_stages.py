@@ -101,8 +101,8 @@ class FirstStages:
         elif self._slices == 1:
             effort = self.budget.stretch(self.budget.slice_steps(0, 0), 1, 0) if self._suits_lifts() else None
         elif self._starts_from_static or (self.with_baselines and self._regular):
-            limited = self.approach.limits_changes and self.approach.whole_plan
-            effort = self.budget.first_stage(limited, limited and self._changes_are_scarce())
+            has_spans = self.approach.has_spans and self.approach.whole_plan
+            effort = self.budget.first_stage(has_spans, has_spans and self._changes_are_scarce())
             effort = effort if self.approach.whole_plan else Effort(1, effort.steps, effort.seconds)
         if effort is None:
             return None
@@ -201,7 +201,7 @@ class FirstStages:
             own = stretch.scenario.links_from_network(links)
             return stretch.following([*ahead, *[own] * (len(stretch.numbers) - len(ahead))])
 
-        if not ((scenario.large and not self.approach.limits_changes) or scenario.inputs.starts):
+        if not ((scenario.large and not self.approach.has_spans) or scenario.inputs.starts):
             if self.approach.whole_plan and self.static:
                 plans.append(near(scenario.links_to_network(self.static)))
             if self._earlier.usual is not None and scenario.large:

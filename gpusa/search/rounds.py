@@ -9,13 +9,16 @@ from gpusa.arrays import Array
 from gpusa.search.chains import REACHED, RUNNING, STRICT, STUCK, Chains, Round, on_windows
 from gpusa.search.job import AnnealState, Job, best_plan, steps_taken, with_trace_point
 from gpusa.search.population import by_window, follow_leaders, resample
-from gpusa.search.schedule import next_round, usual_round
+from gpusa.search.problem import Problem
+from gpusa.search.schedule import Effort, next_round, usual_round
 from gpusa.search.streams import new_streams
+from gpusa.search.terminal_swaps import swap_terminals
+from gpusa.search.tuning import Tuning
 from gpusa.search.windows import deal_windows, has_spans
 
 TRACE_POINTS = 32
 _WIDE = 16  # chains
-_SEEDS, _RESAMPLING = 2, 3  # keep their random streams apart
+_SEEDS, _RESAMPLING, _TERMINALS = 2, 3, 4  # keep their random streams apart
 # Of the usual share. Hops hardly change with time, so slices that adopt more soon all freeze into one topology.
 _HOPS_ADOPTION = 0.125
 _DEAREST = 1000  # the most that a cap adds to the price, in typical changes; the least is its inverse
@@ -55,6 +58,21 @@ def _steer_prices(job: Job, state: AnnealState) -> None:
     slices["cap_price"] = np.clip(np.ceil(slices["cap_price"][0] * factors), most / _DEAREST**2, most)
 
 
+def _swap_terminals(job: Job, state: AnnealState) -> None:
+    """With one stream for all copies, so that those which are alike stay so."""
+    problem = job.problem
+    if (
+        problem.terminal_mask is None
+        or problem.static
+        or problem.limits_changes
+        or not job.effort.tuning.terminal_swaps
+    ):
+        return
+    (stream,) = new_streams(1, *job.key, _TERMINALS, state.rounds)
+    for plan in state.chains.neighbours:
+        swap_terminals(problem, problem.terminal_mask, plan, job.slices, stream.copy())
+
+
 def _meet(job: Job, state: AnnealState) -> None:
     """Between two rounds."""
     tuning, chains = job.effort.tuning, state.chains
@@ -62,10 +80,12 @@ def _meet(job: Job, state: AnnealState) -> None:
         state.best, state.best_energy = best_plan(state)
         state.taken = steps_taken(state)
         state.energy += follow_leaders(chains)
+        _swap_terminals(job, state)
         state.chains = deal_chains(job, chains, state.rounds)
     else:
         if job.effort.chains > 1 and tuning.resampling and not (chains.state["status"] == REACHED).all():
             resample(chains, tuning.pressure, chains.state["seed"][:1] + np.uint64(_RESAMPLING * state.rounds))
+        _swap_terminals(job, state)
         chains.earlier[:] = chains.neighbours
     if _cap_price(state):
         _steer_prices(job, state)
@@ -85,17 +105,36 @@ def _penalty(job: Job, state: AnnealState) -> int:
     return min(int(tuning.penalty * _heat(job, state, 0) * tuning.penalty_rise**progress), STRICT - 1)
 
 
+def _adoption(problem: Problem, effort: Effort) -> float:
+    """The share of steps that take a link from another topology."""
+    tuning = effort.tuning
+    has_donors = effort.chains > 1 or (not problem.static and problem.slices + len(problem.before) > 1)
+    if not has_donors or effort.move != "mixed":
+        return 0
+    if has_spans(problem):
+        return tuning.sampled_adoption if problem.sampled else tuning.span_adoption
+    if effort.chains >= _WIDE:
+        return tuning.wide_adoption
+    if problem.sampled:
+        return tuning.sampled_adoption
+    return tuning.adoption * (_HOPS_ADOPTION if problem.unit_costs and effort.chains == 1 else 1)
+
+
+def _span_lengths(problem: Problem, tuning: Tuning) -> tuple[float, float]:
+    """The share of ends that go as far as they can, and the mean reach of the others."""
+    if not has_spans(problem):
+        return 0, 1.0
+    if not problem.sampled:
+        return tuning.whole_spans, tuning.reach
+    if problem.limits_changes:
+        return tuning.sampled_whole_spans, tuning.reach
+    # Only set-up ties the slices, so a long span saves nothing, and is dear to score.
+    return 0, tuning.sampled_setup_reach if problem.terminal_mask is None else tuning.reach
+
+
 def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, steps: int) -> Round:
     problem, effort, tuning = job.problem, job.effort, job.effort.tuning
-    has_donors = effort.chains > 1 or (not problem.static and problem.slices + len(problem.before) > 1)
-    adoption, whole_spans, reach = tuning.adoption * (not problem.sampled), 0.0, 1.0
-    if has_spans(problem):
-        adoption = tuning.sampled_span_adoption if problem.sampled else tuning.span_adoption
-        whole_spans, reach = tuning.sampled_whole_spans if problem.sampled else tuning.whole_spans, tuning.reach
-    elif effort.chains >= _WIDE:
-        adoption = tuning.wide_adoption
-    elif problem.unit_costs and effort.chains == 1:
-        adoption *= _HOPS_ADOPTION
+    whole_spans, reach = _span_lengths(problem, tuning)
     return Round(
         mix=mix,
         cooling=cooling,
@@ -103,7 +142,7 @@ def _round_settings(job: Job, state: AnnealState, mix: Array, cooling: float, st
         penalty=_penalty(job, state),
         toll=int(effort.toll * state.typical_change),
         dwell=max(1, min(steps // 4, tuning.dwell)) if problem.sampled else min(steps, 16),
-        adoption=round(256 * adoption) if has_donors and effort.move == "mixed" else 0,
+        adoption=round(256 * _adoption(problem, effort)),
         whole_spans=round(256 * whole_spans),
         whole_adoptions=round(256 * whole_spans * (tuning.sampled_whole_adoptions if problem.sampled else 1)),
         reach=reach,

@@ -11,6 +11,7 @@ class Tuning:
     resampling: bool = True
     nudging: bool = True
     merging: bool = True
+    terminal_swaps: bool = True
     motifs: bool = True
     lifts: bool = True
     lines: bool = True
@@ -29,7 +30,7 @@ class Tuning:
     sampled_final_temperature: float = 0.15
     tiny_heat: float = 2.0
     sector_heat: float = 2.0  # a factor, where numbered terminals leave few ways round a barrier
-    sampled_sector_heat: float = 4.5
+    sampled_sector_heat: float = 7.0
 
     # The price of a new link is a barrier, so a share of it is added to the initial temperature.
     price_heat: float = 0.6  # of --change-cost
@@ -45,7 +46,7 @@ class Tuning:
     # The share of steps that take a link from another topology.
     adoption: float = 0.15
     span_adoption: float = 0.12  # where changes are limited
-    sampled_span_adoption: float = 0.25
+    sampled_adoption: float = 0.25
     wide_adoption: float = 0.6  # where there are many chains
 
     rounds: int = 64
@@ -55,6 +56,7 @@ class Tuning:
     sampled_whole_spans: float = 0.8
     sampled_whole_adoptions: float = 0.4  # a factor on that; moving a change by a slice or two is cheap to score
     reach: float = 4.0  # slices; the mean of the other ends
+    sampled_setup_reach: float = 0.5  # where only set-up ties the slices, and terminals are alike
     patience: float = 0.3  # in temperatures; by so much a span's first slices may exceed their share of the allowance
 
     # A cap is kept by a price on new links, and by a penalty on those over it.

@@ -14,7 +14,7 @@ from gpusa.arrays import Array
 from gpusa.backends.workers import Workers, spans
 from gpusa.compiled.jit import hot, inner
 from gpusa.graphs.connectivity import Workspace, new_workspace
-from gpusa.graphs.topology import EDIT_SIZE, no_edits
+from gpusa.graphs.topology import EDIT_SIZE, links_differ, no_edits
 from gpusa.search.chains import Chains, Round
 from gpusa.search.move_mix import searches_graph
 from gpusa.search.problem import DISCONNECTED, Problem
@@ -134,7 +134,7 @@ class BatchedScorer:
                 np.full_like(tensor, -1),
                 np.zeros((len(tensor), max(self._problem.blocks, 1)), np.int64),
             )
-        if len(changed := np.flatnonzero((self._held != tensor).any(axis=(1, 2)))):
+        if len(changed := np.flatnonzero(links_differ(self._held, tensor))):
             self._batch = self._new_batch(tensor)
             self._current[changed] = _block_totals(self._batch, changed, no_edits(len(changed)))
 

@@ -12,6 +12,7 @@ from gpusa.backends.cuda.launcher import DeviceRound, job_type
 from gpusa.backends.cuda.memory import Arrays
 from gpusa.backends.cuda.variants import MOST_AHEAD, resident_layout
 from gpusa.graphs.sources import FAR, LANES
+from gpusa.graphs.topology import links_differ
 from gpusa.search.chains import RUNNING, Chains, Round
 from gpusa.search.move_mix import searches_graph
 from gpusa.search.problem import Problem
@@ -66,7 +67,7 @@ class ResidentScorer:
         """A chain begins by building its window's tables, if the host has changed any of its topologies."""
         if self._tabled.shape != chains.neighbours.shape or "tables" not in self._arrays:
             self._tabled = np.full_like(chains.neighbours, -1)
-        stale = (self._tabled != chains.neighbours).any(axis=(2, 3)) & (self._layout.table_bytes > 0)
+        stale = links_differ(self._tabled, chains.neighbours) & (self._layout.table_bytes > 0)
         progress = np.zeros((len(chains.state), _PROGRESS_FIELDS), np.int32)
         progress[:, 0] = np.where((stale[chains.state["copy"]] & _rows_of(chains, running)).any(axis=1), _BUILD, _TRY)
         return progress
