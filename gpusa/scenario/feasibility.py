@@ -38,6 +38,8 @@ def none_found(scenario: Scenario, when: str, later: bool) -> NoneFoundError:
     } | dict.fromkeys(scenario.rule_titles, True)
     by_history = capped or options.plan_setup or (later and scenario.hardware.numbered)
     chance = "" if by_history or len(scenario.required) else ", or try another --seed"
+    if options.plan_setup and scenario.inputs.earlier.record and not scenario.inputs.earlier.overlap:
+        chance = ", or join the earlier run some slices before its end with --start, since it could not see beyond"
     error = NoneFoundError(
         f"{when}, no connected topology was found within {listed(name for name, binds in limits.items() if binds)}. "
         f"That does not prove that none exists. Relax one of these limits{chance}."
