@@ -7,10 +7,10 @@ from benchmarks.common import Table, command, search
 
 _TOTAL_STEPS = 2_000_000
 _THREADED = {  # with the turns of which the median counts; short commands are the noisier
-    "globalstar": 5,
-    "globalstar --max-changes 4": 5,
-    "iridium": 5,
-    "iridium --max-changes 4": 5,
+    "globalstar": 9,
+    "globalstar --max-changes 4": 9,
+    "iridium": 9,
+    "iridium --max-changes 4": 9,
     "starlink": 1,
     "starlink --max-changes 100": 1,
 }
