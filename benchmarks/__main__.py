@@ -8,20 +8,36 @@ from pathlib import Path
 
 os.environ["RAYON_NUM_THREADS"] = "1"  # the peers get one thread too
 
-from benchmarks import ablation, cities, gpu, hypatia, large, operations, quality, scaling, speed, terminals
+from benchmarks import (
+    ablation,
+    cities,
+    estimate,
+    gpu,
+    hypatia,
+    large,
+    looser,
+    operations,
+    quality,
+    scaling,
+    scorecard,
+    speed,
+    terminals,
+)
 from gpusa.limits import usable_cores
 from gpusa.paper.write_up import markdown_table
 from gpusa.wording import counted
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BENCHMARKS = {
+    "scorecard": scorecard.measure,
+    "looser": looser.measure,
     "speed": speed.measure,
     "defaults": quality.defaults,
     "time": quality.against_time,
     "threads": scaling.threads,
     "chains": scaling.chains,
     "sweep": scaling.sweep,
-    "estimate": gpu.estimate,
+    "estimate": estimate.measure,
     "gpu": gpu.on_device,
     "constraints": operations.constraints,
     "traffic": operations.traffic,
@@ -37,6 +53,7 @@ BENCHMARKS = {
     "steadiness": operations.steadiness,
     "real-shell": large.real_shell,
     "catalogue": large.real_catalogue,
+    "gen2": large.gen2,
     "others": large.others,
     "satnetwork": cities.satnetwork,
     "throughput": cities.throughput,
@@ -44,6 +61,8 @@ BENCHMARKS = {
     "trade-off": cities.trade_off,
     "hypatia": hypatia.measure,
     "terminals": terminals.prices,
+    "flown": terminals.flown,
+    "margins": terminals.margins,
     "sector-steps": terminals.step_cost,
     "prove": quality.proofs,
     "cold": large.cold_start,

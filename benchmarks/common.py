@@ -16,9 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
+from gpusa.backends.choice import chosen_backend
 from gpusa.metrics.slice_record import SlicePlan
+from gpusa.planning.engine import Engine
+from gpusa.planning.journal import Journal
+from gpusa.planning.planner import plan
 from gpusa.planning.starts import slice_costs
-from gpusa.runs.setup import new_planner, open_scenario
+from gpusa.planning.task import new_task
+from gpusa.runs.setup import open_scenario
 from gpusa.runs.summary import summarise
 from gpusa.scenario.scenario import Scenario
 from gpusa.search.encoding import new_problem
@@ -49,10 +54,10 @@ def first_problem(scenario: Scenario) -> Problem:
 def search(source: str, tuning: Tuning | None = None, **options: Any) -> dict[str, Any]:
     """A run's summary, with the last slice's links."""
     with scenario_for(source, **options) as scenario:
-        plans: list[SlicePlan] = []
-        more = {"with_bound": False, "with_positions": False, "tuning": tuning or Tuning()}
-        new_planner(scenario, SearchOptions.take(options), ComputeOptions.take(options), **more)[0].complete(plans)
-    summary = summarise([plan.figures for plan in plans])
+        backend, _ = chosen_backend(ComputeOptions.take(options), scenario.workers)
+        task, plans = new_task(scenario, SearchOptions.take(options), Engine(backend), tuning=tuning), list[SlicePlan]()
+        plan(task, Journal(task, plans, with_bound=False, with_positions=False))
+    summary = summarise([each.figures for each in plans])
     return {
         **summary,
         "last": plans[-1],

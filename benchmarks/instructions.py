@@ -1,4 +1,4 @@
-"""What a kernel's tasks cost, counted without a GPU.
+"""What a kernel's parts cost, counted without a GPU.
 
 The machine code says which instructions each loop and function of the source has. The emulation says how often each
 thread goes through them. All branches within such a *region* count, taken or not.
@@ -19,16 +19,13 @@ import numpy as np
 from benchmarks.nvrtc import compiled
 
 # In clocks. A warp waits for its own last result; and for a load, of which about three are under way at once.
-_ARITHMETIC_WAIT, _SHARED_WAIT, _GLOBAL_WAIT = 5, 10, 100
+_ARITHMETIC_WAIT, _SHARED_WAIT, _GLOBAL_WAIT = 5, 10, 200
 # In clocks of the unit that serves memory. Shared memory moves a word for each thread in one; conflicts double that.
 _CONFLICTS, _GLOBAL_ACCESS = 2, 4
 
-_DIVERGENCE = 3  # threads that propose take different moves, and wait for each other
-
 _LOOP = re.compile(r"\b(for \([^;]*;)([^;]*);")
-_FUNCTION = re.compile(r"(__device__|__global__|\[&\]|^decide\().*\{$")
-_UNROLLED = re.compile(r"< (\d|EDIT_SIZE|LANES)\b")
-# Each thread adds up its own costs. Threads run in order, so the last one to end a task writes them out.
+_FUNCTION = re.compile(r"(__device__|__global__|\[&\]).*\{$")
+# Each thread adds up its own costs. Threads run in order, so the last one to end a part writes them out.
 _COUNTER = """
 struct Costing {
     double own[1024][3];
@@ -37,7 +34,7 @@ struct Costing {
         own[threadIdx.x][0] += issued, own[threadIdx.x][1] += memory, own[threadIdx.x][2] += waited;
         return true;
     }
-    void end(int is_task) {
+    void end() {
         if (threadIdx.x + 1 < blockDim.x) return;
         double all[3] = {};
         for (unsigned first = 0; first < blockDim.x; first += 32)
@@ -48,7 +45,7 @@ struct Costing {
                 all[kind] = kind < 2 ? all[kind] + most : max(all[kind], most);
             }
         FILE* out = std::fopen(std::getenv("GPUSA_COSTS"), "a");
-        std::fprintf(out, "%d %g %g %g\\n", is_task, all[0], all[1], all[2]);
+        std::fprintf(out, "%g %g %g\\n", all[0], all[1], all[2]);
         std::fclose(out);
     }
 } costing;
@@ -74,9 +71,7 @@ def _regions(lines: list[str]) -> dict[int, int]:
     """For each line inside one, the first line of its innermost region. Lines count from 1."""
     found = {}
     for number, line in enumerate(lines, 1):
-        is_rolled = _LOOP.search(line) and (
-            lines[number - 2].startswith("#pragma unroll 1") or not _UNROLLED.search(line)
-        )
+        is_rolled = _LOOP.search(line) and lines[number - 2] != "#pragma unroll"
         if is_rolled or _FUNCTION.search(line):
             depth, last = len(line) - len(line.lstrip()), number
             while lines[last].startswith((" " * (depth + 1), "#")):
@@ -118,17 +113,12 @@ def region_costs(source: str, kernel: str, architecture: int) -> dict[int, Cost]
 
 
 def with_counters(source: str, kernel: str, architecture: int) -> str:
-    """For the emulation. It adds a line to $GPUSA_COSTS for each block of `decide`, and for each task."""
+    """For the emulation. It adds a line to $GPUSA_COSTS for each part that a block of threads has worked out."""
     lines = source.splitlines()
-    proposing = range(*(source[: source.index(text)].count("\n") + 1 for text in ("struct Stream", "void pass_steps")))
-    for number, cost in (
-        region_costs(source, "decide", architecture) | region_costs(source, kernel, architecture)
-    ).items():
-        charged = np.multiply(cost, _DIVERGENCE if number in proposing else 1)
-        count, line = "costing.add({:g}, {:g}, {:g})".format(*charged), lines[number - 1]
+    for number, cost in region_costs(source, kernel, architecture).items():
+        count, line = "costing.add({:g}, {:g}, {:g})".format(*cost), lines[number - 1]
         in_loop = _LOOP.sub(lambda found, count=count: f"{found[1]} ({found[2].strip() or 1}) && {count};", line, 1)
         lines[number - 1] = in_loop if _LOOP.search(line) else f"{line} {count};"
-    counted = re.sub(r"(do_task<Method>\(.*;)", r"\1 costing.end(1);", "\n".join(lines))
+    counted = "\n".join(lines).replace("score(part);", "{ score(part); costing.end(); }")
     # A block that had nothing to do has written nothing out, and must not leave its costs to the next.
-    counted = re.sub(r"(__shared__ Job job;|__shared__ unsigned sums\[)", r"costing.begin(); \1", counted)
-    return _COUNTER + re.sub(r"(job\.progress\[chain\] = progress;)", r"\1 costing.end(0);", counted)
+    return _COUNTER + counted.replace("__shared__ int next;", "__shared__ int next; costing.begin();")

@@ -9,9 +9,11 @@ from scipy.sparse.csgraph import dijkstra
 
 import gpusa
 from benchmarks.common import Table, command, data_file, middle_mean, seconds_per_call
+from gpusa.wording import with_margin
 
 _ONE_SLICE = "run starlink --paper --graze-km 80 --slices 1 --max-links 2n"
 _ONE_SHELL = "--altitude-km 535:545 --inclination-deg 53.1:53.3"
+_TENTH = "amazon-leo"
 _HEADER = ["options", "slices", "mean over the middle half", "new links a slice", "whole command", "peak memory"]
 _OTHER_SHELLS = ("walker:45:900/30/11@700", "walker:70:720/36/5@570", "walker-star:88:648/18/1@1100")
 
@@ -49,6 +51,23 @@ def real_shell() -> Table:
 def real_catalogue() -> Table:
     source = f"{data_file('starlink_2026-04.omm.csv')} --drop-failed --drop-isolated"
     return Table(_HEADER, [_row(source, "--max-changes 500", 10)])
+
+
+def gen2() -> Table:
+    """Starlink's second generation, and a network of a tenth of its size."""
+    rows = []
+    for source, options in (
+        ("starlink-gen2", ""),
+        ("starlink-gen2", "--max-changes 1000"),
+        (_TENTH, "--max-changes 100"),
+    ):
+        run = command(f"run {source} {options} --max-links 2n --slices 2")
+        delays = [
+            with_margin(own["mean_delay_ms"], own.get("mean_delay_ms_se"), ".2f")
+            for own in (run, run["baselines"]["grid"])
+        ]
+        rows.append([f"`{source} {options}`", *delays, f"{run['cpu_seconds']:.0f} s", f"{run['peak_mb']:,.0f} MB"])
+    return Table(["two slices with 2n links", "mean delay, ms", "+Grid's", "processor time", "peak memory"], rows)
 
 
 def one_slice() -> Table:

@@ -1,7 +1,5 @@
 """The kernels' machine code, which NVRTC makes without a GPU."""
 
-from gpusa.backends.cuda.variants import TILED_KERNELS
-
 _CUPY_OPTIONS = ("-ftz=true", "--std=c++17", "--device-as-default-execution-space")
 
 
@@ -10,8 +8,6 @@ def compiled(source: str, architecture: int, *options: str) -> tuple[bytes, str]
     from cupy.cuda import nvrtc
 
     program = nvrtc.createProgram(source, "kernels.cu", (), ())
-    for name in TILED_KERNELS:
-        nvrtc.addNameExpression(program, name)
     try:
         nvrtc.compileProgram(program, (*_CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", *options))
     except nvrtc.NVRTCError:

@@ -6,63 +6,25 @@ from statistics import fmean, median
 from benchmarks.common import Table, command, search
 
 _TOTAL_STEPS = 2_000_000
-_THREADED = {  # with the turns of which the median counts; short commands are the noisier
-    "globalstar": 9,
-    "globalstar --max-changes 4": 9,
-    "iridium": 9,
-    "iridium --max-changes 4": 9,
-    "starlink": 1,
-    "starlink --max-changes 100": 1,
-}
-_MANY_CORES = 16
-_ONE_WINDOW = {  # for what a second thread gains within a window, by the source
-    "globalstar": "globalstar --slices 24 --max-changes 4",
-    "iridium": "iridium --slices 24 --max-changes 4",
-    "starlink": "starlink --slices 12 --max-changes 100 --steps 20000",
-}
-_TEAM_TURNS = 5
-
-
-def _team_gain(source: str) -> float:
-    def turn() -> float:
-        one, two = (command(f"run {_ONE_WINDOW[source]} --threads {count}")["search_seconds"] for count in (1, 2))
-        return float(one / two)
-
-    return min(max(median(turn() for _ in range(_TEAM_TURNS)), 1), 2)
-
-
-def _estimate(options: str, team_gain: float, idle_seconds: float) -> float:
-    """All that is no task of the threads is serial; and at least as much as left a core idle with two threads."""
-    traced = command(f"{_MANY_CORES} {team_gain} run {options}", module="benchmarks.many_cores")
-    serial = max(traced["wall_seconds"] - traced["shared_seconds"], idle_seconds)
-    return float(traced["wall_seconds"] / (serial + traced["side_by_side_seconds"]))
+# With the turns of which the median counts; short commands are the noisier.
+_THREADED = {"iridium": 5, "starlink --slices 12": 1}
 
 
 def threads() -> Table:
-    """Whole commands. The control is two one-thread commands at once: the most that the second core gives."""
-    rows, gains = [], {source: _team_gain(source) for source in {each.split()[0] for each in _THREADED}}
+    """The control is two one-thread commands at once: the most that the second core gives."""
+    rows = []
     with ThreadPoolExecutor(2) as pool:
         for options, count in _THREADED.items():
             turns = []
             for _ in range(count):
                 two = command(f"run {options} --threads 2")
-                apart = fmean(each["wall_seconds"] for each in pool.map(command, [f"run {options} --threads 1"] * 2))
-                idle = 2 * two["wall_seconds"] - two["cpu_seconds"]
-                turns.append((apart, two["wall_seconds"], apart / 2 / two["wall_seconds"], idle))
-            apart, together, share, idle = map(median, zip(*turns, strict=True))
-            estimate = _estimate(options, gains[options.split()[0]], idle)
-            rows.append(
-                [
-                    f"`{options}`",
-                    f"{apart:.1f} s",
-                    f"{together:.1f} s",
-                    f"{share:.0%}",
-                    f"{idle:.1f} s",
-                    f"{estimate:.1f}×",
-                ]
-            )
+                apart = list(pool.map(command, [f"run {options} --threads 1"] * 2))
+                whole, searching = (fmean(each[key] for each in apart) for key in ("wall_seconds", "search_seconds"))
+                turns.append((whole, two["wall_seconds"], searching / two["search_seconds"]))
+            whole, together, gain = map(median, zip(*turns, strict=True))
+            rows.append([f"`{options}`", f"{whole:.1f} s", f"{together:.1f} s", f"{gain:.2f}×"])
     times = ["two at once, a thread each", "one, with two threads"]
-    return Table(["`gpusa run`", *times, "share of their gain", "serial", "16 cores over one (estimate)"], rows)
+    return Table(["`gpusa run`", *times, "gain in the search"], rows)
 
 
 def chains() -> Table:

@@ -5,7 +5,7 @@ from statistics import median
 from typing import Any
 
 import gpusa
-from benchmarks.common import Table, search
+from benchmarks.common import Table, command, data_file, search
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _SECTORS = {"terminal_sectors": "0:60,90:60,180:60,270:60"}
@@ -14,6 +14,7 @@ _NETWORKS = {
     "starlink": ({"slices": 3, "steps": 150_000}, 45),
 }  # with a latitude that binds
 _TURNS = 3
+_ACQUIRING = "--max-links 2n --setup-seconds 12 --plan-setup --threads 1"
 
 
 def _rules(source: str) -> dict[str, dict[str, Any]]:
@@ -67,3 +68,35 @@ def step_cost() -> Table:
         ]
         rows.append([source, objective, f"{median(with_them / without for without, with_them in turns):.2f}×"])
     return Table(["source", "objective", "a step with four sectors of ±60°, over one without"], rows)
+
+
+def _flown_cell(figures: dict[str, Any] | None) -> str:
+    if figures is None or figures["flown_delay_ms"] is None:
+        return "none"
+    split = f" ({figures['flown_connected']:.1%} connected)" if figures["flown_connected"] < 1 else ""
+    return f"{figures['flown_delay_ms']:.2f} ms{split}"
+
+
+def flown() -> Table:
+    def row(title: str, run: dict[str, Any]) -> list[str]:
+        baselines = [_flown_cell(run["baselines"].get(name)) for name in ("static", "motif", "grid")]
+        return [title, _flown_cell(run), *baselines, f"{run['cpu_seconds']:.0f} s"]
+
+    starlink = f"run starlink --hardware {_EXAMPLES / 'starlink_like.toml'} {_ACQUIRING}"
+    iridium = f"run {data_file('iridium-NEXT_2026-04.tle')} --altitude-km 770:790 {_ACQUIRING}"
+    command(f"{starlink} --slices 2 --steps 1 --turn-deg-s 1")  # so that most compiling is not timed
+    lines = {
+        "`starlink`, 12 slices": f"{starlink} --slices 12 --turn-deg-s 1",
+        "Iridium NEXT of April 2026, 30 slices": (
+            f"{iridium} --hardware {_EXAMPLES / 'iridium_like.toml'} --slices 30 --turn-deg-s 1"
+        ),
+    }
+    header = ["network", "gpusa", "its static plan", "best motif", "+Grid", "CPU time"]
+    return Table(header, [row(title, command(line)) for title, line in lines.items()])
+
+
+def margins() -> Table:
+    terms = {"hardware": _EXAMPLES / "iridium_like.toml", "max_links": "2n", "slices": 4, "threads": 1}
+    delays = [search("iridium", margin_km=km, **terms)["mean_delay_ms"] for km in (0, 1, 10)]
+    costs = [f"{each:.2f} ms ({each / delays[0] - 1:+.2%})" for each in delays[1:]]
+    return Table(["network", "no margin", "1 km", "10 km"], [["`iridium`, 4 slices", f"{delays[0]:.2f} ms", *costs]])

@@ -10,7 +10,7 @@ from gpusa.errors import BackendError, GpusaError, InfeasibleError, InputError
 from gpusa.version import __version__
 
 if TYPE_CHECKING:
-    from gpusa.api.calls import Interrupted, Network, Plan, Sweep, evaluate, load, open_run, optimise, sweep
+    from gpusa.api.calls import Interrupted, Network, Plan, Sweep, compare, evaluate, load, open_run, optimise, sweep
     from gpusa.orbits.links import Links
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Plan",
     "Sweep",
     "__version__",
+    "compare",
     "evaluate",
     "load",
     "open_run",

@@ -12,6 +12,18 @@ MAX_FILE_BYTES = 256 * 2**20  # text; .npy files are mapped, not loaded
 MAX_SATELLITES = 50_000
 MAX_SLICES = 100_000
 MAX_CHAINS = 1_000_000
+LISTED_UP_TO = 2500  # satellites
+EXACT_UP_TO = 12_000
+
+
+def lists_all_pairs(satellites: int) -> bool:
+    """Whether a slice lists every visible pair. A larger network's lists a few, and looks up any others."""
+    return satellites <= LISTED_UP_TO
+
+
+def affords_all_pairs(satellites: int) -> bool:
+    """Whether there is time for a path between every two satellites, and room for a bit for each pair."""
+    return satellites <= EXACT_UP_TO
 
 
 def control_groups(controller: str, root: Path = Path("/")) -> list[Path]:

@@ -43,6 +43,7 @@ class Survey(TypedDict):
     slice_seconds: Annotated[float, Meta(gt=0)]
     graze_km: float | None
     max_range_km: float | None
+    margin_km: NotRequired[float]
     whole_slice: bool
     visible_pairs: int
     visible_neighbours: Neighbours
@@ -83,6 +84,18 @@ class BusyLink(TypedDict):
     share: float  # of all demand, in its busier direction
 
 
+class Failure(TypedDict):
+    """The loss of one satellite or one link, in one slice."""
+
+    satellite: NotRequired[int]
+    link: NotRequired[Offset]  # its two satellites
+    name: str
+    slice: int
+    connected: float  # the share of the pairs, or of the demand, that still has a route
+    delay_ms: float | None  # of those pairs
+    intact_delay_ms: float | None  # of the same pairs, without the failure
+
+
 class Join(TypedDict):
     """How a run goes on from an earlier one."""
 
@@ -110,7 +123,7 @@ class StressRow(TypedDict):
     how: str
     lost: int
     draws: int
-    connected_share: float  # of the pairs of surviving satellites
+    connected_share: float  # of the pairs of surviving satellites, or of the run's demand
     connected_share_std: float
     connected_share_min: float
     mean_delay_ms: float | None  # over the connected pairs
@@ -123,6 +136,7 @@ class Stress(TypedDict):
     satellites: int
     slices: list[int]
     seed: int
+    by_demand: NotRequired[bool]  # whether pairs count by the run's traffic
     rows: list[StressRow]
     warnings: list[str]
 
@@ -153,8 +167,10 @@ class Manifest(StoredInputs):
     chains: Count | None
     baselines: dict[Literal["grid", "motif", "static"], list[Offset]]
     names: list[str]
+    label: NotRequired[str]  # what an evaluated plan is called in tables
     goal: NotRequired[str]  # the objective's title
     rules: NotRequired[list[str]]  # the titles of the link rules in force
+    turns: NotRequired[bool]  # whether terminals take time to turn
     sites: NotRequired[SitesRecord]
     places: NotRequired[Places]
     verdict: NotRequired[Verdict]
@@ -185,6 +201,7 @@ class SliceFigures(TypedDict):
     edge_connectivity: int
     steps: int
     seconds: float
+    rounds: NotRequired[int]  # those that several slices share are counted in the first
 
 
 class TrafficMeans(TypedDict, total=False):
@@ -206,18 +223,37 @@ class TrafficMeans(TypedDict, total=False):
     shortest_path_gbps: float | None
 
 
-class BaselineSummary(TrafficMeans):
+class FlownMeans(TypedDict, total=False):
+    """Means over time on the links that are ready, where set-up or turning takes time. Baselines have them too."""
+
+    flown_delay_ms: float | None  # of the pairs that are connected
+    flown_connected: float | None
+
+
+class StandardErrors(TypedDict, total=False):
+    """Of the means that come from a sample of sources. Where there are none, the figures are exact."""
+
+    mean_ratio_se: float | None
+    mean_delay_ms_se: float | None
+    mean_hops_se: float | None
+    route_hops_se: float | None
+
+
+class BaselineSummary(StandardErrors, TrafficMeans, FlownMeans):
     offsets: list[Offset]
     mean_ratio: float | None
     mean_delay_ms: float | None
+    worst_delay_ms: NotRequired[float | None]
     mean_hops: float | None
-    links: int
+    links: int  # in the first slice
+    mean_links: NotRequired[float]
+    mean_links_changed: NotRequired[float]
     links_over_budget: int
     mean_hidden_links: float | None
     steadiness: NotRequired[Steadiness]
 
 
-class Means(TrafficMeans):
+class Means(StandardErrors, TrafficMeans, FlownMeans):
     """A run's figures over all its slices; also the result of a sweep's cell."""
 
     mean_ratio: float | None
@@ -229,6 +265,7 @@ class Means(TrafficMeans):
     mean_links_lost: float
     edge_connectivity: int
     steps: int
+    rounds: NotRequired[int]  # batches of edits that a backend scored; earlier releases' cells have none
     search_seconds: float
     route_hops: NotRequired[float | None]  # on the routes of least delay; `mean_hops` is the fewest possible
     mean_links_differing: NotRequired[float | None]  # from the earlier run's, where that planned the same time
@@ -256,8 +293,11 @@ class Summary(Means):
     warnings: list[str]
     sites: NotRequired[SitesRecord]
     after: NotRequired[Join]
+    label: NotRequired[str]
+    worst_satellite_failure: NotRequired[Failure]
+    worst_link_failure: NotRequired[Failure]
     steadiness: NotRequired[Steadiness]
-    resident: NotRequired[bool]  # for cuda: whether whole steps ran on the device
+    resident: NotRequired[bool]  # for cuda: whether the plan and its distances stayed on the device
     busiest_links: NotRequired[list[BusyLink]]
     valid: NotRequired[bool]
     invalid_slices: NotRequired[int]

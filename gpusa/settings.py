@@ -1,17 +1,15 @@
 """Every option of a run. The API's keywords, the command line's flags and a sweep file's keys all come from here."""
 
-import codecs
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 from fractions import Fraction
-from numbers import Integral
 from typing import Any
 
 from gpusa.errors import InputError
 from gpusa.limits import MAX_CHAINS, MAX_SLICES
 from gpusa.objectives import OBJECTIVES
+from gpusa.option_kinds import BUDGET, ENCODING, MOMENT, SATELLITES
 from gpusa.options import (
     ANGLES,
     FILE,
@@ -21,7 +19,6 @@ from gpusa.options import (
     SECTORS,
     TEXT,
     InMemory,
-    Kind,
     Options,
     flag_name,
     one_of,
@@ -65,39 +62,7 @@ PANELS = (
 DEFAULT_SLICES = 100
 DEFAULT_GRAZE_KM = 80.0
 DEFAULT_FINAL_TEMPERATURE = 0.1  # where --cooling comes alone
-
-
-def _moment(value: Any) -> str:
-    moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
-    if not 1957 <= moment.year <= 2200:
-        raise ValueError
-    return (moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat().replace("+00:00", "Z")
-
-
-def _budget(value: Any) -> str:
-    text = str(value).strip().lower()
-    if text.endswith("n"):
-        return f"{real(0, open_ends=True).parse(text[:-1] or 1):.12g}n"
-    return str(whole(1).parse(value))
-
-
-def _encoding(value: Any) -> str:
-    "".encode(value)  # refuses codecs that are not text encodings
-    return codecs.lookup(value).name
-
-
-def _satellites(value: Any) -> str:
-    items = [value] if isinstance(value, str | Integral) else list(value)
-    if isinstance(value, Mapping) or not all(
-        isinstance(each, str | Integral) and not isinstance(each, bool) for each in items
-    ):
-        raise TypeError
-    return ",".join(map(str, items))
-
-
-_MOMENT = Kind(_moment, "an ISO 8601 time such as 2021-01-30T12:00:00Z", "ISO8601", "str | datetime")
-_BUDGET = Kind(_budget, "a count such as 118, or a multiple of the satellites such as 1.8n", "118|1.8n", "int | str")
-_ENCODING = Kind(_encoding, "a text encoding such as cp1252", "NAME")
+NOTHING_TO_PLAN = "--plan-setup needs --setup-seconds, or a rate of turn. Give that too."
 _SECONDS = real(0, open_ends=True, metavar="SECONDS")
 
 
@@ -109,18 +74,21 @@ class SourceOptions(Options):
         None, whole(1, MAX_SLICES), "Most used", "Slices. Default: 100, or all that a file has."
     )
     slice_seconds: float = option(60.0, real(0.001, 86400, metavar="SECONDS"), "Geometry", "Length of a slice.")
-    start: str | None = option(None, _MOMENT, "Geometry", "Start, in UTC unless it says otherwise. Default: the epoch.")
-    paper: bool = option(False, FLAG, "Geometry", "The paper's geometry: no margin, sampled at each slice's start.")
+    start: str | None = option(None, MOMENT, "Geometry", "Start, in UTC unless it says otherwise. Default: the epoch.")
+    paper: bool = option(False, FLAG, "Geometry", "The paper's geometry: no clearance, sampled at each slice's start.")
     graze_km: float | None = option(
         None, real(0, metavar="KM"), "Geometry", "Height by which a link clears the Earth. Default: 80; 0 with --paper."
     )
     max_range_km: float | None = option(None, real(0, open_ends=True, metavar="KM"), "Geometry", "Longest link.")
+    margin_km: float = option(
+        0.0, real(0, 1000, metavar="KM"), "Geometry", "Links keep their limits with each satellite this far off course."
+    )
     altitude_km: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these mean altitudes.")
     inclination_deg: tuple[float, float] | None = option(None, INTERVAL, "Selection", "Keep these inclinations.")
     name: str | None = option(None, TEXT, "Selection", "Keep names that match, as 'IRIDIUM 1*'.")
     drop_failed: bool = option(False, FLAG, "Selection", "Drop satellites that have decayed or whose orbit diverges.")
     drop_isolated: bool = option(False, FLAG, "Selection", "Drop satellites cut off from the rest in any slice.")
-    encoding: str | None = option(None, _ENCODING, "Reading", "Code page of files that are not Unicode.")
+    encoding: str | None = option(None, ENCODING, "Reading", "Code page of files that are not Unicode.")
     date_order: str | None = option(None, one_of("dmy", "mdy"), "Reading", "How to read dates such as 01/02/2026.")
     length_unit: str | None = option(None, one_of("km", "m"), "Reading", "Unit of tables and matrices. Default: km.")
     earth_fixed: bool = option(False, FLAG, "Reading", "The x, y and z of a table or array turn with the Earth.")
@@ -134,8 +102,13 @@ class SourceOptions(Options):
     ignore_checksums: bool = option(False, FLAG, "Reading", "Read TLE lines whose checksum is wrong.")
 
     @property
-    def margin_km(self) -> float:
+    def clearance_km(self) -> float:
         return self.graze_km if self.graze_km is not None else 0.0 if self.paper else DEFAULT_GRAZE_KM
+
+    @property
+    def sight_km(self) -> tuple[float, float]:
+        """The least clearance and the most range of a link, with room for the margin at both its ends."""
+        return self.clearance_km + self.margin_km, (self.max_range_km or math.inf) - 2 * self.margin_km
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,7 +144,7 @@ class ProblemOptions(Options):
     )
     link_rule: InMemory | None = option(None, FUNCTION, "Limits", "Your own rule for which links may exist.")
     max_degree: int = option(4, whole(1, 1000), "Most used", "Terminals per satellite.")
-    max_links: str = option("1.8n", _BUDGET, "Most used", "Links in a slice.")
+    max_links: str = option("1.8n", BUDGET, "Most used", "Links in a slice.")
     min_connectivity: int = option(1, whole(1, 1000), "Limits", "Keep every slice this many times edge-connected.")
     terminals: str | InMemory | None = option(
         None, FILE, "Limits", "Table of satellite,terminals that overrides --max-degree."
@@ -182,7 +155,7 @@ class ProblemOptions(Options):
     forbid_links: str | InMemory | None = option(None, FILE, "Limits", "Table of a,b: links that are never used.")
     out_of_service: str | None = option(
         None,
-        Kind(_satellites, "a list of indices or names", "LIST", "str | int | Iterable[int | str]"),
+        SATELLITES,
         "Limits",
         "Satellites without links: indices or names, with commas; name:7 is a name.",
     )
@@ -201,6 +174,9 @@ class ProblemOptions(Options):
     max_slew_deg_s: float | None = option(
         None, real(0, open_ends=True, metavar="DEG/S"), "Terminals", "Fastest turn of a line of sight."
     )
+    turn_deg_s: float | None = option(
+        None, real(0.001, metavar="DEG/S"), "Terminals", "How fast a terminal turns from one partner to the next."
+    )
     sun_exclusion_deg: float | None = option(
         None, real(0, 180, metavar="DEG"), "Terminals", "Least angle from the Sun."
     )
@@ -218,12 +194,14 @@ class ProblemOptions(Options):
         None, whole(0), "Most used", "Most new links per slice, beyond the number that lost visibility."
     )
     setup_seconds: float | None = option(
-        None, _SECONDS, "Link changes", "Also report the network while new links take this long to come up."
+        None, _SECONDS, "Link changes", "Time that a new link takes to acquire; the flown delay is reported."
     )
     plan_setup: bool = option(
-        False, FLAG, "Link changes", "Keep the network connected on the links that are up during --setup-seconds."
+        False, FLAG, "Link changes", "Keep the ready links connected; with --turn-deg-s, plan for flown delay."
     )
-    failures: bool = option(False, FLAG, "Figures", "Also report the worst single link and satellite failure.")
+    baselines: str = option("all", one_of("all", "none"), "Figures", "Whether the usual designs are scored too.")
+    exact_figures: bool = option(False, FLAG, "Figures", "Use every pair, not a sample, beyond 12,000 satellites too.")
+    failures: bool = option(False, FLAG, "Figures", "Also name the links and satellites whose loss hurts most.")
     link_gbps: float | None = option(
         None,
         real(0, open_ends=True, metavar="GBPS"),
@@ -241,13 +219,14 @@ class ProblemOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, needed in (
-            ("plan_setup", "setup_seconds"),
             ("gateways", "traffic"),
             ("site_pairs", "traffic"),
             ("coverage", "traffic"),
         ):
             if getattr(self, name) and getattr(self, needed) is None:
                 raise InputError(f"{flag_name(name)} needs {flag_name(needed)}. Give that too.")
+        if self.plan_setup and not (self.setup_seconds or self.turn_deg_s or self.hardware):
+            raise InputError(NOTHING_TO_PLAN)
         if self.ground_gbps and not self.has_rates:
             raise InputError("--ground-gbps needs --link-gbps or --link-rates. Give one of those too.")
         for one, other in (("link_gbps", "link_rates"), ("gateways", "site_pairs")):

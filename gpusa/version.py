@@ -1,4 +1,4 @@
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "sgp4", "jax", "distributed")
 

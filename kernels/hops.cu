@@ -1,14 +1,11 @@
-// Hop totals by breadth-first search from 64 sources at once: bit s of word v says that source s has reached v.
-// Grid (chains, words of sources), with 2 n words of dynamic shared memory.
+// Hop totals by breadth-first search in bit sets. Each piece of a part searches from 64 sources at once.
 
-extern "C" __global__ void hop_shares(const int* tensor, const int* rows, const int* edits, int n, int width,
-                                      i64* shares) {
-    DYNAMIC_SHARED(u64, words);
-    u64 *before = words, *after = words + n;
-    const int* topology = tensor + (i64)rows[blockIdx.x] * n * width;
-    const Edit edit(edits, blockIdx.x);
-    const int first = blockIdx.y * 64, sources = min(64, n - first);
-
+__device__ inline void count_hops(const Job& job, int wave, const Part& part) {
+    DYNAMIC_SHARED(u64, in_shared);
+    const int n = job.n, first = part.piece * 64, sources = min(64, n - first);
+    // Bit s of a satellite's word says that it is within the current number of hops of source s.
+    u64* before = job.scratch_bytes ? (u64*)(job.scratch + (i64)blockIdx.x * job.scratch_bytes) : in_shared;
+    u64* after = before + n;
     for (int satellite = threadIdx.x; satellite < n; satellite += blockDim.x)
         before[satellite] = satellite >= first && satellite < first + 64 ? 1ULL << (satellite - first) : 0;
     __syncthreads();
@@ -18,7 +15,7 @@ extern "C" __global__ void hop_shares(const int* tensor, const int* rows, const 
         int arrivals = 0;
         for (int satellite = threadIdx.x; satellite < n; satellite += blockDim.x) {
             u64 reached = before[satellite];
-            for_each_neighbour(topology, width, edit, satellite, [&](int other) { reached |= before[other]; });
+            part.for_each_link(job, satellite, 0, [&](Link link) { reached |= before[link.to]; });
             arrivals += __popcll(reached ^ before[satellite]);
             after[satellite] = reached;
         }
@@ -29,7 +26,14 @@ extern "C" __global__ void hop_shares(const int* tensor, const int* rows, const 
         after = spare;
     }
 
+    int missing = 0;
     for (int satellite = threadIdx.x; satellite < n; satellite += blockDim.x)
-        if (__popcll(before[satellite]) < sources) total = DISCONNECTED;
-    store_block_total(total, shares + (i64)blockIdx.x * gridDim.y + blockIdx.y);
+        missing |= __popcll(before[satellite]) < sources;
+    report(part, total_before(job, wave, part), total, missing);
+}
+
+extern "C" __global__ void __launch_bounds__(256, 2) hops(const Job job, int wave, int first, int end) {
+    for_each_part(job, wave, first, end, (job.n + 63) / 64, false, [&](const Part& part) {
+        count_hops(job, wave, part);
+    });
 }

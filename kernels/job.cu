@@ -1,105 +1,118 @@
-// What a problem and its chains look like on the device. Names follow the host's.
+// What every kernel is given. The files are compiled as one unit and without includes, since NVRTC has no standard
+// headers. Within a launch, blocks share only counters and sums, which they change atomically.
 
-enum { RUNNING, REACHED, STUCK };
+typedef long long i64;
+typedef unsigned long long u64;
+
+#ifndef DYNAMIC_SHARED
+#define DYNAMIC_SHARED(type, name) extern __shared__ type name[]
+#endif
+
+constexpr int NONE = -1;
+constexpr int EDIT_SIZE = 8;  // the ends of two links that go, then of two that come
+constexpr int LANES = 16;     // sources in a block of a sampled problem
 constexpr int BLOCKS_AT_THE_FOCUS = 8;
-constexpr i64 NO_LIMIT = DISCONNECTED / 2;
+constexpr i64 REJECTED = 1LL << 62, OPEN = REJECTED + 1;
+constexpr int COMMIT = -1;  // in place of a wave's number
+constexpr int WARP = 32;
+constexpr unsigned WHOLE_WARP = 0xFFFFFFFF;
 
-struct SliceState {
-    i64 total, links, changes, cap_price, padding[4];
+// A slot of the adjacency tensor. An empty one leads to the satellite itself, at the cost `far`.
+struct alignas(8) Link {
+    int to, cost;
 };
 
-struct ChainState {
-    i64 copy, first, last, seed, steps, stop, accepted, status;
-    double temperature;
-    i64 total, target, energy, best_energy, excess;
-    i64 begin, end, focus, first_block, allowance, patience, kind, terminals, padding[2];
-};
-
-// Where an edit applies and what it has to pass, with the rule of gpusa/search/sampling.py.
+// As PROPOSAL in gpusa/search/batch.py.
 struct Proposal {
-    int edit[EDIT_SIZE];
-    i64 allowance, patience;
-    i64 share;  // of the allowance, for each part; rounded down
-    int first_block;
-    short begin, end, focus, kind;  // the kind is NONE where the chain has no move
-
-    __device__ int parts(int blocks) const { return (end - begin) * max(blocks, 1); }
-
-    __device__ int slice_at(int blocks, int place) const {
-        const int turn = place % blocks;
-        return begin + (focus - begin + place / blocks + (turn >= BLOCKS_AT_THE_FOCUS ? turn : 0)) % (end - begin);
-    }
-
-    __device__ i64 most_change(int seen) const { return seen == end - begin ? allowance : share * seen + patience; }
-
-    // No edit, over these slices.
-    __device__ void cover(int first, int last) {
-        for (int place = 0; place < EDIT_SIZE; ++place) edit[place] = NONE;
-        begin = first, end = last;
-    }
+    int copy, begin, end, focus, first_block, must_gain, sweeps;
+    i64 allowance, leeway, rise;
+    unsigned terminals, freed;
 };
 
-// What a proposal does to the parts seen so far.
+// What some parts add to a total, and to the number of pairs that have no path.
+struct Sum {
+    i64 change, spread, missing;
+};
+
+// What an edit does to the parts seen so far. Those from `seen` to `listed` are in the wave, from `first_entry` on.
 struct Sample {
     i64 change, spread;
-    int seen, rejected;
-
-    // The host's rule, without its slow division. A square root is rounded alike everywhere.
-    __device__ bool exceeds_margin(i64 excess) const {
-        return excess > 0 && (excess > spread || excess * 4 * (int)sqrt(64.0 * seen) > spread);
-    }
-
-    __device__ void add(i64 part_change, const Proposal& proposal, int blocks) {
-        if ((rejected = part_change == DISCONNECTED)) return;
-        const int parts = proposal.parts(blocks);
-        ++seen, change += part_change, spread += max(part_change, -part_change);
-        if (seen == parts || !blocks) {
-            rejected = change > (seen == parts ? proposal.allowance : proposal.most_change(seen));
-        } else {
-            rejected = exceeds_margin(change - proposal.share * seen);
-        }
-    }
+    int seen, listed, first_entry, padding;
 };
 
-// One of a chain's coming steps, and the slots in which it awaits the changes to its next parts.
-struct Step {
-    Proposal proposal;
-    Sample sample;
-    int first_slot, tasks;
-};
-static_assert(sizeof(Step) == 104, "resident.py makes room for it");
-
-// How far a chain has come since it last took a step.
-struct Progress {
-    int phase;                              // TRY, KEEP or BUILD, as the kinds of task
-    int accepted, parts_done, parts_dealt;  // the step whose parts go into the tables
-    int proposed, out_of_moves;             // the coming steps, and whether there is no move after them
+// One part of a wave. All the parts between two checks of an edit add to the same sum.
+struct Entry {
+    int place, number, sum;
 };
 
-// One block of sources in one slice, or a whole slice where there are no blocks.
-struct Part {
-    const int* edit;
-    i64 row, most;  // where the change is above `most`, DISCONNECTED will do
-    int at, block;
-    bool keep, afresh;  // the table takes the result; and it need not know the topology
+struct Counters {
+    u64 listed;  // entries, with those for which there was no room
+    unsigned deferred, tickets[2], padding;
 };
 
-// One problem with its chains, and what they are to do. Every field is a word; resident.py fills them in by name.
+// A row to commit. Each of its patches is a satellite, followed by its neighbours.
+struct Stale {
+    int row, first_patch, patches;
+};
+
 struct Job {
-    const unsigned* sight;
-    const int *cost, *terminals, *required, *before, *demand, *sources, *earlier;
-    const unsigned short* visible;
-    const signed char* mix;
+    // The problem, as gpusa/search/problem.py and ground.py lay it out.
+    const unsigned* sight;  // or null, and then the next two find a pair's entry
     const i64* first_visible;
-    int *neighbours, *best;
-    i64 *rises, *changes;
-    SliceState* slices;
-    ChainState* state;
-    Progress* progress;
-    Step* steps;
-    char* tables;
-    i64 n, width, required_width, before_width, history, slice_count, copies, blocks, far, shift;
-    i64 max_links, max_changes, change_price, is_static, scratch_bytes, table_bytes;
-    i64 chains, most_steps, most_tasks, mix_size, refund, penalty, toll, dwell, adoption, whole_spans, whole_adoptions;
-    double cooling, reach, patience;
+    const unsigned short* partners;
+    const int* cost;
+    const int* demand;  // or null; by block in a sampled problem
+    const int* sources;
+    const void* uplinks;  // or null; shaped like one copy's tables
+    const i64* first_leg;
+    const int* leg_satellite;
+    const int* leg_cost;
+    const i64* first_pair;
+    const int* pairs;
+    const i64* weights;
+    // What stays on the device from round to round.
+    Link* links;   // (rows, n, slots)
+    void* tables;  // (rows, blocks, n, LANES) distances
+    i64* site_totals;
+    Sum* totals;
+    // The batch.
+    const int* edits;
+    const Proposal* proposals;
+    i64* outcomes;
+    Sample* samples;
+    // A wave. Sums and counters come in two sets, which take turns.
+    Entry* entries;
+    int* deferred;
+    Sum* sums;
+    Counters* counters;
+    char* scratch;
+    // A commit.
+    const Stale* stale;
+    const int* patches;
+    int n;
+    int width;
+    int slots;  // the width, rounded up to a multiple of four
+    int slices;
+    int blocks;
+    int far;
+    int hop_bits;
+    int room;           // for entries
+    int scratch_bytes;  // for each block of threads
+    int light_visits;
 };
+
+// For a pair that is visible in that slice.
+__device__ inline int cost_of(const Job& job, int at, int a, int b) {
+    if (!job.sight) {
+        const i64* first = job.first_visible + (i64)at * (job.n + 1) + a;
+        i64 entry = first[0];
+        for (int count = first[1] - entry; count > 1; count -= count / 2) {
+            if (job.partners[entry + count / 2] <= b) entry += count / 2;
+        }
+        return job.cost[entry];
+    }
+    const unsigned* word = job.sight + (((i64)at * job.n + a) * ((job.n + 31) / 32) + b / 32) * 2;
+    return job.cost[word[1] + __popc(word[0] & ((1u << b % 32) - 1))];
+}
+
+__device__ inline void add_atomically(i64* sum, i64 value) { atomicAdd((u64*)sum, (u64)value); }

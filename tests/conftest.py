@@ -68,7 +68,7 @@ def machine(monkeypatch, tmp_path):
     cupy.cuda.Stream.null.use()  # and of a stream
     RUNTIME.start(imitated := runtime.Machine())
     yield imitated
-    gpu._gpus.cache_clear()
+    gpu.open_gpu.cache_clear()
     gc.collect()
     imitated.busy, imitated.gpus = set(), 4
     for device in sorted(imitated.contexts):

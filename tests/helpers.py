@@ -5,22 +5,24 @@ import subprocess
 import sys
 import time
 from itertools import combinations
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from gpusa.graphs.demand import Demand
-from gpusa.graphs.topology import from_links, links_of
-from gpusa.search.anneal import anneal
+from gpusa.graphs.topology import among, from_links, links_of
+from gpusa.search.anneal import anneal, start_state
 from gpusa.search.encoding import SliceCosts, new_problem
 from gpusa.search.job import Job
-from gpusa.search.problem import DISCONNECTED, Limits
+from gpusa.search.problem import DISCONNECTED, UNLIMITED, Limits
 from gpusa.search.schedule import Effort
 from gpusa.search.starts.builder import StartBuilder
 from gpusa.search.streams import new_streams
 
 LIGHT_KM_PER_MS = 299.792458
+ANY_MIX = np.zeros(1, np.int8)  # for edits that are given
 
 
 def random_problem(n, kind="delay", seed=0, degree=4, density=0.5, links=None, **limits):
@@ -36,6 +38,31 @@ def random_problem(n, kind="delay", seed=0, degree=4, density=0.5, links=None, *
 def problem_of(pairs, costs, limits, demand=None, **options):
     """One slice, or one for each row of costs."""
     return new_problem([SliceCosts(pairs, each, demand) for each in np.atleast_2d(costs)], limits, **options)[0]
+
+
+def with_every_limit(seed, n=None, sampled=False):
+    """Slices that see different pairs, with uneven terminals, a required link, a history, a price and a cap, so that
+    every kind of move is drawn. Also returns a start for all slices.
+    """
+    random = np.random.default_rng(seed)
+    n = n or int(random.integers(5, 45))
+    plain = random_problem(n, seed=seed, degree=3, links=int(1.3 * n), density=0.9)
+    start, pairs, static = random_start(plain), visible_pairs(plain), seed % 7 == 3
+    demand = Demand.of(random.random((n, n)) * ~np.eye(n, dtype=bool)) if seed % 5 == 1 else None
+    slices, spread = [], random.choice([0.2, 3])
+    for _ in range(random.integers(1, 4)):
+        own = pairs[among(pairs, start) | static | (random.random(len(pairs)) < 0.9)]
+        costs = np.ones(len(own)) if seed % 4 == 0 else 10 ** random.uniform(-spread * (not sampled), 0.1, len(own))
+        slices.append(SliceCosts(own, costs, demand))
+    limits = Limits(random.integers(3, 7, n), int(random.uniform(1.3, 2) * n), 1, start[:1])
+    with patch("gpusa.search.encoding.is_sampled", lambda *_: sampled):
+        own, unit_totals = new_problem(slices, limits, static=static, coarseness=2)
+    ties = {
+        "before": from_links(n, 3, start)[None][: seed % 2],
+        "max_changes": int(random.choice([1, 3, UNLIMITED])),
+        "change_price": int(0.003 * unit_totals[0]) * (seed % 3 > 0),
+    }
+    return own if static else own._replace(**ties), start
 
 
 def cost_matrix(problem, at=0):
@@ -59,6 +86,14 @@ def solve(problem, backend, chains=1, steps=0, seed=0, start=None, **effort):
     links = random_start(problem, seed) if start is None else start
     plan = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
     return anneal(Job(problem, plan, Effort(chains, steps, **effort), (seed, 0)), backend.open(problem))
+
+
+def hot_chain(problem, scorer, links, copies=1):
+    """On these links, at a temperature at which every edit passes."""
+    plan = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
+    chains = start_state(Job(problem, plan, Effort(copies, 0), (0,)), scorer).chains
+    chains.state["temperature"] = 1e300
+    return chains
 
 
 def links_in(result, at=0):
@@ -98,7 +133,7 @@ def edited(links, edit):
     return sorted(({*map(tuple, np.asarray(links).tolist())} - {*ends[:2]} | {*ends[2:]}) - {(-1, -1)})
 
 
-def topology_and_edits(problem, links, count, seed=0):
+def some_edits(problem, links, count, seed=0):
     """No edit, the loss of a link, and swaps; the last edit cuts a satellite off, if one has two links or fewer."""
     random, taken = np.random.default_rng(seed), {*map(tuple, links.tolist())}
     costs = cost_matrix(problem)
@@ -110,7 +145,7 @@ def topology_and_edits(problem, links, count, seed=0):
             edits.append([a, b, c, d, a, c, b, d])
     own = links[(links == np.bincount(links.ravel()).argmin()).any(axis=1)][:2].ravel().tolist()
     edits.append(own + [-1] * (8 - len(own)))
-    return from_links(problem.satellites, problem.width, links), np.array(edits, np.int32)
+    return np.array(edits, np.int32)
 
 
 def graph_of(n, links):
@@ -119,10 +154,10 @@ def graph_of(n, links):
     return graph
 
 
-def assert_within_limits(problem, links):
+def assert_within_limits(problem, links, at=0):
     graph = graph_of(problem.satellites, links)
     assert graph.number_of_edges() == len(links) <= problem.max_links
-    assert cost_matrix(problem)[tuple(np.transpose(links))].all()
+    assert cost_matrix(problem, at)[tuple(np.transpose(links))].all()
     assert all(degree <= problem.terminals[satellite] for satellite, degree in graph.degree)
     assert nx.edge_connectivity(graph) >= problem.connectivity
 

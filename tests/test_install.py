@@ -46,6 +46,6 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
     summary = call(site / "bin" / "gpusa", *["run", "iridium", "--steps", "100", "--out", "run", "--json"], **outside)
     assert json.loads(summary)["slices"] == 100
     call(site / "bin" / "gpusa", "report", "run", **outside)
-    probe = "import gpusa.backends.cuda.variants as v; print(v.__file__, v.kernel_source())"
+    probe = "import gpusa.backends.cuda.layout as v; print(v.__file__, v.kernel_source())"
     printed = call(sys.executable, "-c", probe, **outside)
-    assert printed.startswith(str(site)) and "tiled_totals" in printed
+    assert printed.startswith(str(site)) and "floyd_warshall" in printed

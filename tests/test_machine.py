@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gpusa
-from gpusa.compiled.jit import sources_digest
+from gpusa.compiled.cache import sources_digest
 from gpusa.limits import cores_in_groups, memory_in_groups
 
 VERSION_1 = {

@@ -2,10 +2,10 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from gpusa.api.keywords import EvaluateKeywords, LoadKeywords, OptimiseKeywords, SweepKeywords
 from gpusa.api.network import Network, unwrapped
@@ -13,7 +13,7 @@ from gpusa.api.plan import Interrupted, Plan, run_of
 from gpusa.api.sweep import Sweep
 from gpusa.api.values import Data, PathName, as_path, warn
 from gpusa.errors import InputError
-from gpusa.options import InMemory, checked, whole
+from gpusa.options import InMemory, checked, one_of, whole
 from gpusa.records import Manifest
 from gpusa.runs import setup
 from gpusa.runs.evaluation import evaluate_links
@@ -22,6 +22,7 @@ from gpusa.runs.run import Run, open_finished
 from gpusa.scenario.loading import load_network
 from gpusa.scenario.network import slice_of
 from gpusa.settings import ProblemOptions, Settings, SourceOptions
+from gpusa.wording import TimeLeft
 
 Source = Network | Data
 
@@ -68,7 +69,7 @@ class _Caller(RunWatcher):
         warn([each for each in warnings if each not in self._known])
         self._known.update(warnings)
 
-    def advance(self, share: float, seconds_left: float | None = None) -> None:
+    def advance(self, share: float, left: TimeLeft | None = None) -> None:
         if self._progress:
             self._progress(share)
 
@@ -118,14 +119,17 @@ def evaluate(
     *,
     out: PathName | None = None,
     overwrite: bool = False,
+    label: str | None = None,
     **options: Unpack[EvaluateKeywords],
 ) -> Plan:
     """Score a plan, a file of links, or a graph or (links, 2) array: one for all slices, or one for each.
 
-    Broken limits raise nothing: see `valid` and `violations` in the plan's summary.
+    Broken limits raise nothing: see `valid` and `violations` in the plan's summary. `label` names the plan in tables.
     """
     settings = Settings.parse(_with_plans_as_links(options), SourceOptions, ProblemOptions)
-    run = evaluate_links(_source(source), _one_source(_links(links)), settings, _destination(out, False, overwrite))
+    to = _destination(out, False, overwrite)
+    given = InMemory(run_of(links)) if isinstance(links, Plan) else _one_source(links)
+    run = evaluate_links(_source(source), given, settings, to, label=label)
     _Caller(source).warn(*run.summary["warnings"])
     return Plan(run)
 
@@ -159,6 +163,37 @@ def sweep(
         )
     caller.warn(*done.summary["warnings"])
     return Sweep(done.rows, done.summary)
+
+
+def compare(
+    plans: Iterable[Plan],
+    out: PathName | None = None,
+    *,
+    charts: Literal["png", "svg", "pdf"] | None = None,
+    overwrite: bool = False,
+) -> list[dict[str, Any]]:
+    """Means and 95% intervals for each method and baseline, as the rows of methods.csv.
+
+    Plans that differ only in their seed are one method, and so are evaluated plans with one label. The folder `out`
+    gets that file, its LaTeX and the page of `gpusa report A B`; with `charts`, also each chart and the table.
+    """
+    from gpusa.report.methods import Comparison
+    from gpusa.report.writing import report_methods
+
+    given = list(plans) if isinstance(plans, Iterable) else []
+    if not given or not all(isinstance(each, Plan) for each in given):
+        raise InputError("compare takes a list of plans, as optimise, evaluate and open_run give them.")
+    kind = None if charts is None else checked("charts", one_of("png", "svg", "pdf"), charts)
+    if kind and out is None:
+        raise InputError("charts needs a folder to write them to. Give out too.")
+    runs = [run_of(each) for each in given]
+    comparison = Comparison.of(runs, [run.folder.name if run.folder else None for run in runs])
+    warn(
+        comparison.warnings
+        if out is None
+        else report_methods(comparison, as_path("out", out), None, kind, overwrite)[1]
+    )
+    return comparison.rows()
 
 
 def open_run(folder: PathName) -> Plan:

@@ -15,6 +15,7 @@ class LoadKeywords(TypedDict, total=False):
     paper: bool | None
     graze_km: float | None
     max_range_km: float | None
+    margin_km: float | None
     altitude_km: str | tuple[float, float] | None
     inclination_deg: str | tuple[float, float] | None
     name: str | None
@@ -52,6 +53,7 @@ class EvaluateKeywords(LoadKeywords, total=False):
     after: Plan | Data | None
     terminal_sectors: str | Iterable[tuple[float, float]] | None
     max_slew_deg_s: float | None
+    turn_deg_s: float | None
     sun_exclusion_deg: float | None
     link_elevation_deg: str | tuple[float, float] | None
     min_range_km: float | None
@@ -60,6 +62,8 @@ class EvaluateKeywords(LoadKeywords, total=False):
     max_changes: int | None
     setup_seconds: float | None
     plan_setup: bool | None
+    baselines: Literal["all", "none"] | None
+    exact_figures: bool | None
     failures: bool | None
     link_gbps: float | None
     link_rates: Data | None
@@ -96,6 +100,7 @@ class SweepKeywords(TypedDict, total=False):
     paper: bool | None
     graze_km: float | None
     max_range_km: float | None
+    margin_km: float | None
     altitude_km: str | tuple[float, float] | None
     inclination_deg: str | tuple[float, float] | None
     name: str | None
@@ -130,6 +135,7 @@ class SweepKeywords(TypedDict, total=False):
     after: Plan | Data | None
     terminal_sectors: str | Iterable[tuple[float, float]] | None
     max_slew_deg_s: float | None
+    turn_deg_s: float | None
     sun_exclusion_deg: float | None
     link_elevation_deg: str | tuple[float, float] | None
     min_range_km: float | None
@@ -138,6 +144,8 @@ class SweepKeywords(TypedDict, total=False):
     max_changes: int | Iterable[int | None] | None
     setup_seconds: float | None
     plan_setup: bool | None
+    baselines: Literal["all", "none"] | None
+    exact_figures: bool | None
     failures: bool | None
     link_gbps: float | None
     link_rates: Data | None

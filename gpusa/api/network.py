@@ -33,7 +33,7 @@ class Network:
 
     def visible(self, index: int) -> tuple[Array, Array]:
         """A slice's visible pairs, as a (pairs, 2) array with a < b, and their lengths in km."""
-        view = self._slice(index)
+        view = self._slice(index).whole()
         return view.pairs.copy(), view.km.copy()
 
     def positions(self, index: int) -> Array:

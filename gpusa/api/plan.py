@@ -38,6 +38,11 @@ class Plan:
         return len(self._run.names)
 
     @property
+    def sites(self) -> tuple[str, ...]:
+        """The names of any ground sites, in their file's order, and then of any gateways."""
+        return tuple(self._run.manifest["places"]["names"]) if "places" in self._run.manifest else ()
+
+    @property
     def slices(self) -> int:
         return len(self._run.slices)
 
@@ -53,6 +58,21 @@ class Plan:
         """(links, 2): the terminal at each end of those links, from 0. None where terminals are all alike."""
         terminals = self._run.slices[index].terminals
         return None if terminals is None else terminals.copy()
+
+    def delays_ms(self, index: int) -> Array:
+        """The least one-way delays in that slice: between all `sites` if there are any, or else between all satellites.
+
+        The matrix has inf where there is no route.
+        """
+        from gpusa.runs.delays import delay_matrix
+
+        return delay_matrix(self._run, index)
+
+    def baseline(self, name: str) -> "Plan":
+        """One of `summary["baselines"]`, such as "grid", as a plan of its own on the same slices."""
+        from gpusa.runs.baseline_runs import baseline_run
+
+        return Plan(baseline_run(self._run, name))
 
     def path(self, a: str | int, b: str | int | None = None) -> list[dict[str, Any]]:
         """The route between two sites or satellites in each slice, as `gpusa path --json` lists them.

@@ -20,7 +20,7 @@ def _has_driver() -> bool:
     return True
 
 
-def gpus_for_auto() -> Availability:
+def _gpus_for_auto() -> Availability:
     return availability("cuda") if _has_driver() else Availability([], "there is no NVIDIA driver")
 
 
@@ -30,7 +30,7 @@ def choose(compute: ComputeOptions) -> tuple[str, str]:
     if name == "auto" and compute.device is not None:
         name, reason = "cuda", "--device was given"
     elif name == "auto":
-        gpus = gpus_for_auto()
+        gpus = _gpus_for_auto()
         if not gpus.devices:
             return "cpu", f"cuda: {gpus.cause}"
         return name, f"and {gpus.devices[0]} for each stage in which it is timed to be faster"

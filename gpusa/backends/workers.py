@@ -3,19 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from threading import Event, local
 from typing import Any, TypeVar
 
 from gpusa.errors import BackendError, GpusaError
 
 Result = TypeVar("Result")
-
-
-def spans(first: int, last: int, parts: int) -> list[tuple[int, int]]:
-    """Cut range(first, last) into at most `parts` runs of nearly equal length."""
-    parts = max(1, min(parts, last - first))
-    return list(pairwise(first + (last - first) * part // parts for part in range(parts + 1)))
 
 
 class Workers:
@@ -49,6 +43,10 @@ class Workers:
             release()
             wait(futures)
             raise
+
+    def lead(self, jobs: Sequence[Callable[[], object]], dismiss: Callable[[], object]) -> None:
+        """Run the first job here. The others help it, until `dismiss` tells them that it has ended."""
+        self.run([lambda: (jobs[0](), dismiss()), *jobs[1:]], dismiss)
 
     def map(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
         """Inside another `map`, which has the threads already, this goes through the items in turn."""

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
 import gc
+import logging
 import sys
 from typing import Any
 
@@ -8,7 +9,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from gpusa.cli import outputs, planning, studies
-from gpusa.cli.terminal import end_on_interrupt
+from gpusa.cli.terminal import end_on_interrupt, warn
 from gpusa.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -58,11 +59,19 @@ def _common(
     pass
 
 
+class _AsWarning(logging.Handler):
+    """What gpusa logs is about the machine, such as a disk that cannot be locked, and belongs to no one result."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn([record.getMessage()])
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # names may hold letters that the terminal lacks
     end_on_interrupt()
+    logging.getLogger("gpusa").addHandler(_AsWarning())
     # The libraries make many lasting objects. Looking among them for garbage, as they load and again at the end,
     # would slow a small run, and no thread can help with it.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

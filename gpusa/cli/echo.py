@@ -7,7 +7,7 @@ from gpusa.cli.terminal import Bar, columns, note, on_interrupt, warn
 from gpusa.records import Manifest
 from gpusa.runs.job import RunWatcher
 from gpusa.runs.wording import network_rows, terms_rows
-from gpusa.wording import counted
+from gpusa.wording import TimeLeft, counted
 
 
 class Echo(RunWatcher):
@@ -34,8 +34,8 @@ class Echo(RunWatcher):
     def stage(self, doing: str) -> None:
         self._bar.stage(doing)
 
-    def advance(self, share: float, seconds_left: float | None) -> None:
-        self._bar.advance(share, seconds_left)
+    def advance(self, share: float, left: TimeLeft | None) -> None:
+        self._bar.advance(share, left)
 
     def warn(self, warning: str) -> None:
         self.warned.append(warning)

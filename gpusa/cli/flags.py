@@ -17,8 +17,8 @@ from gpusa.settings import PANELS
 Command = Callable[..., None]
 _SOURCES = typer.Argument(
     metavar="SOURCE",
-    help="A preset (iridium, globalstar, starlink, kuiper, telesat, oneweb, galileo), a shell such as "
-    "walker:53:1584/72/39@550, a file or a folder. Several form one network.",
+    help="A preset (iridium, globalstar, starlink, kuiper, telesat, oneweb, galileo, amazon-leo, starlink-gen2), "
+    "a shell such as walker:53:1584/72/39@550, a file or a folder. Several form one network.",
 )
 Sources = Annotated[list[str] | None, _SOURCES]
 Json = Annotated[

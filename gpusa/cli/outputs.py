@@ -9,7 +9,7 @@ from gpusa.cli.flags import Folder, Json, Overwrite, command
 from gpusa.cli.terminal import columns, note, say, say_json, warn
 from gpusa.exports.request import FORMATS, Request
 from gpusa.options import checked, one_of
-from gpusa.wording import figure
+from gpusa.wording import figure, with_margin
 
 
 @command()
@@ -27,7 +27,7 @@ def report(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one HTML page that works offline, for a run, a sweep, or runs side by side (also as CSV and LaTeX)."""
+    """Write one HTML page that works offline, for a run, a sweep, or methods over seeds (also as CSV and LaTeX)."""
     kind = None if charts is None else checked("charts", one_of("png", "svg", "pdf"), charts)
     from gpusa.report.writing import report_folder, report_side_by_side
 
@@ -88,21 +88,27 @@ def path(
     json: Json = False,
 ) -> None:
     """Show one pair's route and round-trip time in each slice."""
-    from gpusa.runs.routes import routes_between
+    from gpusa.runs.routes import mean_rtt_ms, routes_between
     from gpusa.runs.run import open_finished
 
     run, warnings = open_finished(folder), list[str]()
     rows = list(routes_between(run, a, b, warnings))
-    times = [row["rtt_ms"] for row in rows if row["rtt_ms"] is not None]
-    if unrouted := sum(not row["route"] for row in rows):
-        warnings.append(f"There is no route in {unrouted} of {len(rows)} slices: an end is not served, or is cut off.")
+    if unrouted := len({row["slice"] for row in rows if not row["route"]}):
+        warnings.append(
+            f"There is no route in {unrouted} of {len(run.slices)} slices: an end is not served, or is cut off."
+        )
     warn([*run.notes, *warnings])
-    mean = sum(times) / len(times) if times else None
+    mean = mean_rtt_ms(rows)
     if json:
         say_json({"a": a, "b": b, "mean_rtt_ms": mean, "slices": rows, "warnings": [*run.notes, *warnings]})
         return
     lines = [
-        (str(row["slice"]), figure(row["rtt_ms"], ".2f"), figure(row["hops"], "d"), " > ".join(row["route"]))
+        (
+            f"{row['slice']}, from {row['from_s']:g} s" if "from_s" in row else str(row["slice"]),
+            figure(row["rtt_ms"], ".2f"),
+            figure(row["hops"], "d"),
+            " > ".join(row["route"]),
+        )
         for row in rows
     ]
     say(columns([("slice", "RTT ms", "hops", "route"), *lines, ("mean", figure(mean, ".2f"), "", "")]))
@@ -129,20 +135,21 @@ def stress(
 
     run = open_finished(folder)
     found = stress_run(run, lose, how, draws, seed)
-    warn([*run.notes, *found["warnings"], *store_stress(folder, found)])
+    warn([*run.notes, *found["warnings"], *store_stress(run, found)])
     if json:
         say_json(found)
         return
+    counted = "demand" if found["by_demand"] else "pairs"
     lines = [
         (
             row["how"],
             f"{row['lost']:,}",
             row["topology"],
-            f"{row['connected_share']:.1%} ± {row['connected_share_std']:.1%}",
-            f"{figure(row['mean_delay_ms'], '.2f')} ± {figure(row['mean_delay_ms_std'], '.2f')}",
+            with_margin(row["connected_share"], row["connected_share_std"], ".1%"),
+            with_margin(row["mean_delay_ms"], row["mean_delay_ms_std"], ".2f"),
         )
         for row in sorted(found["rows"], key=lambda row: (row["how"], row["lost"]))
     ]
-    say(columns([("how", "lost", "topology", "pairs connected", "mean delay, ms"), *lines]))
+    say(columns([("how", "lost", "topology", f"{counted} connected", "their mean delay, ms"), *lines]))
     sampled = ", ".join(map(str, found["slices"]))
     say(f"Of {found['satellites']:,} satellites, in slices {sampled}, with seed {found['seed']}.")

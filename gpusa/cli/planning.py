@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from gpusa.cli.flags import Json, Overwrite, Sources, command
+from gpusa.cli.results import results_text
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InfeasibleError, InputError
-from gpusa.runs.wording import network_rows, result_rows, terms_rows
+from gpusa.runs.wording import network_rows, terms_rows
 from gpusa.settings import ComputeOptions, ProblemOptions, SearchOptions, Settings, SourceOptions
 
 
@@ -51,13 +52,15 @@ def run(
         from gpusa.runs.job import Destination, run_job
 
         echo = Echo(bar, folder)
-        summary = run_job(sources or [], settings, Destination(folder, resume, overwrite), echo).summary
+        plan = run_job(sources or [], settings, Destination(folder, resume, overwrite), echo)
+        summary = plan.summary
     warn(each for each in summary["warnings"] if each not in echo.warned)
     if json:
         say_json({**summary, "out": str(folder)})
     else:
         note("")
-        say(columns([*result_rows(summary), ("Saved", f"{folder / 'links.csv'}; see it with: gpusa report {folder}")]))
+        where = [("Saved", str(folder / "links.csv")), ("See it", f"gpusa report {folder}")]
+        say(results_text(plan.manifest, summary, where))
 
 
 @command(SourceOptions, ProblemOptions)
@@ -104,6 +107,9 @@ def evaluate(
         list[str], typer.Argument(metavar="SOURCE LINKS", help="As for run, then a table of slice,a,b or of a,b.")
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also store it, for report and export.")] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its name in tables. Plans with one label count as one method.")
+    ] = None,
     overwrite: Overwrite = False,
     json: Json = False,
     **options: Any,
@@ -116,13 +122,13 @@ def evaluate(
 
     with Bar("Evaluating") as bar:
         plan = evaluate_links(
-            files[:-1], files[-1], Settings.parse(options), Destination(out, overwrite=overwrite), bar.show
+            files[:-1], files[-1], Settings.parse(options), Destination(out, overwrite=overwrite), bar.show, label
         )
     note(columns([*network_rows(plan.manifest["survey"]), *terms_rows(plan.manifest)]) + "\n")
     warn(plan.summary["warnings"])
     if json:
         say_json(plan.summary)
     else:
-        say(columns(result_rows(plan.summary)))
+        say(results_text(plan.manifest, plan.summary, []))
     if not plan.summary["valid"]:
         raise typer.Exit(InfeasibleError.exit_status)

@@ -7,6 +7,7 @@ import typer
 
 from gpusa.cli.flags import Json, Overwrite, Sources, command
 from gpusa.cli.planning import default_folder
+from gpusa.cli.results import wrapped
 from gpusa.cli.terminal import Bar, columns, note, on_interrupt, say, say_json, warn
 from gpusa.errors import InputError
 from gpusa.options import checked, whole
@@ -59,7 +60,7 @@ def sweep(
     if not own["sources"]:
         raise InputError("Give a source, as in: gpusa sweep iridium --delta 1.15,1.2 --cooling 0.99,0.999")
     grid, folder = new_grid(settings, own["seeds"]), Path(own["out"] or default_folder(own["sources"], "sweeps", True))
-    from gpusa.sweeps.analysis import findings, settings_table
+    from gpusa.sweeps.analysis import findings, settings_table, sweep_verdict
     from gpusa.sweeps.driver import Placement, run_sweep
 
     said: list[str] = []
@@ -79,12 +80,10 @@ def sweep(
     if json:
         say_json(summary | {"out": str(folder)})
     else:
-        lines = ["Means over the seeds, ± their 95% confidence interval:", columns(settings_table(summary)), ""]
-        say(
-            "\n".join(
-                [*lines, *findings(summary), f"Saved {folder / 'results.csv'}; see it with: gpusa report {folder}"]
-            )
-        )
+        table = ["Means over the seeds, ± their 95% confidence interval:", columns(settings_table(summary))]
+        found = [line for finding in findings(summary) for line in wrapped(finding)]
+        where = [f"Saved   {folder / 'results.csv'}", f"See it  gpusa report {folder}"]
+        say("\n\n".join("\n".join(lines) for lines in (wrapped(sweep_verdict(summary)), table, found, where) if lines))
     if status:
         failed = summary["failed"]
         note(f"Error: {len(failed)} of {summary['cells']} cells failed. The first: {failed[0]['error']}")

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from gpusa.compiled.activity import is_compiling
-from gpusa.wording import duration
+from gpusa.wording import TimeLeft, duration
 
 _TICK_SECONDS = 0.25
 _FIRST_LINE_SECONDS = 3.0
@@ -74,7 +74,7 @@ class Bar:
 
     def __init__(self, doing: str) -> None:
         self._doing, self._share, self._began = doing, 0.0, time.perf_counter()
-        self._ends: float | None = None
+        self._estimate: tuple[TimeLeft, float] | None = None  # and when it was made
         self._first: tuple[float, float] | None = None  # the time and share from which the pace is measured
         self._said_compiling, self._done = False, threading.Event()
         self._thread, self._bar = threading.Thread(target=self._tick, daemon=True), None
@@ -99,22 +99,24 @@ class Bar:
             self._bar.stop()
 
     def stage(self, doing: str) -> None:
-        self._doing = doing
+        self._doing, self._estimate = doing, None
         self._redraw()
         if self._bar:
             self._bar.refresh()  # a stage is shown, however short
 
-    def advance(self, share: float, seconds_left: float | None) -> None:
-        self._share, self._ends = share, None if seconds_left is None else time.perf_counter() + seconds_left
+    def advance(self, share: float, left: TimeLeft | None) -> None:
+        self._share, self._estimate = share, left and (left, time.perf_counter())
         self._redraw()
 
     def show(self, share: float) -> None:
         """For work that goes at an even pace."""
         began, start = self._first = self._first or (time.perf_counter(), share)
-        self.advance(share, (time.perf_counter() - began) * (1 - share) / (share - start) if share > start else None)
+        elapsed = time.perf_counter() - began
+        self.advance(share, TimeLeft(elapsed * (1 - share) / (share - start)) if share > start else None)
 
     def _left(self) -> str:
-        return "" if self._ends is None else f"about {duration(max(self._ends - time.perf_counter(), 1))} left"
+        estimate = self._estimate
+        return "" if estimate is None or is_compiling() else estimate[0].in_words(time.perf_counter() - estimate[1])
 
     def _redraw(self) -> None:
         if self._bar:
@@ -124,11 +126,14 @@ class Bar:
         next_line = _FIRST_LINE_SECONDS
         while not self._done.wait(_TICK_SECONDS):
             elapsed, compiling = time.perf_counter() - self._began, is_compiling()
+            if compiling:  # which takes its own time, and says nothing of the work's pace
+                self._first = self._estimate = None
             if compiling and not self._said_compiling:
                 self._said_compiling = True
-                note("Compiling for this machine. That is done once for each kind of run, and kept.")
+                note("Compiling for this kind of run. Later runs reuse the code, if it can be kept.")
             self._redraw()
             if not self._bar and elapsed >= next_line:
                 next_line = elapsed + min(max(elapsed / 4, _LINE_SECONDS[0]), _LINE_SECONDS[1])
-                facts = ["compiling" * compiling, f"{self._share:.0%} done" * (self._share > 0), self._left()]
+                done = f"{self._share:.0%} done" if self._share > 0 else ""
+                facts = ["compiling" if compiling else "", done, self._left()]
                 note(f"{self._doing}: {', '.join([f'{duration(elapsed)} so far', *filter(None, facts)])}")

@@ -1,1 +1,1 @@
-"""Building blocks for compiled code: decorators, vector lanes and thread teams."""
+"""Building blocks for compiled code: decorators, vector lanes and tasks for threads."""

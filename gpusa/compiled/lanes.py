@@ -51,7 +51,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: An
 
 def _call(builder: Any, name: str, result: Any, *vectors: Any) -> Any:
     signature = ir.FunctionType(result, [vector.type for vector in vectors])
-    full_name = f"llvm.{name}.v{vectors[0].type.count}i{vectors[0].type.element.width}"
+    full_name = f"llvm.{name}.v{vectors[0].type.count}{vectors[0].type.element.intrinsic_name}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), vectors)
 
 
@@ -155,6 +155,13 @@ def _sum(builder: Any, vector: Any) -> Any:
     return _call(builder, "vector.reduce.add", ir.IntType(64), _widen(builder, vector, 64))
 
 
+def _minimum(builder: Any, left: Any, right: Any) -> Any:
+    """A choice between floats that is stored back would become a masked store, which AMD's cores are very slow at."""
+    if _is_float(left):
+        return _call(builder, "minnum", left.type, left, right)
+    return builder.select(_less(builder, left, right), left, right)
+
+
 def _add_capped(builder: Any, left: Any, right: Any) -> Any:
     """16-bit lanes stop at their largest value, and 32-bit ones at 2**30 - 1."""
     if _is_unsigned(left):
@@ -165,7 +172,7 @@ def _add_capped(builder: Any, left: Any, right: Any) -> Any:
 add = _binary("add", lambda b, x, y: b.fadd(x, y) if _is_float(x) else b.add(x, y))
 multiply = _binary("multiply", lambda b, x, y: b.fmul(x, y))
 subtract = _binary("subtract", lambda b, x, y: b.sub(x, y))
-minimum = _binary("minimum", lambda b, x, y: b.select(_less(b, x, y), x, y))
+minimum = _binary("minimum", _minimum)
 maximum = _binary("maximum", lambda b, x, y: b.select(_less(b, x, y), y, x))
 add_capped = _binary("add_capped", _add_capped)
 subtract_capped = _binary("subtract_capped", lambda b, x, y: _call(b, "usub.sat", x.type, x, y))

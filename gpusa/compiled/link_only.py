@@ -2,7 +2,7 @@
 
 Numba optimises every function and makes machine code of it, and then does both again inside each caller. For a
 function that Python never calls, the first time is wasted. Numba has no option for this, so its library class is
-extended here. Where a later Numba lacks what that needs, functions are compiled in the usual way, only more slowly.
+extended here. That is one reason for the upper bound on its version.
 """
 
 from typing import Any
@@ -14,40 +14,51 @@ from numba.core.registry import CPUDispatcher
 
 
 class _LinkOnlyLibrary(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()  # what callers link in
-        for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "available_externally")):
+    """Holds one function alone. The finished function that calls it links it in, with all that it calls."""
+
+    def finalize(self) -> None:
+        self._callees, self.own_code = self._linking_libraries, self._final_module.clone()
+        for module, linkage in ((self.own_code, "linkonce_odr"), (self._final_module, "available_externally")):
             for function in module.functions:
                 if not function.is_declaration and (
-                    function.linkage == Linkage.external or module is self._final_module
+                    function.linkage == Linkage.external or module is not self.own_code
                 ):
                     function.linkage = linkage  # no machine code is made for one that is available externally
+        self._finalize_final_module()
+
+    def _verify_declare_only_symbols(self) -> None:
+        """Its callees are not linked yet."""
+
+    def _get_module_for_linking(self) -> Any:
+        module = self.own_code.clone()
+        for library in reversed(_callees_first(self, {})[:-1]):  # a function is linked only once something calls it
+            is_link_only = isinstance(library, _LinkOnlyLibrary)
+            module.link_in(library.own_code if is_link_only else library._get_module_for_linking(), preserve=True)
+        return module
 
 
-class _NeverInlinedLibrary(_LinkOnlyLibrary):
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage == Linkage.external:
-                function.add_function_attribute("noinline")
-        super()._optimize_final_module()
+def _callees_first(library: Any, listed: dict[Any, None]) -> list[Any]:
+    for callee in getattr(library, "_callees", ()):
+        if callee not in listed:
+            _callees_first(callee, listed)
+    listed[library] = None
+    return list(listed)
 
 
 class LinkOnlyCompiler(compiler.Compiler):
-    library_class = _LinkOnlyLibrary
-
     def compile_extra(self, function: Any) -> Any:
-        if hasattr(codegen.JITCodeLibrary, "_optimize_final_module"):
-            library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library = library if hasattr(library, "_shared_module") else None
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
-
-
-class NeverInlinedCompiler(LinkOnlyCompiler):
-    library_class = _NeverInlinedLibrary
 
 
 class OncePerType(CPUDispatcher):
     """Numba would compile a function anew for each constant that is passed to it. LLVM folds those anyway."""
+
+    for_compiled_callers: Any = None  # the same function, where this one is finished for Python
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.for_compiled_callers or self)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template([_plain(each) for each in args], kws)

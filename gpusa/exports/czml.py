@@ -16,12 +16,12 @@ from gpusa.runs.tracks import earth_fixed_track, start_of
 
 
 def _packets(run: Run) -> Iterator[dict[str, Any]]:
-    start, seconds = start_of(run), run.slice_seconds
+    start = start_of(run)
 
-    def interval(first: int, end: int) -> str:
-        return f"{iso(start + first * seconds)}/{iso(start + end * seconds)}"
+    def interval(start_s: float, stop_s: float) -> str:
+        return f"{iso(start + start_s)}/{iso(start + stop_s)}"
 
-    whole = interval(0, len(run.slices))
+    whole = interval(0, len(run.slices) * run.slice_seconds)
     clock = {"interval": whole, "currentTime": iso(start), "multiplier": 30, "range": "LOOP_STOP"}
     yield {"id": "document", "name": "gpusa plan", "version": "1.0", "clock": clock}
     elapsed, points = earth_fixed_track(run, range(len(run.slices)))
@@ -45,7 +45,7 @@ def _packets(run: Run) -> Iterator[dict[str, Any]]:
         }
     spans = defaultdict(list)
     for contact in contacts_of(run):
-        spans[contact.a, contact.b].append(interval(contact.first, contact.end))
+        spans[contact.a, contact.b].append(interval(contact.start_s, contact.stop_s))
     for (a, b), availability in sorted(spans.items()):
         line = {
             "positions": {"references": [f"satellite-{a}#position", f"satellite-{b}#position"]},

@@ -13,6 +13,7 @@ from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, moment_of, period_seconds
 from gpusa.orbits.elements import ElementSet
 from gpusa.orbits.osculating import orbits_of
 from gpusa.runs.run import Run
+from gpusa.runs.schedule import readiness_in
 from gpusa.runs.tracks import start_of
 
 _FITTING_ROUNDS = 6
@@ -92,10 +93,15 @@ def _description(run: Run, span: range, warnings: list[str]) -> str:
     return description_text(least, longest_link_km(run, span))
 
 
+def _ready_links(run: Run, index: int) -> Array:
+    """Hypatia would route over any link that it is given, so it gets those that are ready as the slice starts."""
+    return readiness_in(run, index).ready_at(index * run.slice_seconds)
+
+
 def write_hypatia(job: Export) -> list[str]:
     run, chosen, folder = job.run, job.slices, job.path
-    first = run.slices[chosen[0]]
-    if all(np.array_equal(run.slices[index].links, first.links) for index in chosen):
+    first, first_links = run.slices[chosen[0]], _ready_links(run, chosen[0])
+    if all(np.array_equal(_ready_links(run, index), first_links) for index in chosen):
         parts = {folder: chosen}
     else:
         parts = {folder / f"slice_{index:05d}": range(index, index + 1) for index in chosen}
@@ -103,7 +109,7 @@ def write_hypatia(job: Export) -> list[str]:
     for path, span in parts.items():
         each = run.slices[span[0]]
         texts = {
-            "isls.txt": "".join(f"{a} {b}\n" for a, b in each.links.tolist()),
+            "isls.txt": "".join(f"{a} {b}\n" for a, b in _ready_links(run, span[0]).tolist()),
             "description.txt": _description(run, span, warnings),
         }
         if each.states is not None:

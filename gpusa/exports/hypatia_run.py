@@ -1,7 +1,7 @@
 """All that Hypatia needs for one continuous run of a changing plan.
 
-Hypatia's links never change, but its forwarding state does. So every link of the run is listed, and each slice's
-routes use only that slice's links.
+Hypatia's links never change, but its forwarding state does. So every link of the run is listed, and each step's
+routes use only the links that are ready then.
 """
 
 import re
@@ -17,6 +17,7 @@ from gpusa.graphs.topology import NONE, distinct_links
 from gpusa.metrics.slice_record import each_slice
 from gpusa.records import Places
 from gpusa.runs.routes import Router
+from gpusa.runs.schedule import ready_times
 
 _WGS72 = 3  # ERFA's number for the ellipsoid that Hypatia uses
 _FASTEST_KM_S = 8.0  # at which a ground link grows within its slice
@@ -84,10 +85,12 @@ def write_hypatia_run(job: Export) -> list[str]:
     }.items():
         job.outputs.write(job.path / name, text)
     folder, before = job.path / f"dynamic_state_{step_ms}ms_for_{seconds}s", np.full((nodes - n, nodes), NONE - 1)
+    times: list[float] = []  # those in the slice that no step has reached yet
     for ms in range(0, slice_ms * len(run.slices), step_ms):
-        lines = []
-        if ms % slice_ms == 0:  # each file lists only what changes
-            router = Router(run, ms // slice_ms)
+        lines, index = [], ms // slice_ms
+        times = ready_times(run, index) if ms % slice_ms == 0 else times
+        if due := [time for time in times if round(1000 * time, 3) <= ms]:  # each file lists only what changes
+            router, times = Router(run, index, due[-1]), times[len(due) :]
             hops = np.array([router.next_hops(site) for site in range(n, nodes)])
             changed = np.argwhere((hops != before).T).tolist()
             lines = [

@@ -17,7 +17,7 @@ FORMATS = {
     "hypatia": Format("hypatia.write_hypatia", "hypatia", ("slice",)),
     "hypatia-run": Format("hypatia_run.write_hypatia_run", "hypatia_run", ("step_ms",)),
     "schedule": Format("schedule.write_schedule", "schedule.csv"),
-    "ion": Format("contacts.write_ion", "contacts.ionrc", ("rate_mbps", "dated")),
+    "ion": Format("ion.write_ion", "contacts.ionrc", ("rate_mbps", "dated")),
     "hdtn": Format("contacts.write_hdtn", "hdtn.json", ("rate_mbps",)),
     "czml": Format("czml.write_czml", "plan.czml"),
     "graphml": Format("graphs.write_graphml", "graphml", ("slice",)),

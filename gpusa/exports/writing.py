@@ -8,7 +8,7 @@ from gpusa.errors import InputError, listed
 from gpusa.exports.request import Request
 from gpusa.runs.files import refuse_existing
 from gpusa.runs.outputs import Outputs
-from gpusa.runs.run import Run
+from gpusa.runs.run import Run, outputs_of
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def export_run(run: Run, request: Request, out: Path | None, overwrite: bool) ->
         raise InputError("This plan has no run folder to put an export in. Give out.")
     path = out or (run.folder or Path()) / "export" / request.format.default_name
     module, function = request.format.writer.split(".")
-    with Outputs(run.folder, replace=out is not None) as outputs:
+    with outputs_of(run, path, overwrite=out is not None) as outputs:
         job = Export(run, request, range(count) if only is None else range(only, only + 1), path, outputs)
         warnings = getattr(import_module(f"gpusa.exports.{module}"), function)(job) or []
         outputs.remove_stale(path)

@@ -24,6 +24,7 @@ _OFFICE_PARTS = {"[Content_Types].xml", "mimetype"}
 class Blob(NamedTuple):
     path: str  # of a member: the archive's path, then its own
     data: bytes
+    other_sheets: str = ""  # of a workbook: a remark on those that were passed over
 
 
 def in_natural_order(text: str) -> list[str]:
@@ -68,6 +69,11 @@ class _Unpacker:
         if len(names) > 2 * MAX_SATELLITES:
             raise InputError(f"{blob.path} holds {len(names):,} files, which is more than any network has satellites.")
         names = sorted(name for name in names if not is_hidden(name))
+        maps = [name for name in names if name.lower().endswith(".kml")]
+        if "doc.kml" in maps or (maps and blob.path.lower().endswith(".kmz")):  # the rest is its icons and models
+            main = "doc.kml" if "doc.kml" in maps else maps[0]
+            self._notes += [f"{blob.path}/{name} was passed over, for {main}." for name in maps if name != main]
+            return [main]
         self._notes += [
             f"{blob.path}/{name} is not data, and was passed over." for name in names if is_about_the_data(name)
         ]
@@ -82,7 +88,7 @@ class _Unpacker:
             if sum(each.file_size for each in archive.infolist()) > self._room:
                 raise self._too_large()
             if "xl/workbook.xml" in archive.namelist():
-                return [Blob(blob.path, first_sheet(blob.path, blob.data, self._notes))]
+                return [Blob(blob.path, *first_sheet(blob.path, blob.data))]
             if _OFFICE_PARTS.intersection(archive.namelist()):
                 raise InputError(
                     f"{blob.path} is an Office document, and no .xlsx workbook. Save the sheet as CSV or .xlsx."

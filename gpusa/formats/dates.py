@@ -11,16 +11,21 @@ from gpusa.orbits.earth import DAY, seconds_of
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"[T ,_]{1,3}(\d{1,2}):([ \d]\d)(?::([ \d]\d(?:[.,]\d*)?))? ?([AP]M)? ?"
+    r"[T ,_]{1,3}(\d{1,2}):( ?\d\d| \d|\d(?=:))(?::( ?\d\d?(?:[.,]\d*)?))? ?([AP]M)? ?"
     r"(?:Z|UTCG?|GMT)? ?(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\b")
-_SPREADSHEET_DAY_ZERO = seconds_of(datetime(1899, 12, 30, tzinfo=UTC))
+SPREADSHEET_DAY_ZERO = seconds_of(datetime(1899, 12, 30, tzinfo=UTC))
 
 
 def _year(digits: str) -> int:
     return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 57 else 1900)
+
+
+def tle_epoch(year: int, day: float) -> float:
+    """From the year's last two digits, and its day from 1."""
+    return seconds_of(datetime(_year(f"{year:02}"), 1, 1, tzinfo=UTC)) + (day - 1) * DAY
 
 
 def _day(text: str, order: str | None) -> datetime:
@@ -43,7 +48,7 @@ def _day(text: str, order: str | None) -> datetime:
 
 def _seconds(text: str, order: str | None, days_suffice: bool) -> float:
     if re.fullmatch(r"\d{5}[.,]\d+", text) or (days_suffice and re.fullmatch(r"\d{5}", text)):
-        return _SPREADSHEET_DAY_ZERO + float(text.replace(",", ".")) * DAY
+        return SPREADSHEET_DAY_ZERO + float(text.replace(",", ".")) * DAY
     if re.fullmatch(r"\d{8}T\d{6}.*", text):
         moment = datetime.fromisoformat(text)
         return seconds_of(moment if moment.tzinfo else moment.replace(tzinfo=UTC))

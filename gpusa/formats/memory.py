@@ -12,9 +12,11 @@ from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.formats.inputs.link_lists import read_topologies
 from gpusa.formats.inputs.roster import Roster
-from gpusa.formats.text import Document
+from gpusa.formats.text import Document, with_plain_line_ends
 from gpusa.graphs.topology import distinct_links
 from gpusa.limits import MAX_SLICES
+
+_LINE_END = "\r\n"  # a writer quotes a cell only for the characters of its own line end
 
 
 def wrong_type(name: str, value: Any, wanted: str) -> InputError:
@@ -39,13 +41,14 @@ def numbers(value: Any) -> Array | None:
     return array if array.dtype.kind in "fiub" else None
 
 
-def _document(name: str, text: str) -> Document:
+def _document(name: str, written: str) -> Document:
+    text = with_plain_line_ends(written)
     return Document(name, text, hashlib.sha256(text.encode(errors="replace")).hexdigest(), in_memory=True)
 
 
 def _table(name: str, header: Sequence[Any], rows: Iterable[Any], wanted: str, value: Any) -> Document:
     text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer = csv.writer(text, delimiter="\t", lineterminator=_LINE_END)
     writer.writerow(header)
     try:
         for row in rows:
@@ -63,7 +66,7 @@ def frame_table(value: Any, name: str) -> Document | None:
         isinstance(each, str) for each in value.columns
     ):
         return None
-    return _document(name, value.to_csv(index=False, sep="\t", lineterminator="\n"))
+    return _document(name, value.to_csv(index=False, sep="\t", lineterminator=_LINE_END))
 
 
 def _rows(value: Any) -> Iterable[Any]:

@@ -19,10 +19,10 @@ from gpusa.formats.orbits import gmat, keplerian, oem, omm, sp3, starlink, stk_e
 from gpusa.formats.slices import matlab, matrices, pass_tables, positions, slice_files, stk_reports
 from gpusa.formats.slices.graphs import read_graphs
 from gpusa.formats.slices.matrices import Matrices
-from gpusa.formats.text import Document, document_of, excerpt
-from gpusa.formats.unsupported import refuse_unsupported
+from gpusa.formats.text import Document, document_of
+from gpusa.formats.unsupported import refuse_unsupported, unknown_source
 from gpusa.options import InMemory, suggestion
-from gpusa.orbits.walker import PRESETS, named_shell
+from gpusa.orbits.walker import SYSTEMS, named_shells
 from gpusa.settings import SourceOptions
 
 # Each is asked in turn. Those with a sure sign of their own come first, and the tables last.
@@ -56,30 +56,22 @@ class Source:
 
 
 def _from_text(document: Document, options: SourceOptions, notes: list[str]) -> Source:
-    is_bare = _ONLY_NUMBERS.fullmatch(document.text)
+    is_bare = bool(_ONLY_NUMBERS.fullmatch(document.text))
     for kind, read in _READERS[-_FOR_BARE_NUMBERS:] if is_bare else _READERS:
         if (content := read(document, options)) is not None:
             notes += document.all_notes()
             return Source(document.path, kind, document.digest, content)
-    number, line = document.lines[0]
-    if is_bare:
-        raise document.error(number, matrices.NEEDS_A_HEADER)
-    raise document.error(
-        number,
-        f"no known format begins with {excerpt(line)}. gpusa reads TLE, OMM, OEM, SP3, STK's files, matrices, and "
-        "tables of elements, of slice,satellite,x,y,z, of slice,a,b,km or of a,b,start,stop. "
-        "If this was a download, it may be an error message.",
-    )
+    raise unknown_source(document, is_bare)
 
 
 def _digest(*arrays: Array) -> str:
     return hashlib.sha256(b"".join(np.ascontiguousarray(each).tobytes() for each in arrays)).hexdigest()
 
 
-def _from_array(array: Array, label: str, options: SourceOptions, mapped: bool = False) -> Source:
+def _from_array(array: Array, label: str, options: SourceOptions, notes: list[str], mapped: bool = False) -> Source:
     """`array` has its slices first. One that is `mapped` from a file is read from there again as it is needed."""
     feed = Matrices(label, options.length_unit, None if mapped else array)
-    content = matrices.sliced_array(array, feed, options)
+    content = matrices.sliced_array(array, feed, options, notes)
     if isinstance(content.data, Positions):
         return Source(label, "positions", _digest(content.data.km), content)
     return Source(label, "matrices", feed.digest(), content)
@@ -99,30 +91,37 @@ def _from_memory(value: Any, options: SourceOptions, notes: list[str]) -> Source
     array = np.array(array)  # the caller may go on to edit theirs
     if hasattr(value, "toarray"):  # what a sparse matrix does not store is no link
         array = np.where(array == 0, np.inf, array)
-    return _from_array(matrices.slices_first(array), "The array", options)
+    return _from_array(matrices.slices_first(array), "The array", options, notes)
 
 
 def _from_blob(blob: Blob, options: SourceOptions, notes: list[str]) -> Source:
     if blob.data.startswith(matrices.NPY_MAGIC):
-        return _from_array(matrices.slices_first(matrices.load_npy(blob)), blob.path, options)
-    if blob.data.startswith(matlab.MAT_MAGIC):
+        return _from_array(matrices.slices_first(matrices.load_npy(blob)), blob.path, options, notes)
+    if matlab.is_mat(blob.data):
         return _from_array(
-            matrices.with_inf_for_no_link(matlab.read_mat(blob, options.variable), blob.path, notes), blob.path, options
+            matrices.with_inf_for_no_link(matlab.read_mat(blob, options.variable, notes), blob.path, notes),
+            blob.path,
+            options,
+            notes,
         )
     return _from_text(document_of(blob, options.encoding), options, notes)
 
 
 def _from_file(path: str, options: SourceOptions, notes: list[str]) -> Iterator[Source]:
     if matrices.is_npy(path):
-        yield _from_array(matrices.slices_first(matrices.map_npy(path)), os.path.abspath(path), options, mapped=True)
+        yield _from_array(
+            matrices.slices_first(matrices.map_npy(path)), os.path.abspath(path), options, notes, mapped=True
+        )
     else:
         yield from (_from_blob(blob, options, notes) for blob in read_blobs(path, notes))
 
 
 def _from_folder(folder: Path, options: SourceOptions, notes: list[str]) -> Iterator[Source]:
     found = False
-    for path in (path for path in sorted(folder.iterdir()) if path.is_file() and not is_hidden(path.name)):
-        if is_about_the_data(path.name):
+    for path in (path for path in sorted(folder.iterdir()) if not is_hidden(path.name)):
+        if not path.is_file():
+            notes.append(f"{path} is no file, and was passed over.")
+        elif is_about_the_data(path.name):
             notes.append(f"{path} is not data, and was passed over.")
         else:
             found = True
@@ -135,14 +134,14 @@ def read_sources(name: str | InMemory, options: SourceOptions, notes: list[str])
     """A preset, a Walker shell, a Python value, a file, or every file of a folder or archive in order of name."""
     if isinstance(name, InMemory):
         yield _from_memory(name.value, options, notes)
-    elif shell := named_shell(name):
-        yield Source(name, "shell", repr(shell), [shell])
+    elif shells := named_shells(name):
+        yield from (Source(name, "shell", repr(shell), [shell]) for shell in shells)
     elif Path(name).is_dir():
         yield from _from_folder(Path(name), options, notes)
     elif Path(name).exists():
         yield from _from_file(name, options, notes)
     else:
         raise InputError(
-            f"{name} is not a file, a preset ({', '.join(PRESETS)}) or a shell such as walker:53:1584/72/39@550."
-            + suggestion(name, list(PRESETS))
+            f"{name} is not a file, a preset ({', '.join(SYSTEMS)}) or a shell such as walker:53:1584/72/39@550."
+            + suggestion(name, list(SYSTEMS))
         )

@@ -4,36 +4,20 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError, listed
+from gpusa.formats.headings import Columns, Match, Measured, heading, match_columns
 from gpusa.formats.text import Document, excerpt
 
-Columns = Mapping[str, Sequence[str]]  # each column's name here, and the other names it goes by
 Row = tuple[int, list[str]]
-PLACE_COLUMNS: Columns = {
-    "latitude": ("lat", "lat_deg", "latitude_deg", "latitude_degree", "latitude_degrees"),
-    "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg", "longitude_degree", "longitude_degrees"),
-}
-_UNIT = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]\s*$|[ _/](km|m|deg|degrees?|rad|radians|s|sec)$", re.IGNORECASE)
-_KM_IN = {
-    "km": 1.0,
-    "kilometers": 1.0,
-    "kilometres": 1.0,
-    "m": 1e-3,
-    "meters": 1e-3,
-    "metres": 1e-3,
-    "nm": 1.852,
-    "mi": 1.609344,
-    "ft": 0.0003048,
-}
-_CAPITAL_OMEGA = {"Ω": "raan", "Omega": "raan"}  # the small one is the argument of perigee
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEADER_WITHIN = 30  # rows
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
@@ -71,17 +55,6 @@ def is_number(text: str) -> bool:
     return _reads(text, ".") or _reads(text, ",")
 
 
-@lru_cache(4096)  # every reader looks for its own header in the same rows
-def heading(text: str) -> str:
-    return _CAPITAL_OMEGA.get(text.strip()) or re.sub(r"[\W_]", "", text.casefold())
-
-
-@lru_cache(4096)
-def _without_unit(text: str) -> str:
-    """As from 'a (km)', 'x [m]' and 'raan_deg'."""
-    return heading(_UNIT.sub("", text) or text)
-
-
 def _cell(text: str) -> str:
     text = text.strip()
     # Spreadsheets keep a value as text with ="..." or a leading apostrophe.
@@ -111,6 +84,29 @@ class Table:
     places: dict[str, int]
     rows: list[Row]
     header: list[str]
+    units: dict[str, str] = field(default_factory=dict)  # by column, as the headings state them
+
+    @staticmethod
+    def headed(
+        document: Document, delimiter: str, header: list[str], matches: dict[str, list[Match]], rows: list[Row]
+    ) -> "Table":
+        places = {column: found[0].place for column, found in matches.items()}
+        units = {column: found[0].unit for column, found in matches.items()}
+        return Table(document, delimiter, places, rows, header, units)
+
+    def title(self, column: str) -> str:
+        return (self.header and self.header[self.places[column]]) or column
+
+    def unit(self, column: str) -> str:
+        """Empty where the heading states none."""
+        return self.units.get(column, "")
+
+    def watch_numeric_columns(self) -> None:
+        """Any that is never read will be named. One without a heading is a spreadsheet's row number."""
+        for place, title in enumerate(self.header):
+            values = (cells[place] for _, cells in self.rows if place < len(cells) and cells[place])
+            if title and (sample := list(islice(values, _HEADER_WITHIN))) and all(map(is_number, sample)):
+                self.document.columns_used.setdefault(title, False)
 
     def error(self, row: int, message: str) -> InputError:
         return self.document.error(self.rows[row][0], message)
@@ -135,10 +131,19 @@ class Table:
                     return "." if point else ","
         return None if self.delimiter == ";" or any("," in "".join(cells) for _, cells in self.rows) else "."
 
-    def numbers(self, column: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None) -> Array:
-        values = np.empty(len(self.rows))
-        mark = self._decimal_mark
-        for row, text in enumerate(self.texts(column)):
+    def numbers(
+        self,
+        column: str,
+        low: float = -math.inf,
+        high: float = math.inf,
+        blank: float | None = None,
+        rows: Sequence[int] | None = None,
+    ) -> Array:
+        texts, mark = self.texts(column), self._decimal_mark
+        rows = range(len(texts)) if rows is None else rows
+        values = np.empty(len(rows))
+        for place, row in enumerate(rows):
+            text = texts[row]
             if not text and blank is None:
                 raise self.error(row, f"{column} is empty. Fill it in; or the file is cut off, and needs saving again.")
             if mark is None and _EITHER_WAY.fullmatch(text):
@@ -147,33 +152,13 @@ class Table:
                     f"{column} {text} could hold a decimal mark or a thousands separator. Save it without the latter.",
                 )
             try:
-                values[row] = _marked_number(text, mark or ".") if text else blank
+                values[place] = _marked_number(text, mark or ".") if text else blank
             except ValueError as error:
                 raise self.error(row, f"{column}: {error}.") from None
-            if not low <= values[row] <= high:
+            if not low <= values[place] <= high:
                 span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
                 raise self.error(row, f"{column} must be {span}, not {excerpt(text)}.")
         return values
-
-    def unit(self, column: str) -> str:
-        """As the heading states it; empty where it does not."""
-        found = _UNIT.search(self.header[self.places[column]]) if self.header else None
-        return (found[1] or found[2] or "").strip().lower() if found else ""
-
-    def lengths_km(self, column: str, unit: str | None, low: float = -math.inf) -> Array:
-        """`unit` overrides the heading's."""
-        title = heading(self.header[self.places[column]]) if self.header else ""
-        unit = unit or self.unit(column) or ("m" if title.endswith("m") and not title.endswith("km") else "km")
-        if unit not in _KM_IN:
-            raise self.document.error(
-                None, f"{column} is in {excerpt(unit)}, which is not a known length. Give km or m."
-            )
-        return self.numbers(column, low) * _KM_IN[unit]
-
-    def degrees(self, column: str, low: float = -720, high: float = 720) -> Array:
-        if self.unit(column).startswith("rad"):
-            return np.degrees(self.numbers(column, math.radians(low) - 1e-6, math.radians(high) + 1e-6)).clip(low, high)
-        return self.numbers(column, low, high)
 
     def whole_numbers(self, column: str, high: int) -> Array:
         values = self.numbers(column, 0, high)
@@ -193,19 +178,7 @@ def plain_label(text: str) -> str:
     if re.fullmatch(r"\d(\.\d+[eE]\+?|[eE]\+)\d\d?", text, re.ASCII) and float(text).is_integer():  # as from savetxt
         return str(int(float(text)))
     number = re.fullmatch(r"(\d{1,12})([.,]0+)?", text, re.ASCII) if not _EITHER_WAY.fullmatch(text) else None
-    return str(int(number[1])) if number else text
-
-
-def column_places(cells: list[str], columns: Columns) -> dict[str, list[int]]:
-    headings = [(heading(cell), _without_unit(cell)) for cell in cells]
-    found = {}
-    for column, other_names in columns.items():
-        for name in map(heading, (column, *other_names)):
-            exact, bare = ([place for place, each in enumerate(headings) if each[form] == name] for form in range(2))
-            if exact or bare:
-                found[column] = exact or bare
-                break
-    return found
+    return str(int(number[1])) if number else unicodedata.normalize("NFC", text)
 
 
 def _check_widths(document: Document, rows: list[Row], least: int, most: int) -> None:
@@ -226,27 +199,75 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and (_filled(cells) == 1 or cells[0][1:2] in ("", " ", "#"))
 
 
-def _note_numeric_columns(document: Document, header: list[str], body: list[Row]) -> None:
-    for place, title in enumerate(header):
-        values = [cells[place] for _, cells in body[:_HEADER_WITHIN] if place < len(cells) and cells[place]]
-        if title and values and all(map(is_number, values)):  # one without a heading is a spreadsheet's row number
-            document.columns_used.setdefault(title, False)
+def note_titles(document: Document, above: Iterable[Row]) -> None:
+    document.titles.update({line: " ".join(filter(None, cells)) for line, cells in above if not _is_comment(cells)})
 
 
-def find_table(document: Document, required: Columns, optional: Columns | None = None) -> Table | None:
+def _with_units_joined(words: list[str]) -> list[str]:
+    """Spaces split 'x (km)' in two."""
+    titles: list[str] = []
+    for word in words:
+        if titles and word.startswith(("(", "[")):
+            titles[-1] += f" {word}"
+        else:
+            titles.append(word)
+    return titles
+
+
+def _holds_units(cells: list[str], matches: dict[str, list[Match]], columns: Columns) -> bool:
+    """Whether this row under the header gives the columns' units, or dashes for none."""
+    below = {column: cells[found[0].place] for column, found in matches.items() if found[0].place < len(cells)}
+    states_a_unit = any(
+        isinstance(known := columns[column], Measured) and known.dimension.knows(heading(cell))
+        for column, cell in below.items()
+    )
+    return not heading("".join(cells)) or (states_a_unit and not any(map(is_number, cells)))
+
+
+def _with_units(header: list[str], units: list[str]) -> list[str]:
+    return [
+        f"{title} ({unit.strip('()[]')})" if heading(unit) and not title.endswith((")", "]")) else title
+        for title, unit in zip(header, [*units, *[""] * len(header)], strict=False)
+    ]
+
+
+def _is_delimited(document: Document, line: int) -> bool:
+    text = next((text for number, text in document.lines if number == line), "")
+    return any(delimiter in text for delimiter in DELIMITERS[:-1])
+
+
+def find_table(
+    document: Document, required: Columns, optional: Columns | None = None, may_be_empty: bool = False
+) -> Table | None:
     """The table under the first header that has every required column, in any order and letter case."""
     columns = {**required, **(optional or {})}
     for delimiter in DELIMITERS:
-        rows = rows_of(document, delimiter)
-        for line, header in islice(rows, _HEADER_WITHIN):
-            places = column_places(header, columns)
-            if places.keys() >= required.keys():
-                if twice := [column for column, found in places.items() if len(found) > 1]:
-                    raise document.error(line, f"more than one column is headed {listed(twice)}. Remove the others.")
-                body = [row for row in rows if row[1] != header and not _is_comment(row[1])]
-                _check_widths(document, body, max(places[column][0] for column in required) + 1, len(header))
-                _note_numeric_columns(document, header, body)
-                return Table(document, delimiter, {name: found[0] for name, found in places.items()}, body, header)
+        rows, above = rows_of(document, delimiter), list[Row]()
+        for line, cells in islice(rows, _HEADER_WITHIN):
+            header = _with_units_joined(cells) if delimiter == " " else cells
+            if len(match_columns(header, required)) < len(required):
+                above.append((line, header))
+                continue
+            body = [row for row in rows if row[1] != cells and not _is_comment(row[1])]
+            if delimiter == " " and body and len(body[0][1]) < len(header) and _is_delimited(document, line):
+                break  # these were words within longer headings
+            if body and _holds_units(body[0][1], match_columns(header, columns), columns):
+                header = _with_units(header, body.pop(0)[1])
+            matches = match_columns(header, columns)
+            for column in required.keys() - matches.keys():
+                raise document.error(line + 1, f"this row gives {column} a unit of another kind of quantity.")
+            document.columns_used.update({header[matches[column][0].place]: True for column in required})
+            # One quantity may stand there in several units.
+            if twice := [column for column, found in matches.items() if len({own.unit for own in found}) < len(found)]:
+                raise document.error(line, f"more than one column is headed {listed(twice)}. Remove the others.")
+            if body or not may_be_empty:
+                _check_widths(document, body, max(matches[column][0].place for column in required) + 1, len(header))
+            else:
+                document.note("it has no rows below its header, and so no effect.")
+            note_titles(document, above)
+            table = Table.headed(document, delimiter, header, matches, body)
+            table.watch_numeric_columns()
+            return table
     return None
 
 
@@ -265,6 +286,7 @@ def bare_table(document: Document) -> Table:
     title = next((index for index, (_, cells) in enumerate(rows) if _filled(cells) > 1), len(rows))
     if title == len(rows) or any(is_number("".join(cells)) for _, cells in rows[:title]):
         raise document.error(document.lines[0][0], "expected a table of two or more columns.")
+    note_titles(document, rows[:title])
     rows = rows[title:]
     used = [place for _, cells in rows[:_HEADER_WITHIN] for place, cell in enumerate(cells) if cell]
     _check_widths(document, rows, max(used) + 1, max(used) + 1)
@@ -272,9 +294,11 @@ def bare_table(document: Document) -> Table:
     return Table(document, delimiter, places, rows, [])
 
 
-def read_table(document: Document, required: Columns, optional: Columns | None = None) -> Table:
+def read_table(
+    document: Document, required: Columns, optional: Columns | None = None, may_be_empty: bool = False
+) -> Table:
     """A table with these headings, or with just the required columns, in this order, and no header."""
-    if table := find_table(document, required, optional):
+    if table := find_table(document, required, optional, may_be_empty):
         return table
     table = bare_table(document)
     if len(table.places) != len(required):

@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import re
 import tomllib
+import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +32,7 @@ _NOT_TEXT = {
     b"%PDF": "a PDF document. Save the data as text",
     b"{\\rtf": "rich text. Save it as plain text",
 }
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around what was copied from a page of Markdown
 _PLAIN = str.maketrans(
     dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060\x1a", None)
@@ -47,6 +49,8 @@ class Document:
     in_memory: bool = False  # made from a Python value; then line 1 is a header that the user never saw
     # By heading: True for the columns of its table that were read, and False for other ones that hold numbers.
     columns_used: dict[str, bool] = field(default_factory=dict)
+    titles: dict[int, str] = field(default_factory=dict)  # by line: what was passed over above the data
+    other_sheets: str = ""  # of a workbook: a remark on those that were passed over
 
     @cached_property
     def lines(self) -> list[tuple[int, str]]:
@@ -57,23 +61,33 @@ class Document:
     def stem(self) -> str:
         return Path(self.path.removesuffix(".gz")).stem
 
+    @property
+    def is_markup(self) -> bool:
+        """XML, JSON, or a part cut out of a JSON object."""
+        return bool(re.match(r'(?:\s|//.*)*+(<|(\[\s*)*\{|"[^"\n]*"\s*:\s*[\[{])', self.text))
+
     def note(self, message: str) -> None:
-        self.notes.append(f"{self.path}: {message}")
+        if (note := f"{self.path}: {message}") not in self.notes:
+            self.notes.append(note)
 
     def all_notes(self) -> list[str]:
-        """Once it has been read."""
+        """Once it has been read: the readers' notes, and what they passed over."""
+        if self.other_sheets:
+            self.note(self.other_sheets)
+        if self.titles:
+            first, last = min(self.titles), max(self.titles)
+            which = f"line {first} was" if first == last else f"lines {first} to {last} were"
+            self.note(f"{which} taken for a title, and passed over: {listed(map(excerpt, self.titles.values()), 2)}.")
         unused = [excerpt(title) for title, used in self.columns_used.items() if not used]
-        if not unused or len(unused) == len(self.columns_used):
-            return self.notes
-        which = f"column {unused[0]} holds" if len(unused) == 1 else f"columns {listed(unused)} hold"
-        return [
-            *self.notes,
-            f"{self.path}: the {which} numbers that gpusa does not use. docs/formats.md lists its headings.",
-        ]
+        if 0 < len(unused) < len(self.columns_used):
+            kind = "field" if self.is_markup else "column"
+            which = f"{kind} {unused[0]} holds" if len(unused) == 1 else f"{kind}s {listed(unused)} hold"
+            self.note(f"the {which} numbers that gpusa does not use. docs/formats.md lists its headings.")
+        return self.notes
 
     def error(self, line: int | None, message: str) -> InputError:
         place = "" if line is None else f", entry {max(line - 2, 0)}" if self.in_memory else f", line {line}"
-        return InputError(f"{self.path}{place}: {message}")
+        return InputError(f"{self.path}{place}: {message}{f' Also, {self.other_sheets}' * bool(self.other_sheets)}")
 
 
 def excerpt(text: str) -> str:
@@ -90,6 +104,10 @@ def _marked_encoding(data: bytes) -> str | None:
             return encoding
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?!(?i:utf))[\w.-]+)", head)
     return declared[1].decode() if declared else None
+
+
+def with_plain_line_ends(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(path: str, data: bytes, code_page: str | None) -> tuple[str, tuple[str, ...]]:
@@ -122,19 +140,27 @@ def read_document(path: str, encoding: str | None = None) -> Document:
 
 
 def document_of(blob: Blob, encoding: str | None) -> Document:
-    path, data = blob
+    path, data, other_sheets = blob
     require_memory(40 * len(data), f"Reading {path}", "Split the file.")
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{path} is {kind}.")
     text, notes = _decode(path, data, encoding)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    document = Document(path, text.translate(_PLAIN).rstrip("\0"), hashlib.sha256(data).hexdigest(), list(notes))
+    text = with_plain_line_ends(text)
+    text = unicodedata.normalize("NFC", _FENCE.sub("", text) if "```" in text else text)
+    document = Document(
+        path,
+        text.translate(_PLAIN).rstrip("\0"),
+        hashlib.sha256(data).hexdigest(),
+        list(notes),
+        other_sheets=other_sheets,
+    )
     if "\0" in document.text:
         raise document.error(None, "this is binary data, not text in any format that gpusa reads.")
     if not document.text.strip():
         raise document.error(None, "the file is empty.")
-    if re.search(r"<!doctype html|<html[\s>]", document.text[:1000], re.IGNORECASE):
+    head = document.text[:1000].partition("<![CDATA[")[0]  # a placemark's description may be a page of its own
+    if re.search(r"<!doctype html|<html[\s>]", head, re.IGNORECASE):
         raise document.error(
             document.lines[0][0], "this is a web page, probably an error page. Download the data again."
         )

@@ -7,11 +7,13 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.compiled.jit import hot, inlined
 from gpusa.compiled.lanes import aligned_zeros
+from gpusa.compiled.references import by_reference
 from gpusa.graphs.topology import from_links, slot_of
 
 UNREACHED = -1
 
 
+@by_reference
 class Workspace(NamedTuple):
     """One thread's scratch space for graph searches."""
 

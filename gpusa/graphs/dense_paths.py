@@ -2,124 +2,193 @@
 
 Satellites are scanned nearest first, so that few are scanned twice. Hardly any link improves anything, so each is
 first tried on 16-bit copies of the distances, rounded so that no improvement can be missed.
+
+For that, the satellites are put in *groups* of LANES that lie close together. A satellite's links to one group are a
+*tile*. Most tiles point backwards or sideways, and their cheapest link alone shows that none of them can gain.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array, uint32
-from gpusa.compiled.jit import compiled, inlined, inner
+from gpusa.arrays import Array, int64, uint32
+from gpusa.compiled.jit import compiled, hot, inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
     add,
-    add_capped,
     lanes_less,
     least_lane,
     load,
+    maximum,
     minimum,
     multiply,
     narrowed,
     spread,
     store,
     subtract_capped,
-    union,
     where,
 )
 from gpusa.graphs.sources import FAR, LANES
 
 _DEAREST = 8000  # the dearest link in 16 bits; paths over eight times as long are merely slower to find
 _LARGEST = np.finfo(np.float64).max  # asked for in compiled code, it would make every run import SciPy
-_UNROLLED = 8  # arcs
 _BAND = 200  # satellites whose distances lie this close together are scanned in any order
 
 
 class DenseGraph(NamedTuple):
-    first: Array  # compressed rows, as `paths.adjacency` gives them
-    costs: Array
-    coarse: Array  # (arcs + padding,) uint32: the far end in the low 16 bits, and the cost, rounded down, in the high
+    """A satellite's *place* is its group's number times LANES, plus its number in the group."""
+
+    satellites: Array  # by place
+    places: Array  # by satellite
+    first: Array  # by place: where its tiles begin
+    groups: Array  # (tiles,) uint16
+    cheapest: Array  # (tiles,) uint16
+    coarse: Array  # (tiles, LANES) uint16: the costs rounded down, and FAR where there is no link
+    costs: Array  # (tiles, LANES)
     scale: float  # 16-bit units in a unit of cost
 
 
-def dense_graph(first: Array, others: Array, costs: Array) -> DenseGraph:
+class _Search(NamedTuple):
+    """All but the lists are by place."""
+
+    ceilings: Array  # the rows in 16 bits, rounded up
+    highest: Array  # by group: the highest of its ceilings, in each lane
+    urgency: Array  # the least distance that has fallen since the satellite was last scanned, or FAR if none has
+    tiles: Array  # a list of those that may gain
+    links: Array  # and one of their links that may
+    costs: Array  # of those links
+
+
+@hot
+def _lay_tiles(first: Array, others: Array, costs: Array, graph: DenseGraph, tile_of: Array) -> None:
+    """Without room for any tiles, it only counts them."""
+    count = 0
+    for place in range(len(graph.satellites)):
+        here, graph.first[place] = graph.satellites[place], count
+        for index in range(first[here], first[here + 1]):
+            group, member = divmod(uint32(graph.places[uint32(others[np.uint64(index)])]), uint32(LANES))
+            if tile_of[group] < graph.first[place]:
+                tile_of[group], count = count, count + 1
+            if len(graph.groups):
+                tile, cost = np.uint64(tile_of[group]), costs[np.uint64(index)]
+                graph.groups[tile], graph.costs[tile, member] = group, min(cost, graph.costs[tile, member])
+                graph.coarse[tile, member] = min(np.uint16(cost * graph.scale), graph.coarse[tile, member])
+                graph.cheapest[tile] = min(graph.cheapest[tile], graph.coarse[tile, member])
+    graph.first[-1] = count
+
+
+def dense_graph(first: Array, others: Array, costs: Array, order: Array) -> DenseGraph:
+    """From compressed rows, as `paths.adjacency` gives them, and all satellites in `nearby_order`."""
     # A power of two, so that scaling rounds nothing.
     scale = float(2.0 ** np.floor(np.log2(_DEAREST / (costs.max() or 1))))
-    coarse = np.zeros(len(others) + _UNROLLED, np.uint32)
-    own = coarse[: len(others)]
-    np.multiply(costs, scale, out=own, casting="unsafe")
-    own <<= 16
-    own |= others.view(np.uint32)
-    return DenseGraph(first, costs, coarse, scale)
+    first_tiles, places = np.zeros(len(order) + 1, np.int64), np.argsort(order).astype(np.int32)
+    for _ in ("to count the tiles", "to fill them"):
+        tiles = first_tiles[-1]
+        groups, cheapest = np.empty(tiles, np.uint16), np.full(tiles, FAR, np.uint16)
+        coarse, exact = np.full((tiles, LANES), FAR, np.uint16), np.full((tiles, LANES), np.inf)
+        graph = DenseGraph(order, places, first_tiles, groups, cheapest, coarse, exact, scale)
+        _lay_tiles(first, others, costs, graph, np.full(len(order) // LANES + 1, -1))
+    return graph
 
 
 @inlined
-def _may_gain(coarse: Array, index: int, floors: Any, ceilings: Array) -> Any:
-    """Above 0 in the lanes where the arc may shorten a path."""
-    arc = coarse[np.uint64(index)]
-    offered = add_capped(floors, spread(np.uint16(arc >> 16), SIXTEEN))
-    return subtract_capped(load(ceilings, (arc & 0xFFFF) * LANES, SIXTEEN), offered)
+def _room(ceilings: Array, place: int, cost: int) -> Any:
+    """How near the link's first end must be, in each lane, for the link to gain."""
+    return subtract_capped(load(ceilings, place * LANES, SIXTEEN), spread(cost, SIXTEEN))
 
 
 @inlined
-def _sift(coarse: Array, index: int, end: int, floors: Any, ceilings: Array, hopeful: Array) -> int:
-    """Write those of the arcs from `index` to `end` that may shorten a path, and return their number."""
-    count, zero = 0, spread(np.uint16(0), SIXTEEN)
-    while index < end:
-        gains = zero
-        for step in range(_UNROLLED):
-            gains = union(gains, _may_gain(coarse, index + step, floors, ceilings))
-        if lanes_less(zero, gains):
-            for each in range(index, min(index + _UNROLLED, end)):
-                hopeful[count] = each
-                count += lanes_less(zero, _may_gain(coarse, each, floors, ceilings)) != 0
-        index += _UNROLLED
+def _list_tiles(graph: DenseGraph, search: _Search, place: int, floors: Any) -> int:
+    """Those that may shorten a path. Lists are counted on by flags, as a branch would be a guess."""
+    count = 0
+    for tile in range(np.uint64(graph.first[place]), np.uint64(graph.first[place + 1])):
+        search.tiles[np.uint64(count)] = tile
+        count += lanes_less(floors, _room(search.highest, graph.groups[tile], graph.cheapest[tile])) != 0
+    kept = 0
+    for entry in range(count):
+        listed, most = np.uint64(search.tiles[entry]), floors
+        first = int64(graph.groups[listed]) * LANES
+        for member in range(LANES):
+            most = maximum(most, _room(search.ceilings, first + member, graph.coarse[listed, member]))
+        search.tiles[np.uint64(kept)] = listed
+        kept += lanes_less(floors, most) != 0
+    return kept
+
+
+@inlined
+def _list_links(graph: DenseGraph, search: _Search, tiles: int, floors: Any) -> int:
+    """Each as the place that it leads to, with its cost."""
+    count = 0
+    for entry in range(tiles):
+        tile = np.uint64(search.tiles[entry])
+        first = int64(graph.groups[tile]) * LANES
+        for member in range(LANES):
+            search.links[np.uint64(count)], search.costs[np.uint64(count)] = first + member, graph.costs[tile, member]
+            count += lanes_less(floors, _room(search.ceilings, first + member, graph.coarse[tile, member])) != 0
     return count
 
 
-@inner
-def _scan(graph: DenseGraph, rows: Array, ceilings: Array, urgency: Array, hopeful: Array, costs: Array) -> None:
-    """`ceilings` are the rows in 16 bits, rounded up. `urgency` is the least distance that has fallen since the
-    satellite was last scanned, or FAR if none has. `hopeful` and `costs` are scratch space.
-    """
+@inlined
+def _scan(graph: DenseGraph, search: _Search, rows: Array, place: int) -> None:
     scale, top, far = spread(graph.scale, SIXTEEN), spread(FAR - 1.0, SIXTEEN), spread(np.uint16(FAR), SIXTEEN)
-    one = spread(np.uint16(1), SIXTEEN)
+    one, ceilings = spread(np.uint16(1), SIXTEEN), search.ceilings
+    row = load(rows, graph.satellites[place] * LANES, SIXTEEN)
+    floors = narrowed(minimum(multiply(row, scale), top))
+    # An offer must stay under FAR, or it could not beat a ceiling that stands for "FAR or more".
+    unreached = lanes_less(spread(_LARGEST, SIXTEEN), row)
+    floors = where(unreached, far, minimum(floors, spread(np.uint16(FAR - 1 - _DEAREST), SIXTEEN)))
+    tiles = _list_tiles(graph, search, place, floors)
+    for entry in range(_list_links(graph, search, tiles, floors)):
+        there, offered = uint32(search.links[entry]), add(row, spread(search.costs[entry], SIXTEEN))
+        known = load(rows, graph.satellites[there] * LANES, SIXTEEN)
+        store(rows, graph.satellites[there] * LANES, minimum(offered, known))
+        under = narrowed(minimum(multiply(offered, scale), top))
+        store(ceilings, there * LANES, minimum(add(under, one), load(ceilings, there * LANES, SIXTEEN)))
+        fallen = np.uint16(least_lane(where(lanes_less(offered, known), under, far)))
+        search.urgency[there] = min(search.urgency[there], fallen)
+    for entry in range(tiles):
+        group, highest = int64(graph.groups[np.uint64(search.tiles[entry])]), spread(np.uint16(0), SIXTEEN)
+        for member in range(LANES):
+            highest = maximum(highest, load(ceilings, (group * LANES + member) * LANES, SIXTEEN))
+        store(search.highest, group * LANES, highest)
+
+
+@inner
+def _scan_all(graph: DenseGraph, search: _Search, rows: Array) -> None:
+    urgency = search.urgency
     while True:
-        least = FAR
-        for satellite in range(len(rows)):
-            least = min(least, urgency[satellite])
-        if least == FAR:
+        least = spread(np.uint16(FAR), SIXTEEN)
+        for first in range(0, len(urgency), LANES):
+            least = minimum(least, load(urgency, first, SIXTEEN))
+        if least_lane(least) == FAR:
             return
-        for here in range(len(rows)):
-            if urgency[here] >= min(least + _BAND, FAR):
-                continue
-            urgency[here] = FAR
-            row = load(rows, here * LANES, SIXTEEN)
-            floors = narrowed(minimum(multiply(row, scale), top))
-            # An offer must stay under FAR, or it could not beat a ceiling that stands for "FAR or more".
-            unreached = lanes_less(spread(_LARGEST, SIXTEEN), row)
-            floors = where(unreached, far, minimum(floors, spread(np.uint16(FAR - 1 - _DEAREST), SIXTEEN)))
-            count = _sift(graph.coarse, graph.first[here], graph.first[here + 1], floors, ceilings, hopeful)
-            for entry in range(count):  # in a loop of their own, so that the waits for memory overlap
-                costs[entry] = graph.costs[np.uint64(hopeful[entry])]
-            for entry in range(count):
-                there = uint32(graph.coarse[np.uint64(hopeful[entry])] & 0xFFFF)
-                offered = add(row, spread(costs[entry], SIXTEEN))
-                known = load(rows, there * LANES, SIXTEEN)
-                store(rows, there * LANES, minimum(offered, known))
-                under = narrowed(minimum(multiply(offered, scale), top))
-                store(ceilings, there * LANES, minimum(add(under, one), load(ceilings, there * LANES, SIXTEEN)))
-                urgency[there] = min(
-                    urgency[there], np.uint16(least_lane(where(lanes_less(offered, known), under, far)))
-                )
+        limit = np.uint16(min(least_lane(least) + _BAND, FAR))
+        for first in range(0, len(urgency), LANES):
+            if lanes_less(load(urgency, first, SIXTEEN), spread(limit, SIXTEEN)):
+                for place in range(first, first + LANES):
+                    if urgency[place] < limit:
+                        urgency[place] = FAR
+                        _scan(graph, search, rows, place)
 
 
 @compiled
-def settle_dense(graph: DenseGraph, starts: Array, rows: Array) -> None:
-    """Lower the (n, LANES) rows to the least costs. `starts` lists the satellites whose rows are not all inf."""
-    n = len(rows)
-    ceilings, urgency = np.full((n, LANES), FAR, np.uint16), np.full(n, FAR, np.uint16)
+def settle_dense(graph: DenseGraph, starts: Array, rows: Array, settled: int) -> None:
+    """Lower the (n, LANES) rows to the least costs. `starts` lists the satellites whose rows are not all inf.
+
+    The rows of the first `settled` places, which fill whole groups, are final. Of those, `starts` needs only the ones
+    that have a link to a later place.
+    """
+    n, groups = len(rows), len(rows) // LANES + 1
+    ceilings, urgency = np.zeros((groups * LANES, LANES), np.uint16), np.full(groups * LANES, FAR, np.uint16)
+    for place in range(settled, n):
+        store(ceilings, place * LANES, spread(np.uint16(FAR), SIXTEEN))
     for start in starts:
+        place = graph.places[start]
         for lane in range(LANES):
-            ceilings[start, lane] = np.ceil(min(rows[start, lane] * graph.scale, FAR))
-            urgency[start] = min(urgency[start], ceilings[start, lane], FAR - 1)
-    _scan(graph, rows, ceilings, urgency, np.empty(n + _UNROLLED, np.int64), np.empty(n))
+            ceiling = np.uint16(np.ceil(min(rows[start, lane] * graph.scale, FAR)))
+            ceilings[place, lane] = ceiling if place >= settled else 0
+            urgency[place] = min(urgency[place], ceiling, FAR - 1)
+    highest, tiles = np.full((groups, LANES), FAR, np.uint16), np.empty(groups + 1, np.int64)
+    for group in range(settled // LANES):
+        store(highest, group * LANES, spread(np.uint16(0), SIXTEEN))
+    _scan_all(graph, _Search(ceilings, highest, urgency, tiles, np.empty(n + 1, np.int64), np.empty(n + 1)), rows)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +13,9 @@ from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, 
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.dense_paths import DenseGraph, dense_graph, settle_dense
 from gpusa.graphs.hops import mean_hops
+from gpusa.graphs.mirrored_paths import mirrored_sums_and_worsts, outwards
 from gpusa.graphs.sources import LANES, nearby_order, scattered
+from gpusa.limits import lists_all_pairs
 
 Result = TypeVar("Result")
 ParallelMap = Callable[..., Iterable[Any]]
@@ -20,6 +23,7 @@ Graph = tuple[Array, Array, Array]  # as `adjacency` gives it
 _SOURCES_AT_ONCE = 12 * LANES
 _WORTH_THREADS = 300  # satellites
 _DENSE_FROM = 60  # links a satellite
+_BLOCKS_FOR_CHOOSING = 6
 
 
 @hot
@@ -63,7 +67,7 @@ def _sums_and_worsts(graph: Graph, dense: DenseGraph | None, sources: Array, row
         if dense is None:
             _settle(first, others, costs, block, rows, queue, queued)
         else:
-            settle_dense(dense, block, rows)
+            settle_dense(dense, block, rows, 0)
         sums = worsts = spread(0.0, SIXTEEN)
         for satellite in range(n):
             row = load(rows, satellite * LANES, SIXTEEN)
@@ -105,7 +109,11 @@ class Paths:
         self.spread_over = spread_over if n >= _WORTH_THREADS else map
         self._dense: DenseGraph | None = None
         if n >= _WORTH_THREADS and pairs.size >= _DENSE_FROM * n:
-            self._dense = dense_graph(*self._graph)
+            self._dense = dense_graph(*self._graph, self._nearby_order)
+
+    @cached_property
+    def _nearby_order(self) -> Array:
+        return nearby_order(*self._graph, np.ones(self._n, bool))
 
     def rows_from(self, sources: Array) -> Array:
         """(n, sources) least costs from up to LANES int32 sources, inf where there is no path."""
@@ -118,7 +126,7 @@ class Paths:
         rows[:] = np.inf
         rows[satellites, lanes] = costs
         if self._dense:
-            settle_dense(self._dense, starts, rows)
+            settle_dense(self._dense, starts, rows, 0)
         else:
             _settle(*self._graph, starts, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
         return rows
@@ -142,16 +150,24 @@ class Paths:
         self._by_block(satellites, fill)
         return distances
 
-    def overview(self) -> Overview:
-        order = nearby_order(*self._graph, np.ones(self._n, bool))
+    def sums_and_worsts(self, sources: Array) -> Array:
+        """(2, sources): the sum and the largest of the least costs from each of these int32 sources."""
+        at_once = _SOURCES_AT_ONCE if 2 * len(sources) > self._n else LANES  # a sample's blocks are few, and slow
 
         def summarise(begin: int) -> Array:
-            sources = order[begin : begin + _SOURCES_AT_ONCE]
-            rows, found = aligned_zeros((self._n, LANES), np.float64), np.empty((2, len(sources)))
-            _sums_and_worsts(self._graph, self._dense, sources, rows, found)
+            own = sources[begin : begin + at_once]
+            rows, found = aligned_zeros((self._n, LANES), np.float64), np.empty((2, len(own)))
+            _sums_and_worsts(self._graph, self._dense, own, rows, found)
             return found
 
-        sums, worsts = np.hstack(list(self.spread_over(summarise, range(0, self._n, _SOURCES_AT_ONCE))))
+        return np.hstack(list(self.spread_over(summarise, range(0, len(sources), at_once))))
+
+    def overview(self) -> Overview:
+        if self._dense and not lists_all_pairs(self._n):
+            order = outwards(self._nearby_order, self.rows_from(self._nearby_order[:1])[:, 0])
+            sums, worsts = mirrored_sums_and_worsts(dense_graph(*self._graph, order), self.spread_over)
+        else:
+            sums, worsts = self.sums_and_worsts(self._nearby_order)
         return Overview(math.fsum(sums.tolist()) / (self._n * (self._n - 1)), float(worsts.max()))
 
     def mean(self, demand: Demand | None) -> float:
@@ -159,6 +175,12 @@ class Paths:
             first, others, costs = self._graph
             return mean_hops(first, others) if (costs == 1).all() else self.overview().mean
         return mean_over_pairs(self.among(demand.satellites), demand.weights)
+
+    def mean_for_choosing(self, demand: Demand | None) -> float:
+        """Exact, unless that takes long. Then all topologies are compared from the same sample of sources."""
+        if demand is None and not lists_all_pairs(self._n):
+            return self.sampled_mean(blocks=_BLOCKS_FOR_CHOOSING)
+        return self.mean(demand)
 
     def reached(self, demand: Demand | None, without: int | None = None) -> tuple[float, float]:
         """The share of the pairs (or the demand) that have a path, and their mean cost. `without` is left out."""

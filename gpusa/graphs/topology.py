@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
-from gpusa.compiled.jit import apart, hot, inlined
+from gpusa.compiled.jit import hot, inlined, inner
 
 NONE = -1
 EDIT_SIZE = 8
@@ -32,18 +32,12 @@ def links_of(neighbours: Array) -> Array:
     return np.column_stack([low, high])[np.lexsort((high, low))].astype(np.int32)
 
 
-def links_differ(one: Array, other: Array) -> Array:
-    """For each topology of two (..., n, width) tensors, whatever the order of its slots."""
-    return np.asarray((np.sort(one) != np.sort(other)).any(axis=(-2, -1)))
-
-
-def _codes(links: Array) -> Array:
-    return links[:, 0].astype(np.int64) << 32 | links[:, 1]
-
-
 def distinct_links(pairs: Array) -> Array:
     """Sorted, with a < b, and each link once."""
-    return np.column_stack(np.divmod(np.unique(_codes(np.sort(pairs, axis=1))), 2**32)).astype(np.int32)
+    a, b = pairs.T
+    codes = np.sort(np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b))  # `np.unique` takes 20 times as long
+    codes = codes[np.diff(codes, prepend=codes[:1] - 1) != 0]
+    return np.column_stack([(codes >> 32).astype(np.int32), codes.astype(np.int32)])
 
 
 @hot
@@ -123,7 +117,7 @@ def _scan(neighbours: Array, satellite: int, wanted: int, width: int) -> tuple[i
     return count, last
 
 
-@apart
+@inner
 def _scan_any_width(neighbours: Array, satellite: int, wanted: int) -> tuple[int, int]:
     return _scan(neighbours, satellite, wanted, neighbours.shape[1])
 
@@ -197,7 +191,7 @@ def link_change(edit: Array) -> int:
     return int64(coming) - int64(going)
 
 
-@inlined
+@inner
 def _exchange_links(neighbours: Array, edit: Array, leaving: tuple[int, int], coming: tuple[int, int]) -> None:
     for at in leaving:
         if edit[at] != NONE:
@@ -217,29 +211,17 @@ def revert_edit(neighbours: Array, edit: Array) -> None:
     _exchange_links(neighbours, edit, IN, OUT)
 
 
-@inlined
+@inner
 def copy_topology(target: Array, source: Array) -> None:
     flat_target, flat_source = target.flat, source.flat
     for index in range(source.size):
         flat_target[index] = flat_source[index]
 
 
-@inlined
-def same_links(one: Array, other: Array) -> bool:
-    """Whether two topologies are the same, whatever their widths and the order of their slots."""
-    for satellite in range(len(one)):
-        if degree(one, satellite) != degree(other, satellite):
-            return False
-        for slot in range(one.shape[1]):
-            if one[satellite, slot] != satellite and not linked(other, satellite, one[satellite, slot]):
-                return False
-    return True
-
-
 @hot
-def apply_edits(batch: Array, rows: Array, edits: Array) -> None:
-    for index in range(len(rows)):
-        apply_edit(batch[rows[index]], edits[index])
+def apply_edits(topologies: Array, edits: Array) -> None:
+    for index in range(len(edits)):
+        apply_edit(topologies[index], edits[index])
 
 
 @hot

@@ -146,14 +146,23 @@ def _with_first_hops(graph: Graph, distances: Array, demand: Demand | None, usab
 
 
 def lower_bound(
-    pairs: Array, costs: Array, terminals: Array, max_links: int, demand: Demand | None, ideal: float
+    pairs: Array,
+    costs: Array,
+    terminals: Array,
+    max_links: int,
+    demand: Demand | None,
+    ideal: float,
+    lists_all: bool = True,
 ) -> float | None:
-    """None for a network that is too large for any bound that is clearly above `ideal`, its τ_min."""
+    """None for a network that is too large for any bound that is clearly above `ideal`, its τ_min. Unless `pairs`
+    lists all that are visible, it must have as many of a satellite's as that can use.
+    """
     n, counts_hops = len(terminals), bool((costs == 1).all())
     usable = np.minimum(terminals, np.bincount(pairs.ravel(), minlength=n))
     most = int(usable.max())
     stride = int(pairs.size * n * _ITERATIONS * most // _WORK) + 1
-    if stride <= _WIDEST_STRIDE:
+    by_first_hops = lists_all and stride <= _WIDEST_STRIDE
+    if by_first_hops:
         distances = Paths(n, pairs, costs).among()
         bounds = _with_first_hops(adjacency(n, pairs, costs), distances, demand, usable, stride)
         bounds = np.maximum(bounds, _moore_bounds(n, demand, distances, most)) if counts_hops else bounds
@@ -166,4 +175,4 @@ def lower_bound(
     gained = np.sort(gains, axis=None)[::-1][: 2 * max_links - n].sum()
     total = max(bounds[:, 0].sum() - gained, bounds[np.arange(n), usable - 1].sum())
     least = max(float(total / (n * (n - 1) if demand is None else demand.weights.sum())), ideal)
-    return least if stride <= _WIDEST_STRIDE or least > ideal else None
+    return least if by_first_hops or least > ideal else None

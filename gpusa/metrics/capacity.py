@@ -11,11 +11,11 @@ from gpusa.graphs.flow_network import FlowNetwork
 from gpusa.graphs.routing import Commodities, new_tree, route
 from gpusa.graphs.sites import legs_of
 from gpusa.graphs.throughput import approximate_throughput, throughput
-from gpusa.limits import require_memory
 from gpusa.metrics.ground_figures import lots_of_pairs
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.ground import MOST_PAIRS, Sites
 from gpusa.scenario.scenario import Scenario, TrafficSlice
+from gpusa.scenario.size import require_memory_for_throughput
 from gpusa.search.pricing import Traffic
 
 _ROUGH_GAP = 0.12
@@ -35,7 +35,7 @@ def _commodities(scenario: Scenario, instance: TrafficSlice, links: Array, netwo
         shares = np.zeros((len(used), len(used)))
         np.add.at(shares, tuple(places.reshape(-1, 2).T), weights / weights.sum() / 2)
         return Commodities(network.sender(used), network.receiver(used), shares + shares.T)
-    require_memory(16 * scenario.n**2, "Throughput", "Leave out --link-gbps, or give ground sites in --traffic.")
+    require_memory_for_throughput(scenario.n)
     ends, weights = (
         instance.demand if isinstance(instance.demand, Demand) else (np.arange(scenario.n), 1 - np.eye(scenario.n))
     )
@@ -72,7 +72,7 @@ def _flows(scenario: Scenario, instance: TrafficSlice, links: Array) -> _Flows:
 def traffic_between_ends(scenario: Scenario, instance: TrafficSlice, links: Array) -> Traffic:
     """The links matter only with gateways, where they decide which is each site's nearest."""
     demand, service = _flows(scenario, instance, links).demand, instance.service
-    shares = (demand.shares + demand.shares.T) / 2
+    shares = demand.shares
     if service is None:
         return Traffic(np.column_stack([demand.sources, np.arange(len(shares))]), shares, math.inf)
     legs, ends = legs_of(service.first, demand.sources - scenario.n)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.graphs.all_site_pairs import sums_over_all_pairs
 from gpusa.graphs.sites import Legs, lengths_and_hops, route_costs
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.earth import EARTH_RADIUS_KM, LIGHT_KM_PER_MS
@@ -14,6 +15,7 @@ from gpusa.scenario.scenario import Scenario, TrafficSlice
 
 SHARES = np.linspace(0, 1, 101)  # of the demand, at which the curves are kept
 _PERCENTILES = {"median": 50, "p95": 95, "p99": 99}
+_NO_CURVES = np.full((2, len(SHARES)), np.nan)
 
 
 class GroundFigures(NamedTuple):
@@ -39,12 +41,11 @@ def lots_of_pairs(scenario: Scenario, instance: TrafficSlice, links: Array) -> I
     return [Pairs(np.column_stack([nearest, senders])[order], weights.weights[order])]
 
 
-def ground_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -> GroundFigures | None:
-    sites, service = scenario.inputs.traffic, instance.service
-    if service is None or not isinstance(sites, Sites):
-        return None
-    geometry, legs, sums = scenario.links_in(instance.view, links), Legs(*service), np.zeros(5)
-    curves = np.full((2, len(SHARES)), np.nan)
+def _pair_by_pair(scenario: Scenario, instance: TrafficSlice, links: Array, sites: Sites) -> tuple[Array, Array]:
+    """The sums of `sums_over_all_pairs`, and the curves."""
+    assert instance.service
+    geometry, legs, sums = scenario.links_in(instance.view, links), Legs(*instance.service), np.zeros(5)
+    curves, is_one_lot = _NO_CURVES, sites.listed or sites.gateways or len(sites.ids) ** 2 <= MOST_PAIRS
     for pairs, weights in lots_of_pairs(scenario, instance, links):
         km, hops = lengths_and_hops(scenario.n, links, geometry.km, legs, pairs, scenario.workers.map)
         delays, angles = km / LIGHT_KM_PER_MS, sites.angles(pairs)
@@ -60,11 +61,23 @@ def ground_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -> 
             weights @ (km / np.maximum(MEAN_RADIUS_KM * angles, 1)),
             weights @ hops,
         )
-        if (
-            len(pairs) and len(sites.ids) ** 2 * (not (sites.listed or sites.gateways)) <= MOST_PAIRS
-        ):  # then this lot is the only one
+        if len(pairs) and is_one_lot:
             both = (delays, delays / np.maximum(direct_ms, 1 / LIGHT_KM_PER_MS))
             curves = np.array([np.quantile(each, SHARES, weights=weights, method="inverted_cdf") for each in both])
+    return sums, curves
+
+
+def ground_figures(scenario: Scenario, instance: TrafficSlice, links: Array) -> GroundFigures | None:
+    sites, service = scenario.inputs.traffic, instance.service
+    if service is None or not isinstance(sites, Sites):
+        return None
+    if sites.pair_count > MOST_PAIRS and not (sites.listed or scenario.ends_on_the_ground):
+        geometry, curves = scenario.links_in(instance.view, links), _NO_CURVES
+        sums = sums_over_all_pairs(
+            sites, service, scenario.n, links, geometry.km, geometry.delay_ms, scenario.workers.map
+        )
+    else:
+        sums, curves = _pair_by_pair(scenario, instance, links, sites)
     with np.errstate(invalid="ignore", divide="ignore"):  # no pair may be served, or the network split
         served, delay, direct, stretch, hop_sum = sums
         figures: Figures = {

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,42 +10,13 @@ from gpusa.arrays import Array
 from gpusa.graphs.topology import place_among
 from gpusa.orbits.kepler import KeplerOrbits
 from gpusa.orbits.osculating import states_of
-from gpusa.orbits.visibility import lengths_km, visible_at, visible_throughout
+from gpusa.orbits.slices import Slice as Slice
+from gpusa.orbits.visibility import Sight, lengths_km
 from gpusa.orbits.walker import Shell
 from gpusa.settings import SourceOptions
 
 _TRACK_SECONDS = 60
 _MOST_TRACK_POINTS = 32
-
-
-class Slice(NamedTuple):
-    pairs: Array  # the visible pairs: sorted, with a < b
-    km: Array
-    points: Array | None = None  # (n, 3), where the lengths were measured
-    time: float = 0.0  # of those points
-    number: int = 0
-    terminal_mask: Array | None = (
-        None  # (pairs, 2) uint8: the terminals that can serve each end, where they are numbered
-    )
-
-    @property
-    def has_lengths(self) -> bool:
-        """A source that tells only which pairs see each other has 1 for every length."""
-        return self.points is not None or not (self.km == 1).all()
-
-    def only(self, wanted: Any) -> "Slice":
-        return self._replace(
-            pairs=self.pairs[wanted],
-            km=self.km[wanted],
-            terminal_mask=None if self.terminal_mask is None else self.terminal_mask[wanted],
-        )
-
-    def lengths(self, links: Array) -> Array:
-        """In km; NaN for a link that is not visible, where there are no positions to measure it by."""
-        if self.points is not None:
-            return lengths_km(self.points, links)
-        place = place_among(links, self.pairs)
-        return np.where(place >= 0, np.append(self.km, 0)[place], np.nan)
 
 
 class Group(Protocol):
@@ -87,19 +58,16 @@ class Fleet:
             [np.full(len(group.names), isinstance(group, Shell | KeplerOrbits)) for group in self.groups]
         )
 
+    def sight(self, index: int) -> Sight:
+        seconds = self.options.slice_seconds
+        return Sight(self.positions, index * seconds, 0 if self.options.paper else seconds, *self.options.sight_km)
+
     def slice(self, index: int) -> Slice:
-        options = self.options
-        moment, limits = index * options.slice_seconds, (options.margin_km, options.max_range_km or math.inf)
-        if options.paper:
-            points = self.positions(np.array([moment]))[0]
-            pairs = visible_at(points, *limits)
-        else:
-            pairs = visible_throughout(self.positions, moment, options.slice_seconds, *limits)
-            moment += options.slice_seconds / 2
-            points = self.positions(np.array([moment]))[0]
+        sight = self.sight(index)
+        pairs = sight.all_visible()
         if self.allowed:
             pairs = pairs[place_among(pairs, self.allowed[index].pairs) >= 0]
-        return Slice(pairs, lengths_km(points, pairs), points, self.start + moment)
+        return Slice(pairs, lengths_km(sight.points, pairs), sight.points, self.start + sight.middle)
 
     def track(self, index: int) -> Array:
         """Evenly spaced positions from the slice's start to its end, for drawing."""
@@ -115,10 +83,16 @@ class Snapshots:
     start: float
     options: SourceOptions
 
+    def _positions(self, elapsed: Array) -> Array:
+        return self.points[np.rint(elapsed / self.options.slice_seconds).astype(int)]
+
+    def sight(self, index: int) -> Sight:
+        return Sight(self._positions, index * self.options.slice_seconds, 0, *self.options.sight_km)
+
     def slice(self, index: int) -> Slice:
-        points = self.points[index]
-        pairs = visible_at(points, self.options.margin_km, self.options.max_range_km or math.inf)
-        return Slice(pairs, lengths_km(points, pairs), points, self.start + index * self.options.slice_seconds)
+        sight = self.sight(index)
+        pairs = sight.all_visible()
+        return Slice(pairs, lengths_km(sight.points, pairs), sight.points, self.start + sight.middle)
 
     def track(self, index: int) -> Array:
         return self.points[index : index + 1]

@@ -112,6 +112,26 @@ PRESETS = {
     )
 }
 
+
+def _system(name: str, *shells: tuple[int, int, int, float]) -> tuple[Shell, ...]:
+    """From each shell's planes, slots, km and degrees. The filings give no phasing, so it is assumed: neighbouring
+    planes are about half a slot apart, and F is odd, since with an even one opposite planes would collide at the nodes.
+    """
+    return tuple(
+        _walker(f"{name}-{km}km", degrees, planes * slots, planes, planes // 2 | 1, km)
+        for planes, slots, km, degrees in shells
+    )
+
+
+SYSTEMS = {name: (shell,) for name, shell in PRESETS.items()} | {
+    "amazon-leo": _system("amazon-leo", (34, 34, 630, 51.9), (36, 36, 610, 42), (28, 28, 590, 33)),
+    "starlink-gen2": _system(
+        "starlink-gen2",
+        *((48, 110, 340, 53), (48, 110, 345, 46), (48, 110, 350, 38), (30, 120, 360, 96.9)),
+        *((28, 120, 525, 53), (28, 120, 530, 43), (28, 120, 535, 33), (12, 12, 604, 148), (18, 18, 614, 115.7)),
+    ),
+}
+
 _NUMBER = r"(\d{1,9}(?:\.\d*)?)"
 _SPELLING = re.compile(rf"walker(-star|-delta)?:{_NUMBER}:(\d{{1,9}})/(\d{{1,9}})/(\d{{1,9}})@{_NUMBER}")
 
@@ -139,3 +159,9 @@ def named_shell(source: str) -> Shell | None:
         if not holds:
             raise InputError(f"{source}: {rule}.")
     return _walker("walker", degrees, total, planes, phasing, km, 180 if match[1] == "-star" else 360)
+
+
+def named_shells(source: str) -> tuple[Shell, ...]:
+    """The same where a preset may have several shells. There are none if `source` is not meant as any."""
+    shell = named_shell(source)
+    return (shell,) if shell else SYSTEMS.get(source.strip().lower(), ())

@@ -144,4 +144,4 @@ def save(results: dict[str, Any], folder: Path) -> None:
             results["cases"][0]["results"]["none"][method]["ratios"], color=colour, linewidth=1.1, label=TITLES[method]
         )
     with atomic(picture, binary=True) as file:
-        file.write(rendered(with_legend(chart, 3), "png"))
+        file.write(rendered(with_legend(chart), "png"))

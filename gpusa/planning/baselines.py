@@ -1,8 +1,9 @@
-"""What a single shell's plan is measured against: +Grid and the best motif, beside the best static plan.
+"""What a plan is measured against: +Grid, and for a single shell the best motif, beside the best static plan.
 
 A motif gives every satellite the same two link offsets.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import chain, combinations
 from typing import NamedTuple
@@ -13,15 +14,17 @@ from gpusa.arrays import Array
 from gpusa.graphs.paths import Paths
 from gpusa.graphs.sites import SiteDemand, mean_between_sites
 from gpusa.graphs.topology import among, connected_parts, distinct_links
+from gpusa.limits import affords_all_pairs
 from gpusa.metrics.capacity import capacity_of
 from gpusa.metrics.figures import finite, means_of, ratio
 from gpusa.metrics.ground_figures import ground_figures
-from gpusa.metrics.slice_record import Figures
+from gpusa.metrics.slice_record import Figures, column_of_baseline
 from gpusa.orbits.constellation import Slice
 from gpusa.orbits.walker import Shell
 from gpusa.scenario.network import shell_of
-from gpusa.scenario.real_grid import real_grid
+from gpusa.scenario.real_grid import grid_in, real_grid
 from gpusa.scenario.scenario import Scenario, TrafficSlice
+from gpusa.scenario.shell_grids import joined_in, offset_links, shell_grids
 from gpusa.search.encoding import limits_only
 from gpusa.search.problem import UNLIMITED, Limits
 from gpusa.search.starts.builder import links_that_fit
@@ -33,12 +36,19 @@ _MOST_MOTIF_WORK = 2e8  # motifs times satellites; beyond, the search would take
 
 class Baseline(NamedTuple):
     offsets: tuple[Offset, ...]  # none for a static plan that is not a motif
-    links: Array
+    links: Array  # in the first slice
+    # Its links in any slice, where they change: as real satellites drift, or as shells pass each other.
+    formed_in: Callable[[Scenario, int], Array | None] | None = None
+    terminals: Array | None = None  # of a static plan, where they are numbered
+
+    def links_in(self, scenario: Scenario, index: int) -> Array:
+        """Where it cannot join all satellites, the first links stand in, and count as hidden if they are."""
+        formed = self.formed_in(scenario, index) if self.formed_in and index else None
+        return self.links if formed is None else formed
 
 
 def _links(scenario: Scenario, shell: Shell, offset: Offset) -> Array:
-    pairs = np.column_stack([np.arange(shell.planes * shell.slots), shell.shifted(*offset)])
-    return scenario.from_network(distinct_links(pairs[(pairs[:, 1] >= 0) & (pairs[:, 0] != pairs[:, 1])]))
+    return scenario.from_network(offset_links(shell, *offset))
 
 
 class _Sieve:
@@ -80,11 +90,19 @@ def _best(
 
 def regular_baselines(scenario: Scenario) -> dict[str, Baseline]:
     """Offsets are chosen on the first slice and kept, as they would be in hardware."""
-    shell = shell_of(scenario.network)
-    if shell is None:
-        grid = scenario.inputs.recall(("grid", *scenario.terminals_key), lambda: real_grid(scenario))
-        return {} if grid is None else {"grid": Baseline(((0, 1), (1, grid[0])), grid[1])}
-    return scenario.inputs.recall(("regular", *scenario.terminals_key), lambda: _search_offsets(scenario, shell))
+    shell = shell_of(scenario.network) if affords_all_pairs(scenario.n) else None  # beyond, motifs are too many
+    find = partial(_search_offsets, scenario, shell) if shell else partial(_grid_alone, scenario)
+    return scenario.inputs.recall(("regular", *scenario.terminals_key), find)
+
+
+def _grid_alone(scenario: Scenario) -> dict[str, Baseline]:
+    """For several shells, or real orbits. After the offset within the planes comes each shell's between them."""
+    if shells := shell_grids(scenario):
+        steps, formed_in = shells[0], partial(joined_in, shells[1])
+        links = formed_in(scenario, 0)
+        return {} if links is None else {"grid": Baseline(((0, 1), *((1, step) for step in steps)), links, formed_in)}
+    grid = real_grid(scenario)
+    return {} if grid is None else {"grid": Baseline(((0, 1), (1, grid[0])), grid[1], partial(grid_in, grid[2]))}
 
 
 def _hidden_links(scenario: Scenario, shell: Shell, in_sight: Array, offsets: list[Offset]) -> dict[Offset, int]:
@@ -98,11 +116,11 @@ def _hidden_links(scenario: Scenario, shell: Shell, in_sight: Array, offsets: li
 
 
 def _search_offsets(scenario: Scenario, shell: Shell) -> dict[str, Baseline]:
-    instance = scenario.instance(0)
+    instance = scenario.instance(0, scenario.view(0).whole())
     slots = range(-((shell.slots - 1) // 2), shell.slots // 2 + 1)
     reach = shell.planes if shell.has_seam else shell.planes // 2 + 1
     offsets = [(planes, step) for planes in range(max(reach, 2)) for step in slots if planes or step > 0]
-    in_sight = (scenario.in_sight(0) if scenario.rule_titles else instance.view).pairs
+    in_sight = (scenario.in_sight(0).whole() if scenario.rule_titles else instance.view).pairs
     across, along = [(1, step) for step in slots], [(0, 1)] if shell.slots > 1 else []
     hidden = _hidden_links(scenario, shell, in_sight, offsets)
     links = {each: _links(scenario, shell, each) for each in offsets if not hidden[each] or each in (*across, *along)}
@@ -121,7 +139,7 @@ def _search_offsets(scenario: Scenario, shell: Shell) -> dict[str, Baseline]:
 
 
 def links_within_rules(scenario: Scenario, view: Slice, baseline: Baseline) -> Array:
-    return _Sieve(scenario, view).passed(baseline.links)
+    return _Sieve(scenario, view.about(baseline.links)).passed(baseline.links)
 
 
 def _figures(scenario: Scenario, instance: TrafficSlice, baseline: Baseline) -> tuple[Figures, Array | None]:
@@ -130,11 +148,13 @@ def _figures(scenario: Scenario, instance: TrafficSlice, baseline: Baseline) -> 
     capacity = capacity_of(scenario, instance, links) if scenario.options.has_rates else None
     figures: Figures = {
         "ratio": ratio(means.cost, scenario.ideal_cost(instance)),
-        "delay_ms": means.delay_ms,
-        "hops": means.hops,
+        "mean_delay_ms": means.delay_ms,
+        "worst_delay_ms": means.worst_delay_ms,
+        "mean_hops": means.hops,
         "links": len(all_links),
-        "hidden_links": len(all_links) - int(np.count_nonzero(among(links, instance.view.pairs))),
+        "hidden_links": len(all_links) - int(np.count_nonzero(instance.view.has(links))),
     }
+    figures |= means.sampled.errors(scenario.ideal(instance)) if means.sampled else {}
     figures |= (ground.figures if ground else {}) | (capacity.figures if capacity else {})
     return figures, ground.curves if ground else None
 
@@ -150,6 +170,6 @@ def baseline_figures(
     for name, baseline in baselines.items():
         compute, key = partial(_figures, scenario, instance, baseline), ("figures", instance.number, name)
         own, curve = scenario.inputs.recall((*key, *scenario.terminals_key), compute) if baseline.offsets else compute()
-        figures |= {f"{name}_{figure}": value for figure, value in own.items()}
+        figures |= {column_of_baseline(name, figure): value for figure, value in own.items()}
         curves += [] if curve is None else [curve]
     return finite(figures), curves

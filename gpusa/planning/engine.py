@@ -1,41 +1,50 @@
-"""Hands problems to the search, on one backend, and keeps what a stopped run needs to go on."""
+"""Hands jobs to the search on one backend, and turns what comes back into links."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.graphs.topology import from_links, links_of, slots_of
 from gpusa.metrics.slice_record import SliceLinks
+from gpusa.planning.resuming import Checkpoints
+from gpusa.planning.work import Found, Work
 from gpusa.search.anneal import PathTooLongError, SearchResult, anneal
+from gpusa.search.greedy import descend
 from gpusa.search.job import AnnealState, Job
 from gpusa.search.problem import Problem
+from gpusa.search.redrawing import scorer_for
 from gpusa.search.scoring import Backend
 
-Result = TypeVar("Result")
-Arrays = Mapping[str, Array]
-_COARSER = 4
+OnLap = Callable[[Job, AnnealState], None]
+# Given a coarseness, it makes a job, and for each slice the total that stands for a τ of 1.
+Encoder = Callable[[int], tuple[Job, Array]]
 
 
-class Checkpoints:
-    """What a run has found on the way to its slices, by name. This one keeps nothing, for a run without a folder."""
+class Solved(NamedTuple):
+    problem: Problem
+    result: SearchResult
+    unit_totals: Array
 
-    def get(self, name: str) -> Arrays | None:
-        return None
+    @property
+    def mean_cost(self) -> float:
+        """τ, with any price of changes."""
+        return float((self.result.trace[0, :, 1].sum() + self.result.energy) / (self.unit_totals.sum() or 1))
 
-    def offer(self, name: str, arrays: Callable[[], Arrays]) -> None:
-        """Work in progress, which is kept now and then."""
+    def by_slice(self) -> Found:
+        """The rounds serve all slices, and are counted in the first."""
+        trace = self.result.trace
+        steps = np.diff(np.rint(np.cumsum([0, *trace[-1, :, 0]]))).astype(int).tolist()
+        work = [Work(own, trace=trace[:, at] / (1, self.unit_totals[at] or 1, 1)) for at, own in enumerate(steps)]
+        return Found(links_in(self.problem, self.result.plan), work).prepared_by(Work(rounds=self.result.rounds))
 
-    def keep(self, name: str, arrays: Callable[[], Arrays]) -> None:
-        """Finished work."""
-
-    def save(self) -> None:
-        """All that has been offered or is finished must be kept now."""
-
-    def drop(self, prefix: str) -> None:
-        """All whose names begin so."""
+    def as_one_topology(self) -> tuple[SliceLinks, Work]:
+        """For a static problem, whose slices are instants of one plan."""
+        result = self.result
+        trace = result.trace.sum(axis=1) / (1, self.unit_totals.sum() or 1, 1)
+        return links_in(self.problem, result.plan[:1])[0], Work(result.steps, rounds=result.rounds, trace=trace)
 
 
 @dataclass(frozen=True)
@@ -43,58 +52,46 @@ class Engine:
     backend: Backend
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
 
-    def anneal(self, name: str, job: Job, on_round: Callable[[Job, AnnealState], None]) -> SearchResult:
-        stored, last = self.checkpoints.get(name), list[AnnealState]()
-
-        def after_round(state: AnnealState) -> None:
-            last[:] = [state]
-            self.checkpoints.offer(name, state.arrays)
-            on_round(job, state)
-
-        result = anneal(
-            job, self.backend.open(job.problem), None if stored is None else AnnealState.of(stored), after_round
-        )
-        self.checkpoints.keep(name, last[0].arrays)
-        return result
-
-    def remembered(self, name: str, find: Callable[[], Sequence[SliceLinks]]) -> Sequence[SliceLinks]:
-        """What `find` gives, unless it has been found before. The checkpoints of its own anneals begin with `name`."""
-        if (stored := self.checkpoints.get(name)) is not None:
-            return unpacked(stored)
-        found = find()
-        self.checkpoints.keep(name, lambda: packed(found))
-        self.checkpoints.save()
-        self.checkpoints.drop(f"{name}-")
-        return found
+    def solve(self, name: str, encode: Encoder, on_lap: OnLap, greedy: bool = False) -> Solved:
+        """Where a start has a path too long for the problem's distances, the job is made again in coarser units."""
+        coarseness = 1
+        while True:
+            job, unit_totals = encode(coarseness)
+            scorer, saver = (
+                scorer_for(self.backend, job),
+                _Saver(self.checkpoints, f"{name}-{coarseness}", job, on_lap),
+            )
+            try:
+                result = descend(job, scorer) if greedy else anneal(job, scorer, saver.stored(), saver.after_lap)
+            except PathTooLongError:
+                coarseness *= 4
+            else:
+                saver.finish()
+                return Solved(job.problem, result, unit_totals)
 
 
-def packed(slices: Sequence[SliceLinks]) -> Arrays:
-    return {
-        f"{name}_{place}": np.asarray(value)
-        for place, each in enumerate(slices)
-        for name, value in each._asdict().items()
-        if value is not None
-    }
+@dataclass
+class _Saver:
+    """Keeps one anneal's checkpoint."""
 
+    checkpoints: Checkpoints
+    name: str
+    job: Job
+    on_lap: OnLap
+    latest: AnnealState | None = None
 
-def unpacked(arrays: Arrays) -> list[SliceLinks]:
-    return [
-        SliceLinks(
-            *(arrays[f"links_{place}"], arrays.get(f"terminals_{place}"), arrays[f"trace_{place}"]),
-            *(int(arrays[f"steps_{place}"]), float(arrays[f"seconds_{place}"])),
-        )
-        for place in range(sum(name.startswith("links_") for name in arrays))
-    ]
+    def stored(self) -> AnnealState | None:
+        arrays = self.checkpoints.get(self.name)
+        return None if arrays is None else AnnealState.of(arrays)
 
+    def after_lap(self, state: AnnealState) -> None:
+        self.latest = state
+        self.checkpoints.offer(self.name, state.arrays)
+        self.on_lap(self.job, state)
 
-def coarse_enough(solve: Callable[[int], Result]) -> Result:
-    """`solve` gets the problem's coarseness, and is tried with a higher one for as long as a start needs that."""
-    coarseness = 1
-    while True:
-        try:
-            return solve(coarseness)
-        except PathTooLongError:
-            coarseness *= _COARSER
+    def finish(self) -> None:
+        if self.latest is not None:
+            self.checkpoints.keep(self.name, self.latest.arrays)
 
 
 def as_plan(problem: Problem, slices: Sequence[SliceLinks]) -> Array:
@@ -102,28 +99,10 @@ def as_plan(problem: Problem, slices: Sequence[SliceLinks]) -> Array:
     return np.array([from_links(problem.satellites, problem.width, each.links, each.terminals) for each in slices])
 
 
-def links_in(problem: Problem, neighbours: Array) -> SliceLinks:
-    links = links_of(neighbours)
-    return SliceLinks(links, None if problem.terminal_mask is None else slots_of(neighbours, links))
-
-
-def slices_of(problem: Problem, result: SearchResult, unit_totals: Array) -> list[SliceLinks]:
-    """`unit_totals` are those that stand for a τ of 1."""
-    steps = np.diff(np.rint(np.cumsum([0, *result.trace[-1, :, 0]]))).astype(int).tolist()
-    return [
-        links_in(problem, neighbours)._replace(
-            trace=result.trace[:, at] / (1, unit_totals[at] or 1, 1), steps=steps[at]
-        )
-        for at, neighbours in enumerate(result.plan)
-    ]
-
-
-def after(earlier: SliceLinks, later: SliceLinks) -> SliceLinks:
-    """The later links, with the work of both searches."""
-    offset = earlier.trace[-1] * (1, 0, 1) if len(earlier.trace) else 0
-    trace = np.concatenate([earlier.trace, later.trace + offset])
-    return later._replace(trace=trace, steps=earlier.steps + later.steps, seconds=earlier.seconds + later.seconds)
-
-
-def sharing_time(slices: Sequence[SliceLinks], seconds: float) -> list[SliceLinks]:
-    return [each._replace(seconds=seconds / len(slices)) for each in slices]
+def links_in(problem: Problem, plan: Array) -> list[SliceLinks]:
+    """The reverse of `as_plan`."""
+    found = []
+    for neighbours in plan:
+        links = links_of(neighbours)
+        found.append(SliceLinks(links, None if problem.terminal_mask is None else slots_of(neighbours, links)))
+    return found

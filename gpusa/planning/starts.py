@@ -15,18 +15,20 @@ from gpusa.graphs.sources import LANES, scattered
 from gpusa.graphs.topology import place_among
 from gpusa.metrics.slice_record import SliceLinks
 from gpusa.orbits.constellation import Slice
+from gpusa.scenario.likely_partners import distances_in_flight, with_likely
 from gpusa.scenario.scenario import Scenario, TrafficSlice
 from gpusa.search.encoding import SliceCosts
 from gpusa.search.problem import Problem
 from gpusa.search.starts.builder import StartBuilder
+from gpusa.search.starts.grown_lines import grown_lines
 from gpusa.search.starts.lines import great_circles
 from gpusa.search.streams import new_streams
 from gpusa.terminals.assignment import assign, terminal_masks_throughout
 
 _STARTS = 1  # keeps their random streams apart from the chains'
-_RANDOM_TRIES = 4
-_CLOSE = 1.04  # a sample of sources cannot tell starts apart that lie closer
-_STAND_INS = 8 * LANES  # satellites
+_RANDOM_TRIES = 4  # before a slice is given up; each repairs itself at length
+_CLOSE = 1.03  # a sample of sources, or of instants, cannot tell plans apart that lie closer
+_STAND_INS = 8 * LANES  # satellites; enough to be spread over any network
 
 
 def _stand_in_demand(scenario: Scenario) -> Demand | SiteDemand:
@@ -40,17 +42,21 @@ def _stand_in_demand(scenario: Scenario) -> Demand | SiteDemand:
     return SiteDemand(legs, pairs, np.ones(len(pairs)), direct)
 
 
-def slice_costs(scenario: Scenario, instance: TrafficSlice, view: Slice) -> SliceCosts:
-    """For the pairs of `view`, at the instance's lengths."""
+def slice_costs(scenario: Scenario, instance: TrafficSlice, view: Slice, lasting_slices: int = 1) -> SliceCosts:
+    """For the listed pairs of `view`, at the instance's lengths. Links are meant to last for so many slices."""
     costs = scenario.costs(instance.view, None if view is instance.view else view.pairs)
     demand = instance.demand if instance.counts else _stand_in_demand(scenario)
-    return SliceCosts(view.pairs, costs, demand, view.terminal_mask)
+    apart_km = None if scenario.lists_all else distances_in_flight(scenario, instance.view, view.pairs, lasting_slices)
+    return SliceCosts(view.pairs, costs, demand, view.terminal_mask, apart_km)
 
 
 def straight_lines(scenario: Scenario, view: Slice) -> list[Array]:
     """Candidates from geometry alone, where they are good ones."""
     if not (scenario.large and scenario.objective.likes_lines) or view.points is None:
         return []
+    if not scenario.lists_all:
+        pairs = with_likely(scenario, view, 1).pairs
+        return [grown_lines(view.points[None], pairs, scenario.terminals, scenario.max_links)]
     return list(great_circles(view.points, scenario.terminals, scenario.max_links, float(view.km.max())))
 
 
@@ -59,10 +65,10 @@ def also_between_motifs(scenario: Scenario, lines: list[Array], motifs: Sequence
     return lines + [np.vstack(each) for each in product(motifs, lines) if scenario.rule_titles]
 
 
-def close_to_best(candidates: Sequence[Array], cost: Callable[[Array], float], margin: float) -> Sequence[Array]:
-    """Those that cost at most `margin` times the least, the best first. A lone one is not measured."""
+def close_to_best(candidates: Sequence[Array], cost: Callable[[Array], float]) -> Sequence[Array]:
+    """Those that may be the best, the best first. A lone one is not measured."""
     costs = [cost(each) if len(candidates) > 1 else 0 for each in candidates]
-    return [candidates[at] for at in np.argsort(costs, kind="stable") if costs[at] <= margin * min(costs)]
+    return [candidates[at] for at in np.argsort(costs, kind="stable") if costs[at] <= _CLOSE * min(costs)]
 
 
 def _mean_cost(n: int, own: SliceCosts, links: Array, exactly: bool) -> float:
@@ -70,7 +76,7 @@ def _mean_cost(n: int, own: SliceCosts, links: Array, exactly: bool) -> float:
     if isinstance(own.demand, SiteDemand):
         return mean_between_sites(n, links, costs, own.demand if exactly else own.demand.sample())
     paths = Paths(n, links, costs)
-    return paths.mean(own.demand) if exactly else paths.sampled_mean(own.demand, blocks=2)
+    return paths.mean_for_choosing(own.demand) if exactly else paths.sampled_mean(own.demand, blocks=2)
 
 
 def best_start(
@@ -89,9 +95,9 @@ def best_start(
             built.append(links)
     if not built:
         raise InfeasibleError("no topology within the limits was found")
-    likely = close_to_best(built, partial(_mean_cost, problem.satellites, own, exactly=False), _CLOSE)
-    links = close_to_best(likely, partial(_mean_cost, problem.satellites, own, exactly=True), _CLOSE)[0]
+    likely = close_to_best(built, partial(_mean_cost, problem.satellites, own, exactly=False))
+    links = close_to_best(likely, partial(_mean_cost, problem.satellites, own, exactly=True))[0]
     if own.terminal_mask is None:
         return SliceLinks(links)
-    preferred = (terminal_masks_throughout(coming[:count], links) for count in (1, len(coming)))
+    preferred = (terminal_masks_throughout(coming[:count], links) for count in range(1, len(coming) + 1))
     return SliceLinks(links, assign(links, own.terminal_mask[place_among(links, own.pairs)], *preferred))

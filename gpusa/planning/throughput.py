@@ -10,10 +10,13 @@ from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.metrics.capacity import carried_gbps, traffic_between_ends
 from gpusa.metrics.slice_record import SliceLinks
-from gpusa.planning.stretch import Stretch, with_links_of
+from gpusa.planning.stretch import Stretch
+from gpusa.planning.tied_starts import following
+from gpusa.planning.work import Found
 from gpusa.search.pricing import can_price, links_by_prices
 from gpusa.search.problem import UNLIMITED
 from gpusa.search.schedule import Effort
+from gpusa.terminals.assignment import as_masks, assign, narrowed, terminal_masks_of, terminal_masks_throughout
 
 _ANNEALING_SHARE = 0.3  # of a time limit
 _SAVED_TOGETHER = 16  # slices
@@ -29,36 +32,46 @@ def _priced(stretch: Stretch, at: int, annealed: SliceLinks, before: SliceLinks 
     scenario, instance, cap = stretch.scenario, stretch.instances[at], stretch.scenario.options.max_changes
     if not instance.counts or now() > deadline:
         return annealed
-    view, traffic = stretch.usable(instance.view), traffic_between_ends(scenario, instance, annealed.links)
+    traffic = traffic_between_ends(scenario, instance, annealed.links)
     if not can_price(scenario.n, len(traffic.shares)):
         return annealed
+    view = stretch.usable(instance.view.whole())
+    earlier = None if before is None else scenario.links_from_network(before)
+    if earlier is not None and earlier.terminals is not None:  # a link that stays up keeps its terminals
+        view = narrowed(view, earlier.links, as_masks(earlier.terminals))
     previous, most_new = view.pairs[:0], UNLIMITED
     if cap is not None:  # a first slice begins as annealed, since those links were chosen to last
         previous = annealed.links if before is None else scenario.from_network(before.links)
-        most_new = cap + (0 if before is None else scenario.changes(view, previous, before.links)[1])
+        most_new = cap + (0 if before is None else scenario.changes(instance.view, previous, before.links)[1])
     given = (view.pairs, scenario.links_in(view).gbps, view.terminal_mask, traffic, scenario.limits())
-    return SliceLinks(links_by_prices(*given, previous, most_new, lambda: now() < deadline))
+    links = links_by_prices(*given, previous, most_new, lambda: now() < deadline)
+    if view.terminal_mask is None:
+        return SliceLinks(links)
+    # With their terminals the links can stand as they are. Mending would move them about to fill every terminal.
+    coming = [each.view for each in stretch.instances[at + 1 : at + 2]]
+    return SliceLinks(links, assign(links, terminal_masks_of(view, links), terminal_masks_throughout(coming, links)))
 
 
 def _side_by_side(stretch: Stretch, annealed: Sequence[SliceLinks], places: range, deadline: float) -> list[SliceLinks]:
     return stretch.scenario.workers.map(lambda at: _priced(stretch, at, annealed[at], None, deadline), places)
 
 
-def _priced_plan(stretch: Stretch, name: str, annealed: Sequence[SliceLinks], deadline: float) -> list[SliceLinks]:
-    """Within every limit. Under a cap each slice waits for the one before."""
+def _priced_plan(stretch: Stretch, annealed: Sequence[SliceLinks], deadline: float) -> list[SliceLinks]:
+    """Within every limit. Under a cap, or with numbered terminals, each slice waits for the one before."""
     plan, count = list[SliceLinks](), len(annealed)
-    capped = stretch.scenario.options.max_changes is not None
-    for first in range(0, count, 1 if capped else _SAVED_TOGETHER):
+    in_turn = stretch.scenario.options.max_changes is not None or stretch.scenario.hardware.numbered
+    for first in range(0, count, 1 if in_turn else _SAVED_TOGETHER):
         find = partial(_side_by_side, stretch, annealed, range(first, min(count, first + _SAVED_TOGETHER)), deadline)
-        if capped:
+        if in_turn:
             before = next(reversed(stretch.history_after(plan)), None)
             find = partial(lambda *given: [_priced(*given)], stretch, first, annealed[first], before, deadline)
-        plan = stretch.following(stretch.engine.remembered(f"{name}-priced-{first}.", find), plan)
+        saved, name = stretch.task.engine.checkpoints, f"{stretch.name}-priced-{first}."
+        plan = following(stretch, (saved.recall(name) or saved.remember(name, Found(find(), []))).links, plan)
     return plan
 
 
 def carrying_most(
-    stretch: Stretch, name: str, annealed: Sequence[SliceLinks], starts: Sequence[SliceLinks], seconds: float | None
+    stretch: Stretch, annealed: Sequence[SliceLinks], starts: Sequence[SliceLinks], seconds: float | None
 ) -> list[SliceLinks]:
     """`starts` are those of tied slices. The anneal did not see the flow, so they may carry more than its result."""
     scenario, deadline = stretch.scenario, np.inf if seconds is None else now() + seconds
@@ -77,11 +90,11 @@ def carrying_most(
             return 0.0 if alike else carried(at, rival[at].links) - carried(at, plan[at].links)
 
         gains = np.array(scenario.workers.map(gain, range(len(plan))))
-        wins = np.full(len(gains), gains.sum() > 0) if stretch.ties_slices else gains > 0
-        return [with_links_of(own, other) if win else own for own, other, win in zip(plan, rival, wins, strict=True)]
+        wins = np.full(len(gains), gains.sum() > 0) if stretch.task.approach.ties_slices else gains > 0
+        return [other if win else own for own, other, win in zip(plan, rival, wins, strict=True)]
 
     best = better(annealed, starts) if starts else list(annealed)
     try:
-        return better(best, _priced_plan(stretch, name, best, deadline))
+        return better(best, _priced_plan(stretch, best, deadline))
     except InfeasibleError:  # the priced links of one slice have left a later one no valid links
         return best

@@ -1,10 +1,9 @@
 """What all charts share. Nothing here touches Matplotlib's global state."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -18,7 +17,24 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 BASELINE_STYLES = {"grid": (ORANGE, "-"), "motif": (GREEN, ":"), "static": (SKY, "-.")}
+METHOD_COLOURS = (BLUE, RED, PURPLE, "#000000", GREY)  # those that no baseline has
 Charts = dict[str, Figure]  # by file name
+_LEGEND_LETTERS, _LETTERS_A_KEY = 84, 8  # across a chart
+
+
+def plain(text: str) -> str:
+    """Matplotlib takes a dollar sign for the start of a formula, and leaves a label out if it begins with _."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+class Style(NamedTuple):
+    label: str
+    colour: str
+    dashes: str = "-"
+
+    @property
+    def keywords(self) -> dict[str, str]:
+        return {"label": plain(self.label), "color": self.colour, "linestyle": self.dashes}
 
 
 def tidy(axes: Any, title: str, x_label: str, y_label: str) -> Any:
@@ -26,26 +42,25 @@ def tidy(axes: Any, title: str, x_label: str, y_label: str) -> Any:
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e8e8e8")
-    if x_label == "slice":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return axes
 
 
-def new_chart(title: str, x_label: str, y_label: str) -> tuple[Figure, Any]:
+def new_chart(title: str, x_label: str, y_label: str, rows: int = 1) -> tuple[Figure, Any]:
+    """With the first of its panels."""
     figure = Figure(figsize=(5.6, 3.6), layout="constrained")
     figure.set_label(title)
-    return figure, tidy(figure.subplots(), title, x_label, y_label)
+    figure.subplots(rows, sharex=True)
+    return figure, tidy(figure.axes[0], title, x_label, y_label)
 
 
-def with_legend(figure: Figure, columns: int = 4) -> Figure:
-    """Below the plot, where it hides nothing."""
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
-    )
+def with_legend(figure: Figure) -> Figure:
+    """Below the plot, where it hides nothing, in as many columns as fit."""
+    keys = {label: key for axes in figure.axes for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    fitting = max(1, _LEGEND_LETTERS // (_LETTERS_A_KEY + max(map(len, keys), default=0)))
+    if keys:
+        figure.legend(
+            keys.values(), keys, loc="outside lower center", ncols=fitting, frameon=False, fontsize=9, columnspacing=1.2
+        )
     return figure
 
 

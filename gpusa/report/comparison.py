@@ -1,70 +1,87 @@
-"""Several runs side by side."""
+"""The charts of several methods side by side."""
 
-from itertools import cycle
+from itertools import cycle, islice
 
-import numpy as np
+from matplotlib.figure import Figure
 
-from gpusa.report.canvas import COLOURS, Charts, new_chart, with_legend
-from gpusa.report.run_charts import spread_charts
-from gpusa.runs.run import Run
-from gpusa.runs.wording import network_rows, result_rows, terms_rows
+from gpusa.report.canvas import BASELINE_STYLES, METHOD_COLOURS, Charts, Style, new_chart, plain, with_legend
+from gpusa.report.methods import Comparison
+from gpusa.report.over_time import Series, beside_baselines, chart_over_time
+from gpusa.report.spread_charts import spread_charts
+from gpusa.runs.table import Table
 
-_CHARTS = {
+_OVER_TIME = {
     "delay": ("mean_delay_ms", "Mean delay", "ms"),
+    "throughput": ("throughput_gbps", "Throughput", "Gb/s"),
     "ratio": ("ratio", "K", "K = τ / τ_min"),
     "hops": ("mean_hops", "Mean of the fewest hops", "hops"),
     "changes": ("links_changed", "New links", "links a slice"),
-    "throughput": ("throughput_gbps", "Throughput", "Gb/s"),
 }
-_SETTING = ("Source", "Time", "Visible", "Objective", "Sites")
+_INCHES_A_LINE, _INCHES_A_LETTER = 0.2, 0.075  # in the picture of a table
 
 
-def comparison_table(runs: dict[str, Run]) -> list[list[str]]:
-    columns = []
-    for run in runs.values():
-        rows = [
-            *network_rows(run.manifest["survey"]),
-            *terms_rows(run.manifest),
-            *result_rows(run.summary),
-            *(("Warning", each) for each in run.summary["warnings"]),
-        ]
-        columns.append({label: "; ".join(text for own, text in rows if own == label) for label, _ in rows if label})
-    labels = [
-        label
-        for label in dict.fromkeys(label for column in columns for label in column)
-        if label not in ("Slice 0", "Changes")
+def _series(comparison: Comparison) -> list[Series]:
+    looks = ((colour, dashes) for dashes in cycle(["-", "--", "-.", ":"]) for colour in METHOD_COLOURS)
+    own = zip(comparison.methods, islice(looks, len(comparison.methods)), strict=True)
+    return [
+        *(Series(method.runs, Style(method.title, *look)) for method, look in own),
+        *(
+            Series(each.runs, Style(each.title, *BASELINE_STYLES[str(each.baseline)]), each.baseline)
+            for each in comparison.baselines
+        ),
     ]
-    table = [["", *runs], *([label, *(column.get(label, "") for column in columns)] for label in labels)]
-    if unlike := [row[0].lower() for row in table if row[0] in _SETTING and len(set(row[1:])) > 1]:
-        table.append(
-            [
-                "Take care",
-                f"These runs differ in {', '.join(unlike)}, so their figures may not compare.",
-                *[""] * (len(runs) - 1),
-            ]
-        )
-    return table
 
 
-def comparison_charts(runs: dict[str, Run]) -> Charts:
-    charts, styles = {}, dict(zip(runs, zip(cycle(COLOURS), cycle(["-", "--", "-.", ":"])), strict=False))
-    for name, (column, title, unit) in _CHARTS.items():
-        series = {label: np.array([row.get(column) for row in run.rows], float) for label, run in runs.items()}
-        if not any(np.isfinite(values).any() for values in series.values()):
-            continue
-        chart, axes = new_chart(title, "minutes from the start", unit)
-        for label, values in series.items():
-            minutes, (colour, dashes) = np.arange(len(values)) * runs[label].slice_seconds / 60, styles[label]
-            axes.plot(
-                minutes,
-                values,
-                dashes,
-                color=colour,
-                label=f" {label}".replace("$", r"\$"),
-                marker="o" * (len(values) <= 20),
-                markersize=3,
+def _trade_off(comparison: Comparison, all_series: list[Series]) -> Charts:
+    """What link changes buy."""
+    keys = ("mean_links_changed", "mean_delay_ms")
+    margins = ", with 95% interval" if comparison.about_intervals else ""
+    chart, axes = new_chart("Delay against new links", "new links a slice", f"mean delay in ms{margins}")
+    for column, (_, style, baseline), marker in zip(comparison.table.columns, all_series, cycle("osD^v"), strict=False):
+        if all(column.figures.get(key) is not None for key in keys):
+            across, up = (column.margins[key] for key in keys)
+            look = {
+                "color": style.colour,
+                "label": plain(style.label),
+                "markerfacecolor": "none" if baseline else style.colour,
+            }
+            axes.errorbar(
+                *(column.figures[key] for key in keys),
+                up or None,
+                across or None,
+                marker,
+                capsize=3,
+                markersize=7,
+                **look,
             )
-        charts[name] = with_legend(chart, 3)
-    return charts | spread_charts(
-        [(run, 0, f" {label}".replace("$", r"\$"), *styles[label]) for label, run in runs.items()]
-    )
+    axes.margins(0.08)
+    return {"trade_off": with_legend(chart)} if axes.containers else {}
+
+
+def comparison_charts(comparison: Comparison) -> Charts:
+    all_series = _series(comparison)
+    charts = _trade_off(comparison, all_series) | spread_charts(all_series, or_satellites=True)
+    for name, (column, title, unit) in _OVER_TIME.items():
+        if chart := chart_over_time(title, beside_baselines(unit, all_series, column)):
+            charts[name] = chart
+    return charts
+
+
+def table_picture(table: Table) -> Figure:
+    """For a slide, or a paper that is not written in LaTeX."""
+    lines = [("", [column.title for column in table.columns], "bold")]
+    for heading, rows in table.sections.items():
+        lines += [(heading, [], "bold"), *((f"  {row.title}", table.cells(row), "normal") for row in rows)]
+    edge = 3 + max(len(label) for label, _, _ in lines)
+    edges = [
+        edge := edge + 4 + max(len(cells[place]) for _, cells, _ in lines if cells)
+        for place in range(len(table.columns))
+    ]
+    chart = Figure(figsize=((edge + 2) * _INCHES_A_LETTER, (len(lines) + 1) * _INCHES_A_LINE))
+    axes = chart.add_axes((0, 0, 1, 1), xlim=(-1, edge + 1), ylim=(len(lines), -1))
+    axes.set_axis_off()
+    axes.hlines([-0.6, 0.5, len(lines) - 0.4], 0, edge, color="black", linewidth=0.6)
+    for height, (label, cells, weight) in enumerate(lines):
+        for place, text, side in [(0, label, "left"), *((*each, "right") for each in zip(edges, cells, strict=False))]:
+            axes.text(place, height, text, ha=side, va="center", fontsize=9, fontweight=weight, parse_math=False)
+    return chart

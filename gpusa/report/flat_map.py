@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gpusa.arrays import Array
 from gpusa.graphs.topology import among
 from gpusa.orbits.earth import degrees_of
-from gpusa.report.canvas import BLUE, ORANGE, RED
+from gpusa.report.canvas import BLUE, GREEN, ORANGE, RED
 from gpusa.report.viewer import coastlines
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track
@@ -51,14 +51,10 @@ def draw_slice(run: Run, index: int, axes: Any) -> None:
         axes.text(179, -89, "Coastlines: Natural Earth", ha="right", va="bottom", fontsize=6, color="#555555")
         if "places" in run.manifest:
             sites = np.array(run.manifest["places"]["degrees"])
-            axes.plot(
-                *sites.T[::-1],
-                "^",
-                color=RED,
-                markersize=np.clip(40 / len(sites) ** 0.4, 1, 6),
-                markeredgewidth=0,
-                zorder=3,
-            )
+            towns, gateways = np.split(sites[:, ::-1], [len(sites) - run.manifest["sites"].get("gateways", 0)])
+            size = np.clip(35 / len(sites) ** 0.4, 1, 5)
+            axes.plot(*towns.T, "s", color=RED, markersize=size, markeredgewidth=0, zorder=3)
+            axes.plot(*gateways.T, "^", color=GREEN, markersize=7, markeredgewidth=0, zorder=3)
     width = float(np.clip(12 / np.sqrt(len(plan.links) or 1), 0.1, 1.2))
     for curves, colour, label in zip(lines, (BLUE, ORANGE), ("held link", "new link"), strict=True):
         axes.add_collection(LineCollection(list(curves), colors=colour, linewidths=width, label=label))

@@ -1,11 +1,12 @@
-"""Runs side by side, a row for each, as CSV and as LaTeX."""
+"""Tables for a paper, as CSV and as LaTeX that needs no package."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gpusa.runs.files import dump_csv
 from gpusa.runs.run import Run
+from gpusa.runs.table import Table
 from gpusa.runs.wording import distinct_baselines
 
 _COLUMNS = {  # a key of the summary: its heading in LaTeX, and its format there
@@ -24,6 +25,7 @@ _ESCAPES = str.maketrans(
     {each: "\\" + each for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\n": " "}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
+    | {"±": r"$\pm$", "δ": r"$\delta$"}
 )
 
 
@@ -53,6 +55,31 @@ def as_latex(runs: dict[str, Run]) -> str:
         [label.translate(_ESCAPES), *(_cell(row.get(key), _COLUMNS[key][1]) for key in keys)]
         for label, row in rows.items()
     ]
-    head, *lines = (" & ".join(cells) + r" \\" for cells in (heading, *body))
-    begin = rf"\begin{{tabular}}{{l{'r' * len(keys)}}}"
-    return "\n".join([begin, r"\hline", head, r"\hline", *lines, r"\hline", r"\end{tabular}", ""])
+    return _tabular([heading, *body])
+
+
+def _tabular(lines: Sequence[Sequence[str]]) -> str:
+    """The first line is the heading."""
+    head, *body = (" & ".join(cells) + r" \\" for cells in lines)
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(lines[0]) - 1)}}}"
+    return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def _escaped(text: str) -> str:
+    return text.translate(_ESCAPES).replace("--", "-{}-")  # or a flag would begin with a dash
+
+
+def results_as_latex(table: Table, comments: Sequence[str]) -> str:
+    lines = [["", *(_escaped(column.title) for column in table.columns)]]
+    for heading, rows in table.sections.items():
+        lines.append([rf"\emph{{{_escaped(heading)}}}", *[""] * len(table.columns)])
+        for row in rows:
+            indent = r"\qquad " if row.title.startswith(" ") else r"\quad "
+            lines.append([indent + _escaped(row.title.strip()), *map(_escaped, table.cells(row))])
+    return "".join(f"% {' '.join(comment.split())}\n" for comment in comments if comment) + _tabular(lines)
+
+
+def rows_as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    text = io.StringIO()
+    dump_csv(text, list(rows[0]), (row.values() for row in rows))
+    return text.getvalue()

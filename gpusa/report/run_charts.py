@@ -6,8 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from gpusa.arrays import Array
-from gpusa.metrics.slice_record import columns_of, each_slice
 from gpusa.report.canvas import (
     BASELINE_STYLES,
     BLUE,
@@ -17,31 +15,25 @@ from gpusa.report.canvas import (
     RED,
     SKY,
     Charts,
+    Style,
     new_chart,
+    plain,
     with_legend,
 )
+from gpusa.report.over_time import Line, Series, beside_baselines, chart_over_time, time_unit
+from gpusa.report.spread_charts import spread_charts
 from gpusa.runs.run import Run
 from gpusa.runs.schedule import terminal_stretches
+from gpusa.runs.table import PLAN, goal_of
 from gpusa.runs.wording import distinct_baselines
 
 _MOST_TRACES = 40
 _MOST_SAMPLED_SLICES = 200
+_MOST_SCHEDULED_SLICES = 120  # in more, the partners would be too thin to see
+_CHART_OF_GOAL = {"flown_delay_ms": "flown", "mean_delay_ms": "delay", "throughput_gbps": "throughput"}
 
 
-def _per_slice(figures: dict[str, Array], title: str, unit: str, lines: list[tuple[str, str, str, str]]) -> Figure:
-    chart, axes = new_chart(title, "slice", unit)
-    for column, label, colour, dashes in lines:
-        if column in figures and np.isfinite(figures[column]).any():
-            marker = "o" if len(figures[column]) <= 20 else ""
-            axes.plot(figures[column], dashes, color=colour, label=label, marker=marker, markersize=3, linewidth=1.4)
-    return with_legend(chart, 3)
-
-
-def _baselines(run: Run, suffix: str) -> list[tuple[str, str, str, str]]:
-    return [(f"{name}_{suffix}", title, *BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
-
-
-def _search_charts(run: Run) -> Charts:
+def search_charts(run: Run) -> Charts:
     chosen = np.unique(np.linspace(0, len(run.slices) - 1, _MOST_TRACES).astype(int))
     traces = [(index, trace) for index in chosen if len(trace := run.slices[index].trace) > 1 and trace[-1, 0]]
     if not traces:
@@ -75,51 +67,28 @@ def _lengths(run: Run) -> Figure:
     return chart
 
 
-def spread_charts(lines: list[tuple[Run, int, str, str, str]]) -> Charts:
-    """Between sites, averaged over the slices. A line is a run, the place of a topology in its curves, and a style."""
-    means: list[tuple[Array, str, str, str]] = []
-    for run, place, label, colour, dashes in lines:
-        curves = [
-            plan.curves[place]
-            for plan in each_slice(run.slices)
-            if plan.curves is not None and place < len(plan.curves)
-        ]
-        if known := [each for each in curves if np.isfinite(each).all()]:
-            means.append((np.mean(known, axis=0), label, colour, dashes))
-    charts = {}
-    for row, (name, unit) in enumerate(
-        (("delay", "ms, one way"), ("stretch", "delay over the great circle's")) if means else ()
-    ):
-        chart, axes = new_chart(f"{name.title()} between sites", unit, "share of demand within")
-        for curve, label, colour, dashes in means:
-            axes.plot(curve[row, :-1], np.arange(100) / 100, dashes, color=colour, label=label, linewidth=1.4)
-        if row:  # neighbouring sites have stretches of tens
-            axes.set_xlim(1, max(curve[1, 95] for curve, *_ in means))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-        charts[f"{name}_spread"] = with_legend(chart, 3)
-    return charts
-
-
 def _schedule(run: Run) -> Figure:
     """Of the satellite that changes partners most."""
-    rows = terminal_stretches(run)
-    satellite, minutes = np.bincount(rows[:, 0]).argmax(), run.slice_seconds / 60
-    name = run.names[satellite][:24].replace("$", r"\$")
-    chart, axes = new_chart(f"The partners of {name}, by index", "minutes from the start", "terminal")
+    shown = min(len(run.slices), _MOST_SCHEDULED_SLICES)
+    rows = terminal_stretches(Run(run.manifest, [run.slices[index] for index in range(shown)]))
+    unit_seconds, x_label = time_unit(shown * run.slice_seconds)
+    satellite, width = np.bincount(rows[:, 0]).argmax(), run.slice_seconds / unit_seconds
+    name = plain(run.names[satellite][:24])
+    chart, axes = new_chart(f"The partners of {name}, by index", x_label, "terminal")
     for place, (_, terminal, first, end, partner) in enumerate(rows[rows[:, 0] == satellite]):
         axes.barh(
             terminal,
-            (end - first) * minutes,
+            (end - first) * width,
             0.7,
-            first * minutes,
+            first * width,
             color=(BLUE, SKY)[place % 2],
             edgecolor="white",
             linewidth=0.5,
         )
-        if end - first >= len(run.slices) / 40:
-            turned = 90 * (end - first < len(run.slices) / 12)
+        if end - first >= shown / 40:
+            turned = 90 * (end - first < shown / 12)
             axes.text(
-                (first + end) * minutes / 2,
+                (first + end) * width / 2,
                 terminal,
                 partner,
                 ha="center",
@@ -128,39 +97,51 @@ def _schedule(run: Run) -> Figure:
                 fontsize=8,
                 color=("white", "black")[place % 2],
             )
-    axes.set(yticks=np.unique(rows[rows[:, 0] == satellite, 1]), xlim=(0, len(run.slices) * minutes))
+    axes.set(yticks=np.unique(rows[rows[:, 0] == satellite, 1]), xlim=(0, shown * width))
     axes.invert_yaxis()
     return chart
 
 
 def run_charts(run: Run) -> Charts:
-    figures = {name: np.array([row.get(name) for row in run.rows], float) for name in columns_of(run.rows)}
-    ratios = [("ratio", "this plan", BLUE, "-"), *_baselines(run, "ratio"), ("bound_ratio", "lower bound", GREY, "--")]
-    delays = [
-        ("mean_delay_ms", "mean", BLUE, "-"),
-        ("worst_delay_ms", "worst pair", RED, "-"),
-        *_baselines(run, "delay_ms"),
+    """The figure that the run was made for comes first."""
+    plan = Series([run], Style(run.summary.get("label", PLAN), BLUE))
+    plans = [
+        plan,
+        *(
+            Series([run], Style(title, *BASELINE_STYLES[name]), name)
+            for name, title, _ in distinct_baselines(run.summary)
+        ),
     ]
-    delays += [("ground_delay_ms", "ground to ground", PURPLE, "-"), ("setup_delay_ms", "during set-up", GREY, "--")]
+
+    def own(column: str, *style: str) -> Line:
+        return Series([run], Style(*style)), column
+
     changes = [
-        ("links_changed", "new links", BLUE, "-"),
-        ("links_lost", "lost from view or to outages", ORANGE, "-"),
-        ("links_differing", "differ from the earlier run", PURPLE, "--"),
+        own("links_changed", "new links", BLUE),
+        own("links_lost", "lost from view or to outages", ORANGE),
+        own("links_differing", "differ from the earlier run", PURPLE, "--"),
     ]
-    charts = {
-        "ratio": _per_slice(figures, "K per slice", "K = τ / τ_min", ratios),
-        "delay": _per_slice(figures, "Delay per slice", "ms", delays),
-        **_search_charts(run),
+    bound = own("bound_ratio", "lower bound", GREY, "--")
+    found = {
+        "flown": chart_over_time("Flown delay", beside_baselines("ms", plans, "flown_delay_ms")),
+        "delay": chart_over_time("Mean delay", beside_baselines("ms", plans, "mean_delay_ms")),
+        "worst_delay": chart_over_time("Delay of the worst pair", beside_baselines("ms", plans, "worst_delay_ms")),
+        **spread_charts(plans, or_satellites=False),
+        "throughput": chart_over_time("Throughput", beside_baselines("Gb/s", plans, "throughput_gbps")),
+        "ratio": chart_over_time("K", beside_baselines("K = τ / τ_min", plans, "ratio", bound)),
+        "setup": chart_over_time(
+            "While new links come up",
+            {"connected": [(plan, "setup_connected")], "their delay, ms": [(plan, "setup_delay_ms")]},
+        ),
+        "changes": chart_over_time("Links changed", {"links a slice": changes}),
         "lengths": _lengths(run),
-        "changes": _per_slice(figures, "Links changed", "links", changes),
+        "schedule": None if run.slices[0].terminals is None else _schedule(run),
     }
-    places = {str(name): place for place, name in enumerate(run.manifest["baselines"], 1)}
-    others = [(run, places[name], title, *BASELINE_STYLES[name]) for name, title, _ in distinct_baselines(run.summary)]
-    charts |= spread_charts([(run, 0, "this plan", BLUE, "-"), *others])
-    if "throughput_gbps" in figures:
-        lines = [("throughput_gbps", "this plan", BLUE, "-"), ("shortest_path_gbps", "with shortest paths", GREY, "--")]
-        charts["throughput"] = _per_slice(figures, "Throughput", "Gb/s", [*lines, *_baselines(run, "throughput_gbps")])
-    if run.slices[0].terminals is not None:
-        charts["schedule"] = _schedule(run)
+    charts = {name: chart for name, chart in found.items() if chart}
     charts["changes"].axes[0].set_ylim(bottom=0)
-    return charts
+    if "setup" in charts:
+        shares = charts["setup"].axes[0]
+        shares.set_ylim(min(shares.get_ylim()[0], 0.9), 1.01)
+        shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    first = _CHART_OF_GOAL.get(goal_of(run.manifest["options"], [run.summary]).key, "ratio")
+    return dict(sorted(charts.items(), key=lambda each: each[0] != first))

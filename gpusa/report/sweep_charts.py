@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from gpusa.report.canvas import COLOURS, Charts, new_chart, with_legend
+from gpusa.report.canvas import COLOURS, Charts, new_chart, plain, with_legend
 from gpusa.sweeps.analysis import label, shown
 from gpusa.sweeps.constellations import varying_field
 
 _MOST_PANELS = 12  # sets of heat maps; the table has every setting
 _MOST_LABELLED_CELLS = 80
+_LABEL_ROOM = np.array([0.1, 0.06])  # shares of a chart's width and height
 _CHANGE_AXES = ("max_changes", "change_cost")
 _MAPS = {
     "mean_ratio": ("Mean K", "{:.4f}".format, "viridis_r"),
@@ -70,13 +71,23 @@ def _effort(settings: list[dict[str, Any]], series_by: str | None) -> Figure:
         axes.errorbar(steps, ratios, margins, fmt=marker, color=colour, capsize=2, markersize=5, label=name)
     if min(each["steps"]["mean"] for each in settings) > 0:
         axes.set_xscale("log")
-    return with_legend(chart, 3)
+    return with_legend(chart)
+
+
+def _label_points(axes: Any, points: list[tuple[tuple[float, float], str]]) -> None:
+    """Points too close for a label each share one."""
+    room = _LABEL_ROOM * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    labels: dict[tuple[float, float], list[str]] = defaultdict(list)
+    for place, text in points:
+        labels[next((each for each in labels if (abs(np.subtract(each, place)) < room).all()), place)].append(text)
+    for place, texts in labels.items():
+        axes.annotate(" / ".join(dict.fromkeys(texts)), place, xytext=(4, 4), textcoords="offset points", fontsize=8)
 
 
 def _trade_off(settings: list[dict[str, Any]]) -> Figure:
     """What link changes buy. Settings that differ in nothing but the cap or the price are joined by a line."""
     chart, axes = new_chart("Delay against link changes", "new links a slice", "mean delay in ms, with 95% interval")
-    series = defaultdict(list)
+    series, points = defaultdict(list), []
     for each in settings:
         if "mean_delay_ms" in each:
             series[tuple(item for item in each["setting"].items() if item[0] not in _CHANGE_AXES)].append(each)
@@ -89,9 +100,10 @@ def _trade_off(settings: list[dict[str, Any]]) -> Figure:
         )
         for each, place in zip(group, zip(changes, delays, strict=True), strict=True):
             values = ", ".join(shown(value) for name, value in each["setting"].items() if name in _CHANGE_AXES)
-            axes.annotate(values, place, xytext=(4, 4), textcoords="offset points", fontsize=8, color=colour)
-    axes.margins(0.08)
-    return with_legend(chart, 2) if len(series) > 1 else chart
+            points.append((place, values))
+    axes.margins(0.1)
+    _label_points(axes, points)
+    return with_legend(chart) if len(series) > 1 else chart
 
 
 def _by_constellation(labels: list[str], settings: list[dict[str, Any]], column: str, title: str, unit: str) -> Figure:
@@ -108,13 +120,20 @@ def _by_constellation(labels: list[str], settings: list[dict[str, Any]], column:
     if not field:
         axes.set_xticks(range(len(labels)), map(_short, labels), rotation=20, ha="right", fontsize=8)
         axes.margins(x=0.15)
-    return with_legend(chart, 2) if len(series) > 1 else chart
+    return with_legend(chart) if len(series) > 1 else chart
 
 
 def _short(value: Any) -> str:
-    """For a chart, in which a dollar sign would begin a formula."""
     text = shown(value)
-    return (text if "@" in text else text.rpartition("/")[2])[-32:].replace("$", r"\$")
+    return plain((text if "@" in text else text.rpartition("/")[2])[-32:])
+
+
+def telling(charts: Charts, summary: dict[str, Any]) -> Charts:
+    """Those for the page. A heat map of one column would only repeat the table, and equal efforts make no curve."""
+    idle = {*(_MAPS if len(summary["varying"]) < 2 else ())}
+    if len({each["steps"]["mean"] for each in summary["settings"]}) < 2:
+        idle.add("effort")
+    return {name: chart for name, chart in charts.items() if name not in idle}
 
 
 def sweep_charts(axes: dict[str, list[Any]], summary: dict[str, Any]) -> Charts:

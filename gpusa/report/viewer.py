@@ -12,11 +12,12 @@ from gpusa.arrays import Array
 from gpusa.graphs.topology import place_among
 from gpusa.metrics.slice_record import SlicePlan, each_slice
 from gpusa.orbits.earth import EARTH_RADIUS_KM, iso, link_delays_ms
+from gpusa.records import Failure
 from gpusa.runs.routes import site_names, stored_costs
 from gpusa.runs.run import Run
 from gpusa.runs.tracks import earth_fixed_track, start_of
 
-_SCRIPTS = ("data", "routes", "draw", "controls")
+_SCRIPTS = ("data", "routes", "draw", "failures", "controls")
 _MOST_BYTES = 12e6  # beyond, evenly spaced slices are shown
 _HIGHEST = 32000  # the highest satellite, in 16 bits
 _MARKUP = """<section class="globe">
@@ -24,7 +25,8 @@ _MARKUP = """<section class="globe">
 <option value="map">Flat map</option></select>
 <select id="colour" aria-label="Colour of the links"><option value="new">New links</option>
 <option value="length">By length</option><option value="age">By age</option><option value="load">By load</option>
-</select><span id="legend" class="hint"></span></div>
+</select><label id="marking" hidden><input id="failures" type="checkbox" checked> Failures</label>
+<span id="legend" class="hint"></span></div>
 <canvas id="globe" tabindex="0" aria-label="The links of one slice. Drag or use the arrow keys to turn it."></canvas>
 <div class="controls"><button id="play" type="button">Play</button>
 <input id="slider" type="range" min="0" value="0" aria-label="Slice"></div>
@@ -70,20 +72,22 @@ def _links(run: Run, plan: SlicePlan, ends_type: str) -> dict[str, str | None]:
     }
 
 
-def _ages(run: Run, chosen: range) -> list[Array]:
+def _ages(run: Run, chosen: set[int]) -> list[Array]:
     """For how many slices before each link has been up."""
     found, ages, before = [], np.zeros(0, np.int64), np.zeros((0, 2), np.int32)
     for index, plan in enumerate(each_slice(run.slices)):
         ages, before = np.append(ages + 1, 0)[place_among(plan.links, before)], plan.links
-        found += [ages.clip(0, 2**16 - 1)] * (index in chosen)
+        if index in chosen:
+            found.append(ages.clip(0, 2**16 - 1))
     return found
 
 
-def viewer_data(run: Run) -> dict[str, Any]:
+def viewer_data(run: Run, failures: dict[str, list[Failure]]) -> dict[str, Any]:
     """Without positions, the satellites stand on a ring."""
     first, n, on_ring = run.slices[0], len(run.names), run.slices[0].track is None
     size = 300 + 6 * n + 14 * len(first.links) + 12 * len(() if first.legs is None else first.legs)
-    chosen = range(0, len(run.slices), int(len(run.slices) * size // _MOST_BYTES) + 1)
+    evenly = range(0, len(run.slices), int(len(run.slices) * size // _MOST_BYTES) + 1)
+    chosen = sorted({*evenly, *(each["slice"] for own in failures.values() for each in own)})
     if on_ring:
         angle = np.linspace(0, 2 * np.pi, n, endpoint=False)
         points = np.tile(np.column_stack([0 * angle, np.sin(angle), np.cos(angle)]), (len(chosen), 1, 1))
@@ -100,12 +104,17 @@ def viewer_data(run: Run) -> dict[str, Any]:
             "ages": _packed(ages, "<u2"),
             **_links(run, run.slices[index], "<u4" if wide else "<u2"),
         }
-        for index, own, ages in zip(chosen, points, _ages(run, chosen), strict=True)
+        for index, own, ages in zip(chosen, points, _ages(run, set(chosen)), strict=True)
     ]
     return {
         "names": run.names,
         "siteNames": site_names(run),
         "siteDegrees": run.manifest["places"]["degrees"] if site_names(run) else [],
+        "gateways": run.manifest["sites"].get("gateways", 0) if site_names(run) else 0,
+        "failures": {
+            kind: [{"nodes": each.get("link") or [each["satellite"]], "slice": each["slice"]} for each in own]
+            for kind, own in failures.items()
+        },
         "earthKm": 0 if on_ring else EARTH_RADIUS_KM,
         "highestKm": highest,
         "unitKm": highest / _HIGHEST,

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gpusa.compiled.clock import now
-from gpusa.planning.engine import Arrays, Checkpoints
+from gpusa.planning.resuming import Arrays, Checkpoints
 from gpusa.runs.files import atomic
 from gpusa.version import __version__
 

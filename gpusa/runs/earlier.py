@@ -4,9 +4,10 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,19 +15,27 @@ from gpusa.arrays import Array
 from gpusa.errors import InputError, listed
 from gpusa.graphs.topology import NONE
 from gpusa.metrics.slice_record import SliceLinks
-from gpusa.options import InMemory
+from gpusa.options import InMemory, flag_name
 from gpusa.orbits.earth import iso, seconds_of
 from gpusa.records import Join
+from gpusa.runs.joined_terminals import readiness_at_join
+from gpusa.runs.manifest import recorded
 from gpusa.runs.run import Run, open_finished
 from gpusa.runs.tracks import start_of
 from gpusa.scenario.inputs import EarlierRun, Inputs
 from gpusa.scenario.network import SlicedNetwork, catalogue_numbers, track_of
-from gpusa.settings import ProblemOptions, SourceOptions
+from gpusa.settings import FILE_OPTIONS, ProblemOptions, SearchOptions, SourceOptions
+from gpusa.terminals.hardware import PROPERTIES
 from gpusa.wording import counted
 
 _SLACK_SECONDS = 1e-3
 _SAME_SATELLITE_KM = 2000  # between two element sets' positions, after a few days of manoeuvres
 _SLICES_FOR_USUAL = 48
+_LIMITS = (
+    *("graze_km", "max_range_km", "margin_km", "link_rates", "max_changes", "change_cost"),
+    *("outages", "setup_seconds", "plan_setup", "max_degree", "max_links"),
+    *(each.name for each in fields(ProblemOptions) if each.metadata["panel"] in ("Limits", "Terminals")),
+)
 
 
 def open_earlier(given: str | InMemory) -> Run:
@@ -126,7 +135,39 @@ def _notes(join: Join, seconds_between: float) -> list[str]:
     return notes
 
 
-def joined(inputs: Inputs, run: Run, options: ProblemOptions) -> Inputs:
+def _lacking_limits(run: Run, inputs: Inputs, options: ProblemOptions, search: SearchOptions | None) -> list[str]:
+    """A limit that is not given again is gone. `search` is None for `evaluate`."""
+    before, hardware = run.manifest["options"], inputs.hardware
+    if before.get("static"):  # which cannot follow another run
+        before = before | {"max_changes": 0}
+    defaults = recorded(SourceOptions(), ProblemOptions(), SearchOptions())
+    now = recorded(inputs.network.options, options, *([search] if search else []))
+    in_hardware = {"terminal_sectors" if name == "sector_deg" else name for name in hardware.properties}
+    lacking = [
+        flag_name(name) + _as_given(name, before[name])
+        for name in _LIMITS
+        if name in now and name not in in_hardware and now[name] == defaults[name] != before.get(name, defaults[name])
+    ]
+    if options.hardware is not None:  # otherwise the whole file is named
+        had = (name for name in PROPERTIES if f"the hardware's {name}" in run.manifest.get("rules", []))
+        lacking += [f"the hardware's {name}" for name in had if name not in hardware.properties and not now.get(name)]
+    if not lacking:
+        return []
+    return [
+        f"The earlier run had {listed(lacking, len(lacking))}, which this one lacks. --after inherits no limit, so "
+        "give again any that should hold."
+    ]
+
+
+def _as_given(name: str, value: Any) -> str:
+    if isinstance(value, list):
+        return " {:g}:{:g}".format(*value)
+    if isinstance(value, float):
+        return f" {value:g}"
+    return "" if value is True else f" {Path(value).name if name in FILE_OPTIONS else value}"
+
+
+def joined(inputs: Inputs, run: Run, options: ProblemOptions, search: SearchOptions | None) -> Inputs:
     """The inputs, with what the earlier run leaves to this one."""
     network, seconds = inputs.network, inputs.network.options.slice_seconds
     found, elapsed = match_satellites(run, network), network.start - start_of(run)
@@ -144,7 +185,10 @@ def joined(inputs: Inputs, run: Run, options: ProblemOptions) -> Inputs:
         return [_renumbered(run, index, numbers, inputs.hardware.numbered) for index in indices]
 
     back = max(1, math.ceil((options.setup_seconds or 0) / seconds))
-    history = links_in([min(slice_at(-each - _SLACK_SECONDS), len(run.slices) - 1) for each in reversed(range(back))])
+    indices = [min(slice_at(-each - _SLACK_SECONDS), len(run.slices) - 1) for each in reversed(range(back))]
+    history, readiness = links_in(indices), None
+    if options.setup_seconds or inputs.hardware.turns:
+        readiness = readiness_at_join(run, indices[-1], elapsed, numbers, inputs, options.setup_seconds or 0)
     overlap = links_in([index for each in range(network.slices) if (index := slice_at(each + 0.5)) < len(run.slices)])
     join: Join = {
         "run": str(run.folder or "a plan in memory"),
@@ -156,7 +200,11 @@ def joined(inputs: Inputs, run: Run, options: ProblemOptions) -> Inputs:
     digest = hashlib.sha256(b"".join(each.links.tobytes() for each in (*history, *overlap))).hexdigest()
     return replace(
         inputs,
-        earlier=EarlierRun(history, overlap, _usual_links(run, numbers), join),
-        warnings=(*inputs.warnings, *_notes(join, elapsed - len(run.slices) * run.slice_seconds)),
+        earlier=EarlierRun(history, overlap, _usual_links(run, numbers), join, readiness),
+        warnings=(
+            *inputs.warnings,
+            *_notes(join, elapsed - len(run.slices) * run.slice_seconds),
+            *_lacking_limits(run, inputs, options, search),
+        ),
         digests=inputs.digests | {"after": digest},
     )

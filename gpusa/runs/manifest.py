@@ -16,6 +16,7 @@ from gpusa.scenario.network import catalogue_numbers
 from gpusa.scenario.scenario import Scenario
 from gpusa.scenario.survey import survey
 from gpusa.settings import FILE_OPTIONS, Settings
+from gpusa.terminals.hardware import TURN
 from gpusa.version import versions
 
 _IN_MEMORY = "<in memory>"
@@ -90,6 +91,9 @@ def new_manifest(scenario: Scenario, settings: Settings, searching: bool) -> Man
         "rules": [*scenario.rule_titles, *["--plan-setup"] * scenario.options.plan_setup],
         "names": list(scenario.network.names),
     }
+    if scenario.hardware.turns:
+        manifest["turns"] = True
+        manifest["rules"].append(scenario.hardware.title(TURN))
     if any(numbers := catalogue_numbers(scenario.network)):
         manifest["catalogue_numbers"] = numbers
     if join := scenario.inputs.earlier.record:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from gpusa.errors import listed
-from gpusa.runs.files import owning
+from gpusa.runs.files import owning, taking_turns
 from gpusa.runs.outputs import LIST, Outputs, keep_aside
 
 _BEING_MADE, _COMPLETE, _MOVING_IN = ".next", ".complete", ".moving"
@@ -75,12 +75,13 @@ def _finish(folder: Path) -> list[str]:
 
 def replace_with_successor(folder: Path) -> list[str]:
     """For a caller that owns the folder. Returns any warnings."""
-    successor_of(folder).rename(folder / _COMPLETE)
-    return _finish(folder)
+    with taking_turns(folder):
+        successor_of(folder).rename(folder / _COMPLETE)
+        return _finish(folder)
 
 
 def finish_replacing(folder: Path) -> None:
     """Call this before reading or writing a result."""
     if (folder / _COMPLETE).is_dir() or (folder / _MOVING_IN).is_dir():
-        with owning(folder):
+        with owning(folder), taking_turns(folder):
             _finish(folder)

@@ -1,7 +1,9 @@
 """A run's record with its slices, and the tables that are made from them."""
 
 import io
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -12,11 +14,11 @@ from gpusa.errors import InputError
 from gpusa.metrics.slice_record import Figures, ReadOnlySlices, SlicePlan, columns_of, each_slice
 from gpusa.orbits.earth import link_delays_ms
 from gpusa.records import Manifest, Summary
-from gpusa.runs.files import damaged, dump_csv, dump_json, dump_numbers
+from gpusa.runs.files import damaged, dump_csv, dump_json, dump_numbers, taking_turns
 from gpusa.runs.manifest import stored_settings
 from gpusa.runs.outputs import Outputs
-from gpusa.runs.replacing import replace_with_successor
-from gpusa.runs.store import MANIFEST, RunFolder, read_slice
+from gpusa.runs.replacing import finish_replacing, replace_with_successor
+from gpusa.runs.store import MANIFEST, RunFolder, read_slice, slice_file
 from gpusa.runs.summary import summarise_run
 from gpusa.settings import ProblemOptions
 
@@ -25,11 +27,17 @@ if TYPE_CHECKING:
 
 REACHED = "links_so_far.csv"  # of a run that was stopped
 _MOST_HELD_BYTES = 2**29
+Mark = tuple[int, int, int] | None  # tells a file from one that has taken its place; None where there is none
 
 
-def _mark(path: Path) -> tuple[int, int, int] | None:
+def _mark(path: Path) -> Mark:
     status = path.stat() if path.is_file() else None
     return status and (status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+def _mark_of_run(folder: Path) -> Mark:
+    """Each run writes its first slice once, and it is the last slice to be removed."""
+    return _mark(slice_file(folder, 0))
 
 
 class _OnDisk:
@@ -62,6 +70,7 @@ class Run:
     slices: ReadOnlySlices
     folder: Path | None = None  # absolute
     notes: tuple[str, ...] = ()  # warnings about the folder as it is now
+    mark: Mark = None  # of the folder's run, when this was read from it
 
     @cached_property
     def rows(self) -> list[Figures]:
@@ -94,6 +103,24 @@ class Run:
         return graph
 
 
+@contextmanager
+def outputs_of(run: Run, target: Path, overwrite: bool = False) -> Iterator[Outputs]:
+    """For writing what was made from a finished run. Nothing goes into a folder that holds another run by now."""
+    if folder := run.folder:
+        finish_replacing(folder)
+    with taking_turns(folder) if folder else nullcontext():
+        if folder and _mark_of_run(folder) not in (run.mark, None):
+            if target.resolve().is_relative_to(folder.resolve()):
+                raise _replaced(folder)
+            folder = None  # the new run's list of files is not this one's to change
+        with Outputs(folder, overwrite) as outputs:
+            yield outputs
+
+
+def _replaced(folder: Path) -> InputError:
+    return InputError(f"Another run has replaced the one that was read from {folder}. Do this again for the new one.")
+
+
 def _dump_links(run: Run, file: IO[str]) -> None:
     dump_csv(file, ("slice", "a", "b", "km", *("terminal_a", "terminal_b") * (run.slices[0].terminals is not None)), ())
     for index, plan in enumerate(each_slice(run.slices)):
@@ -124,10 +151,10 @@ def finished_run(folder: RunFolder, out: Path, manifest: Manifest) -> Run:
     run = Run(manifest, snapshot(folder))
     notes = _write_tables(run, folder.path)
     if folder.path == out:
-        return Run(manifest, run.slices, out.absolute(), tuple(notes))
+        return Run(manifest, run.slices, out.absolute(), tuple(notes), _mark_of_run(out))
     notes += replace_with_successor(out)
     slices = run.slices if isinstance(run.slices, list) else snapshot(RunFolder(out, len(folder)))
-    return Run(manifest, slices, out.absolute(), tuple(notes))
+    return Run(manifest, slices, out.absolute(), tuple(notes), _mark_of_run(out))
 
 
 def _links_were_edited(run: Run, path: Path) -> bool:
@@ -149,14 +176,16 @@ def refuse_mismatch(folder: RunFolder, manifest: Manifest, slices: ReadOnlySlice
 
 def open_finished(path: Path) -> Run:
     folder = RunFolder(path)
-    manifest = folder.manifest()
+    mark, manifest = _mark_of_run(path), folder.manifest()
     folder.find_slices(verify=False)
     if len(folder) < manifest["survey"]["slices"]:
         raise InputError(
             f"{path} has {len(folder)} of {manifest['survey']['slices']} slices. "
             f"Finish it with: gpusa run --resume --out {path}"
         )
-    run = Run(manifest, snapshot(folder), path.absolute())
+    run = Run(manifest, snapshot(folder), path.absolute(), mark=mark)
+    if _mark_of_run(path) != mark:  # then some slices may be the one run's, and some the other's
+        raise _replaced(path)
     refuse_mismatch(folder, manifest, run.slices)
     if not _links_were_edited(run, path / "links.csv"):
         return run
@@ -164,4 +193,4 @@ def open_finished(path: Path) -> Run:
         f"{path / 'links.csv'} was edited, and that is ignored: the plan is read from slices/. To score, report or "
         "export the edited links, store them with gpusa evaluate --out."
     )
-    return Run(manifest, run.slices, run.folder, (note,))
+    return replace(run, notes=(note,))

@@ -2,8 +2,7 @@
 
 import io
 import json
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -25,6 +24,10 @@ MANIFEST = "run.json"
 _TABLES = ("summary.json", "links.csv", "slices.csv", "satellites.csv")
 _MOST_REMEMBERED_BYTES = 2**24
 _ARRAYS = [name for name in SlicePlan._fields if name != "figures"]
+
+
+def slice_file(folder: Path, index: int) -> Path:
+    return folder / "slices" / f"{index:05d}.npz"
 
 
 def read_slice(path: Path) -> SlicePlan:
@@ -54,7 +57,7 @@ class RunFolder:
         finish_replacing(self.path)
 
     def file(self, index: int) -> Path:
-        return self.path / "slices" / f"{index:05d}.npz"
+        return slice_file(self.path, index)
 
     def __len__(self) -> int:
         return self.count
@@ -81,14 +84,11 @@ class RunFolder:
                 self._written[index] = plan
         self.count += len(plans)
 
-    def _slice_files(self) -> Iterator[Path]:
-        return (path for path in self.path.glob("slices/*.npz") if re.fullmatch(r"\d{5}", path.stem))
-
-    def clear(self) -> None:
-        """Remove the slices, the last first, so that a kill leaves a run that can resume."""
-        for path in sorted(self._slice_files(), reverse=True):
-            path.unlink()
-        self.count, self._written = 0, {}
+    def pop(self) -> None:
+        """Remove the last slice."""
+        self.count -= 1
+        self._written.pop(self.count, None)
+        self.file(self.count).unlink()
 
     @property
     def started(self) -> bool:
@@ -101,6 +101,8 @@ class RunFolder:
         try:
             stored_settings(manifest)
             datetime.fromisoformat(manifest["survey"]["start"])
+            if join := manifest.get("after"):
+                datetime.fromisoformat(join["origin"])
             if len(manifest["names"]) != manifest["survey"]["satellites"]:
                 raise InputError("it has not a name for each satellite")
         except ValueError as error:

@@ -13,15 +13,17 @@ from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
 from gpusa.errors import GpusaError, InputError
 from gpusa.limits import usable_cores
-from gpusa.metrics.slice_record import stressed_slices
+from gpusa.metrics.pair_delays import CountedPairs
+from gpusa.metrics.slice_record import SlicePlan, stressed_slices
 from gpusa.metrics.stress import LinksWithDelays, busiest_first, plane_after_plane, survival
 from gpusa.options import checked, one_of, real, whole
 from gpusa.orbits.earth import link_delays_ms
+from gpusa.orbits.ground import Service
 from gpusa.orbits.planes import planes_of
 from gpusa.records import Stress, StressRow
+from gpusa.runs.baseline_runs import place_of
 from gpusa.runs.files import dump_json, read_record
-from gpusa.runs.outputs import Outputs
-from gpusa.runs.run import Run
+from gpusa.runs.run import Run, outputs_of
 
 FILE, FORMAT = "stress.json", 1
 WAYS = ("random", "busiest", "plane")
@@ -44,6 +46,30 @@ def _count(loss: Any, in_service: int) -> int:
     return int(count)
 
 
+def _stored_pairs(plan: SlicePlan) -> CountedPairs | None:
+    if plan.demand is None:
+        return None
+    ends, ground = plan.demand[:, :2].astype(np.int64), None
+    if (legs := plan.demand_legs) is not None:
+        sites = legs[:, 0].astype(np.int64)
+        ground = Service.of(int(sites.max()) + 1, sites, legs[:, 1], legs[:, 2])
+    return CountedPairs(ends, plan.demand[:, 2], ground)
+
+
+def _sampled_slices(run: Run, warnings: list[str]) -> list[int]:
+    """With traffic, only those that hold their demand."""
+    chosen = stressed_slices(len(run.slices))
+    with_demand = [index for index in chosen if run.slices[index].demand is not None]
+    if run.manifest["options"]["traffic"] and not with_demand:
+        why = (
+            "An earlier gpusa made this run, and did not keep its traffic (gpusa evaluate --out would)"
+            if any(run.rows[index].get("counts", 1) for index in chosen)
+            else "No two sites are served in the slices that are tried"
+        )
+        warnings.append(f"{why}. So these figures are over all pairs of satellites, unlike the run's own.")
+    return with_demand or chosen
+
+
 @dataclass(frozen=True)
 class _Sample:
     """One slice."""
@@ -51,6 +77,7 @@ class _Sample:
     topologies: dict[str, LinksWithDelays]
     in_service: Array  # (n,)
     planes: list[Array] | None
+    pairs: CountedPairs | None  # None where all pairs of satellites count alike
 
     @staticmethod
     def of(run: Run, index: int) -> "_Sample":
@@ -61,16 +88,17 @@ class _Sample:
             return LinksWithDelays(links.astype(np.int32), delays)
 
         topologies = {"plan": topology(plan.links, plan.km)}
-        if (rows := plan.baseline_links) is not None:
-            for place, name in enumerate(run.manifest["baselines"]):
-                topologies[name] = topology(rows[rows[:, 0] == place, 1:3], rows[rows[:, 0] == place, 3])
+        for name in run.summary["baselines"]:
+            if stored := plan.baseline(place_of(run, name)):
+                topologies[name] = topology(stored.links, stored.km)
         in_service = np.bincount(plan.links.ravel(), minlength=len(run.names)) > 0
-        return _Sample(topologies, in_service, None if plan.states is None else planes_of(plan.states))
+        planes = None if plan.states is None else planes_of(plan.states)
+        return _Sample(topologies, in_service, planes, _stored_pairs(plan))
 
     def order_of_loss(self, name: str, how: str, generator: np.random.Generator) -> Array:
         n = len(self.in_service)
         if how == "busiest":
-            order = busiest_first(n, self.topologies[name])
+            order = busiest_first(n, self.topologies[name], self.pairs)
         else:
             order = plane_after_plane(self.planes or [], generator) if how == "plane" else generator.permutation(n)
         return np.asarray(order[self.in_service[order]])
@@ -78,7 +106,7 @@ class _Sample:
     def after_losing(self, name: str, lost: Array) -> tuple[float, float]:
         alive = self.in_service.copy()
         alive[lost[: alive.sum() - 2]] = False
-        return survival(self.topologies[name], alive)
+        return survival(self.topologies[name], alive, self.pairs)
 
 
 def _row(name: str, how: str, lost: int, outcomes: Array, has_lengths: bool) -> StressRow:
@@ -112,10 +140,11 @@ def stress_run(run: Run, lose: Any = None, how: Any = None, draws: Any = None, s
         checked("draws", whole(1, 10_000), USUAL_DRAWS if draws is None else draws),
         checked("seed", whole(0), seed or 0),
     )
-    chosen, warnings = stressed_slices(len(run.slices))[:draws], list[str]()
+    warnings: list[str] = []
+    chosen = _sampled_slices(run, warnings)[:draws]
     samples = [_Sample.of(run, index) for index in chosen]
     names = [name for name in samples[0].topologies if all(name in each.topologies for each in samples)]
-    if len(names) <= len(run.manifest["baselines"]):
+    if len(names) <= len(run.summary["baselines"]):
         warnings.append(
             "This run does not hold its baselines' links. To stress them too, store it with gpusa evaluate."
         )
@@ -134,13 +163,21 @@ def stress_run(run: Run, lose: Any = None, how: Any = None, draws: Any = None, s
             cases = [(name, way, draw) for draw in range(len(samples) if way == "busiest" else draws)]
             curves = np.array(workers.map(curve, cases))
             rows += [_row(name, way, count, curves[:, place], has_lengths) for place, count in enumerate(counts)]
-    return {"satellites": in_service, "slices": chosen, "seed": seed, "rows": rows, "warnings": warnings}
+    return {
+        "satellites": in_service,
+        "slices": chosen,
+        "seed": seed,
+        "by_demand": samples[0].pairs is not None,
+        "rows": rows,
+        "warnings": warnings,
+    }
 
 
-def store_stress(folder: Path, stress: Stress) -> list[str]:
+def store_stress(run: Run, stress: Stress) -> list[str]:
     """For the report. Returns any warnings."""
+    assert run.folder
     try:
-        with Outputs(folder) as outputs, outputs.open(folder / FILE) as file:
+        with outputs_of(run, run.folder / FILE) as outputs, outputs.open(run.folder / FILE) as file:
             dump_json(file, {"format": FORMAT, **stress})
     except (OSError, GpusaError) as error:
         return [f"The curves could not be stored for the report: {error}"]

@@ -5,9 +5,18 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 from gpusa.errors import listed
-from gpusa.metrics.slice_record import BASELINE_KEPT, LASTING_ONLY, Figures, ReadOnlySlices, each_slice
+from gpusa.metrics.slice_record import (
+    BASELINE_KEPT,
+    LASTING_ONLY,
+    Figures,
+    ReadOnlySlices,
+    each_slice,
+    figures_of_baseline,
+    new_links_of_baselines,
+)
 from gpusa.metrics.steadiness import steadiness_of
-from gpusa.records import BusyLink, Manifest, Means, Summary, TrafficMeans
+from gpusa.records import BusyLink, FlownMeans, Manifest, Means, Summary, TrafficMeans
+from gpusa.runs.failures import worst_failures
 from gpusa.wording import counted
 
 _MEANS = {
@@ -15,12 +24,12 @@ _MEANS = {
     "mean_delay_ms": "mean_delay_ms",
     "mean_hops": "mean_hops",
     "route_hops": "route_hops",
-    "mean_links": "links",
     "bound_ratio": "bound_ratio",
     "reached_share": "reached_delta",
 }
 _MEANS_WHERE_KNOWN = (
     *TrafficMeans.__annotations__,
+    *FlownMeans.__annotations__,
     *("setup_connected", "setup_delay_ms"),
     *("link_failure_connected", "link_failure_delay_ms", "satellite_failure_connected", "satellite_failure_delay_ms"),
 )
@@ -36,47 +45,55 @@ def _counted(rows: Sequence[Figures]) -> list[Figures]:
     return [row for row in rows if row.get("counts", 1)]
 
 
+def _route_means(rows: Sequence[Figures]) -> dict[str, Any]:
+    """What the plan and its baselines have in common, so that a row of the table means the same in every column."""
+    counted_rows = _counted(rows)
+    means = {key: _mean([row.get(name) for row in counted_rows]) for key, name in _MEANS.items() if name in rows[0]}
+    for key, name in _MEANS.items():
+        if f"{name}_se" in rows[0]:  # each slice has its own sample, so their errors add as squares
+            errors: list[Any] = [row.get(f"{name}_se") for row in counted_rows]
+            means[f"{key}_se"] = None if None in errors else math.hypot(*errors) / len(errors)
+    worsts: list[Any] = [row.get("worst_delay_ms") for row in counted_rows]
+    if all("worst_delay_ms" in row for row in rows):  # earlier releases gave a baseline neither of these
+        means["worst_delay_ms"] = None if None in worsts else max(worsts, default=None)
+        means["mean_links"] = _mean([row["links"] for row in rows])
+    for name in _MEANS_WHERE_KNOWN:
+        if name in rows[0]:
+            means[name] = _mean([value for row in rows if (value := row.get(name)) is not None])
+    return means
+
+
 def summarise(rows: Sequence[Figures], joined: bool = False) -> Means:
     """The first slice's changes count only where it is `joined` to an earlier run."""
 
-    def column(name: str, of: Sequence[Figures] = rows) -> list[Any]:
-        return [row.get(name) for row in of]
+    def column(name: str) -> list[Any]:
+        return [row.get(name) for row in rows]
 
-    summary: dict[str, Any] = {
-        key: _mean(column(name, _counted(rows))) for key, name in _MEANS.items() if name in rows[0]
-    }
-    summary["mean_links"] = _mean(column("links"))
+    summary = _route_means(rows)
     if summary["mean_ratio"] and summary.get("bound_ratio"):
         summary["gap_percent"] = max(0.0, 100 * (summary["mean_ratio"] / summary["bound_ratio"] - 1))
     summary |= {
-        "worst_delay_ms": None if None in column("worst_delay_ms") else max(column("worst_delay_ms")),
         "mean_links_changed": _mean(column("links_changed")[not joined :]) or 0.0,
         "mean_links_lost": _mean(column("links_lost")[not joined :]) or 0.0,
         "edge_connectivity": min(column("edge_connectivity")),
         "steps": sum(column("steps")),
+        "rounds": sum(each or 0 for each in column("rounds")),  # slices from before version 0.4 have none
         "search_seconds": math.fsum(column("seconds")),
     }
     if "links_differing" in rows[0]:
         summary["mean_links_differing"] = _mean([each for each in column("links_differing") if each is not None])
-    known = {name: [value for value in column(name) if value is not None] for name in _MEANS_WHERE_KNOWN}
-    return cast(Means, summary | {name: _mean(values) for name, values in known.items() if name in rows[0]})
+    return cast(Means, summary)
 
 
 def _baseline(name: str, offsets: list[list[int]], rows: Sequence[Figures], max_links: int) -> dict[str, Any]:
-    def mean(figure: str, of: Sequence[Figures]) -> float | None:
-        return _mean([row.get(f"{name}_{figure}") for row in of])
-
+    own = [figures_of_baseline(row, name) | {"counts": row.get("counts", 1)} for row in rows]
+    links = own[0]["links"] or 0
     return {
         "offsets": offsets,
-        **{f"mean_{figure}": mean(figure, _counted(rows)) for figure in ("ratio", "delay_ms", "hops")},
-        "links": rows[0][f"{name}_links"],
-        "links_over_budget": max(0, (rows[0][f"{name}_links"] or 0) - max_links),
-        "mean_hidden_links": mean("hidden_links", rows),
-        **{
-            figure: mean(figure, _counted(rows))
-            for figure in TrafficMeans.__annotations__
-            if f"{name}_{figure}" in rows[0]
-        },
+        **_route_means(own),
+        "links": links,
+        "links_over_budget": max(0, links - max_links),
+        "mean_hidden_links": _mean([row.get("hidden_links") for row in own]),
     }
 
 
@@ -153,9 +170,15 @@ def summarise_run(manifest: Manifest, slices: ReadOnlySlices, rows: Sequence[Fig
         **({"sites": manifest["sites"]} if "sites" in manifest else {}),
         **({"busiest_links": _busiest_links(slices)} if "throughput_gbps" in rows[0] else {}),
         **({"resident": bool(rows[-1]["resident"])} if "resident" in rows[-1] else {}),
+        **({"label": manifest["label"]} if "label" in manifest else {}),
         **(manifest.get("verdict") or {}),
     }
+    if "link_failure_connected" in rows[0]:
+        summary |= {f"worst_{kind}_failure": own[0] for kind, own in worst_failures(manifest["names"], slices).items()}
     places = {str(name): place for place, name in enumerate(manifest["baselines"], 1)}
+    if baselines and (changes := new_links_of_baselines(slices, len(places))) is not None:
+        for name, own in baselines.items():
+            own["mean_links_changed"] = _mean(changes[1:, places[name] - 1].tolist()) or 0.0
     routes = [each.routes for each in each_slice(slices) if each.routes is not None]
     for own, place in [(summary, 0), *((baselines[name], places[name]) for name in baselines)]:
         samples = [each[place] for each in routes if place < len(each)]

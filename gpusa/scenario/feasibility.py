@@ -7,8 +7,8 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import InfeasibleError, InputError, listed
 from gpusa.graphs.topology import NONE, among
-from gpusa.orbits.constellation import Slice
-from gpusa.scenario.network import cut_off
+from gpusa.limits import affords_all_pairs
+from gpusa.orbits.slices import Slice, cut_off
 from gpusa.scenario.scenario import Scenario
 from gpusa.terminals.assignment import assign, terminal_masks_of
 from gpusa.terminals.hardware import ANY_TERMINAL
@@ -109,9 +109,9 @@ def visibility_fault(scenario: Scenario, pairs: Array) -> str | None:
 
 def _blame(scenario: Scenario, slices: Sequence[int]) -> str | None:
     """Where the geometry alone would do in all these slices: the rule that spoils it, and how."""
-    pairs = scenario.in_sight(slices[0]).pairs
+    pairs = scenario.in_sight(slices[0]).whole().pairs
     masks = {title: np.full(pairs.shape, ANY_TERMINAL, np.uint8) for title in ("", *scenario.rule_titles)}
-    for view in map(scenario.in_sight, slices):
+    for view in (scenario.in_sight(index).whole() for index in slices):
         masks[""] &= terminal_masks_of(view, pairs)
         for title, terminal_mask in scenario.masks_by_rule(view).items():
             masks[title] &= terminal_masks_of(view._replace(terminal_mask=terminal_mask), pairs)
@@ -126,7 +126,7 @@ def _blame(scenario: Scenario, slices: Sequence[int]) -> str | None:
 def check_visibility(scenario: Scenario, pairs: Array, when: str, slices: Sequence[int]) -> None:
     if not (fault := visibility_fault(scenario, pairs)):
         return
-    if scenario.rule_titles and (rule := _blame(scenario, slices)):
+    if scenario.rule_titles and affords_all_pairs(scenario.n) and (rule := _blame(scenario, slices)):
         when, fault = (
             f"{when}, under {rule}",
             f"{fault.partition(_PROVED)[0]}{_PROVED} Relax that, or give these satellites as --out-of-service.",

@@ -14,7 +14,7 @@ from gpusa.formats import memory
 from gpusa.formats.inputs import link_lists
 from gpusa.formats.inputs.hardware_file import read_hardware
 from gpusa.formats.inputs.outage_file import read_outages
-from gpusa.formats.inputs.plan_folders import read_plan_folder
+from gpusa.formats.inputs.plan_folders import read_plan_file, read_plan_folder
 from gpusa.formats.inputs.rate_file import read_rates
 from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.inputs.site_files import read_coverage, read_site_pairs
@@ -29,6 +29,7 @@ from gpusa.scenario.network import SlicedNetwork
 from gpusa.scenario.outages import Outages
 from gpusa.settings import ProblemOptions, SearchOptions
 from gpusa.terminals.hardware import Hardware
+from gpusa.terminals.readiness import Readiness
 from gpusa.wording import counted
 
 NO_LINKS = np.zeros((0, 2), np.int32)
@@ -43,6 +44,7 @@ class EarlierRun:
     overlap: Sequence[SliceLinks] = ()  # its links for this run's first slices
     usual: Array | None = None  # the links that it had up for most of the time
     record: Join | None = None
+    readiness: Readiness | None = None  # at the join, where links take time to be ready
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,7 @@ def read_plan(given: str | InMemory, name: str, roster: Roster, encoding: str | 
     """Links for each slice, or one set for all."""
     if isinstance(given, InMemory):
         return memory.topologies(given.value, name, roster)
-    if os.path.isdir(given):
-        return read_plan_folder(given, roster, encoding)
-    document = read_document(given, encoding)
-    topologies = link_lists.read_topologies(document, roster)
-    roster.warnings.extend(document.all_notes())
-    return topologies
+    return (read_plan_folder if os.path.isdir(given) else read_plan_file)(given, roster, encoding)
 
 
 def _digest(*arrays: Array) -> str:

@@ -19,7 +19,7 @@ from gpusa.formats.content import Pass, Sliced
 from gpusa.formats.slices.passes import between_satellites, links_in_passes
 from gpusa.formats.sources import Source, read_sources
 from gpusa.limits import MAX_SATELLITES
-from gpusa.options import InMemory
+from gpusa.options import InMemory, flag_name
 from gpusa.orbits.constellation import Fleet, Group
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, PAPER_START, iso, seconds_of
 from gpusa.orbits.elements import Catalogue, ElementSet
@@ -27,8 +27,9 @@ from gpusa.orbits.ephemeris import SLACK_SECONDS, Ephemeris
 from gpusa.orbits.identity import Trust, element_objects, ephemeris_objects
 from gpusa.orbits.kepler import KeplerOrbit, KeplerOrbits
 from gpusa.orbits.osculating import orbits_of, states_of
-from gpusa.orbits.walker import Shell, named_shell
-from gpusa.scenario.network import SlicedNetwork, cut_off, restricted, slice_of
+from gpusa.orbits.slices import cut_off
+from gpusa.orbits.walker import Shell, named_shells
+from gpusa.scenario.network import SlicedNetwork, restricted, slice_of
 from gpusa.scenario.slicing import Timeline, from_passes, from_slices, slice_count
 from gpusa.settings import DEFAULT_SLICES, SourceOptions
 from gpusa.wording import counted
@@ -115,6 +116,28 @@ def _members(
     return [kept[id(each)] for each in members if id(each) in kept and _is_selected(kept[id(each)], options)]
 
 
+def _note_unselected(given: dict[str, list[Source]], options: SourceOptions, warnings: list[str]) -> None:
+    """`given` has the sources of each name that the user gave."""
+    flags = [flag_name(name) for name in ("altitude_km", "inclination_deg", "name") if getattr(options, name)]
+    for label, sources in given.items() if flags else ():
+        members = [each for source in sources if isinstance(source.content, list) for each in source.content]
+        orbits = [each for each in members if not isinstance(each, Pass)]
+        if orbits and not any(_is_selected(each, options) for each in orbits):
+            warnings.append(
+                f"No satellite of {label} is selected by {' and '.join(flags)}, so that source is left out."
+            )
+
+
+def _note_far_epochs(members: list[Member], start: float, warnings: list[str]) -> None:
+    """Two-body orbits never go stale, but an epoch that is years away was probably misread or mistyped."""
+    epochs = {each.name: each.epoch for each in members if isinstance(each, KeplerOrbit) and each.epoch is not None}
+    if far := [f"{name} ({iso(epoch)[:10]})" for name, epoch in epochs.items() if abs(epoch - start) > 366 * DAY]:
+        warnings.append(
+            f"The run starts on {iso(start)[:10]}, over a year from the epoch of {listed(far, 3)}. Check how the "
+            "epochs are written, and --date-order and --start."
+        )
+
+
 def _without_decayed(members: list[Member], end: float, warnings: list[str]) -> list[Member]:
     if down := [each.name for each in members if isinstance(each, ElementSet) and each.decay <= end]:
         warnings.append(
@@ -188,6 +211,7 @@ def _from_orbits(
     """With passes too, a link must be in one of them."""
     members = _members(sources, options, given, trust, warnings)
     start = _default_start(members) if given is None else given
+    _note_far_epochs(members, start, warnings)
     slices = _covered_slices(members, options, start)
     end = start + slices * options.slice_seconds
     members = _without_failed(_without_decayed(members, end, warnings), options, (start, end), warnings)
@@ -205,7 +229,7 @@ def _from_orbits(
 def _without_isolated(network: SlicedNetwork) -> SlicedNetwork:
     kept, settled, index = np.ones(network.satellites, bool), 0, 0
     while settled < network.slices:  # dropping a satellite can cut off another in an earlier slice
-        lost = cut_off(int(kept.sum()), restricted(slice_of(network, index), kept).pairs)
+        lost = cut_off(int(kept.sum()), restricted(slice_of(network, index), kept).with_enough(1).pairs)
         kept[np.flatnonzero(kept)[lost]] = False
         settled, index = 1 if lost.any() else settled + 1, (index + 1) % network.slices
     if kept.all():
@@ -246,10 +270,12 @@ def load_network(
     if not names:
         raise InputError("Give a source: a preset such as iridium, a Walker shell, or a file.")
     warnings: list[str] = []
-    sources = [source for name in names for source in read_sources(name, options, warnings)]
+    read = [(name, list(read_sources(name, options, warnings))) for name in names]
+    sources = [source for _, own in read for source in own]
     warnings[:] = _each_note_once(warnings)
     if len(warnings) > _MOST_NOTES:  # as from a folder of like files
         warnings[_MOST_NOTES:] = [f"There are {len(warnings) - _MOST_NOTES:,} more notes on the files."]
+    _note_unselected({name if isinstance(name, str) else own[0].label: own for name, own in read}, options, warnings)
     given = seconds_of(datetime.fromisoformat(options.start)) if options.start else None
     items = [item for source in sources if isinstance(source.content, list) for item in source.content]
     passes = [item for item in items if isinstance(item, Pass)]
@@ -277,7 +303,7 @@ def load_network(
         slices=slices,
         warnings=tuple(warnings),
         given=tuple(
-            each if isinstance(each, InMemory) or named_shell(each) else os.path.abspath(each) for each in names
+            each if isinstance(each, InMemory) or named_shells(each) else os.path.abspath(each) for each in names
         ),
         kinds=tuple(dict.fromkeys(source.kind for source in sources)),
         digest=hashlib.sha256(" ".join(source.digest for source in sources).encode()).hexdigest(),

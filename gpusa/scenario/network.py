@@ -1,20 +1,26 @@
 """A network: named satellites, and what each slice lets them see."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.formats.content import Feed
-from gpusa.graphs.topology import connected_parts
+from gpusa.limits import lists_all_pairs
 from gpusa.options import InMemory
-from gpusa.orbits.constellation import Fleet, Slice
+from gpusa.orbits.constellation import Fleet, Snapshots
 from gpusa.orbits.elements import Catalogue
+from gpusa.orbits.partners import nearest_pairs, random_pairs
+from gpusa.orbits.slices import Slice, Unlisted
+from gpusa.orbits.visibility import Sight, lengths_km
 from gpusa.orbits.walker import Shell
 from gpusa.settings import SourceOptions
 
 _KEPT_BYTES = 2**28  # of slices; a run looks at each several times, and a sweep's cells all look at the same
+_NEAREST, _TRIED = 6, 40  # for each satellite of a large network; of random others, about a tenth are visible
 
 
 def restricted(view: Slice, kept: Array) -> Slice:
@@ -23,13 +29,15 @@ def restricted(view: Slice, kept: Array) -> Slice:
         return view
     inside = kept[view.pairs[:, 0]] & kept[view.pairs[:, 1]]
     pairs = (np.cumsum(kept, dtype=np.int32) - 1)[view.pairs.compress(inside, axis=0)]
-    return view._replace(pairs=pairs, km=view.km[inside], points=None if view.points is None else view.points[kept])
+    points, unlisted = None if view.points is None else view.points[kept], view.unlisted
+    if unlisted is not None:
+        look_up = partial(_look_up_among, unlisted.look_up, kept.copy())
+        unlisted = unlisted._replace(look_up=look_up, points=unlisted.points[kept])
+    return view._replace(pairs=pairs, km=view.km[inside], points=points, unlisted=unlisted)
 
 
-def cut_off(n: int, pairs: Array) -> Array:
-    """Which satellites lie outside the largest connected part."""
-    part = connected_parts(n, pairs)
-    return np.asarray(part != np.bincount(part).argmax())
+def _look_up_among(look_up: Callable[[Array], Slice], kept: Array, pairs: Array) -> Slice:
+    return restricted(look_up(np.flatnonzero(kept).astype(np.int32)[pairs]), kept)
 
 
 @dataclass(frozen=True)
@@ -58,9 +66,34 @@ class SlicedNetwork:
         return [each if isinstance(each, str) else f"<{type(each.value).__name__}>" for each in self.given]
 
 
+def lists_all(network: SlicedNetwork) -> bool:
+    """Whether its slices list every visible pair, as they must where the source gives those."""
+    feed = network.feed
+    by_geometry = isinstance(feed, Snapshots) or (isinstance(feed, Fleet) and not feed.allowed)
+    return not by_geometry or lists_all_pairs(network.satellites)
+
+
+def _look_up(sight: Sight, empty: Slice, pairs: Array) -> Slice:
+    visible = sight.visible_among(np.ascontiguousarray(pairs, np.int32))
+    return empty._replace(pairs=visible, km=lengths_km(sight.points, visible))
+
+
+def _with_few_listed(network: SlicedNetwork, index: int) -> Slice:
+    """Each satellite's nearest others; and a few far ones, which keep a close group from being cut off."""
+    feed = network.feed
+    assert isinstance(feed, Fleet | Snapshots)
+    sight = feed.sight(index)
+    empty = Slice(np.zeros((0, 2), np.int32), np.zeros(0), sight.points, feed.start + sight.middle, index)
+    unlisted = Unlisted(partial(_look_up, sight, empty), sight.points, sight.graze_km, sight.range_km, sight.kept_bytes)
+    view = restricted(empty._replace(unlisted=unlisted), network.kept)
+    return view.including(nearest_pairs(sight.points[network.kept], _NEAREST), random_pairs(network.satellites, _TRIED))
+
+
 def slice_of(network: SlicedNetwork, index: int) -> Slice:
     if (known := network.cache.get(index)) is not None:
         return known
+    if not lists_all(network):
+        return kept_in(network.cache, _with_few_listed(network, index))
     view = restricted(network.feed.slice(index), network.kept)._replace(number=index)
     longest = network.options.max_range_km
     if longest and view.points is None:
@@ -71,6 +104,7 @@ def slice_of(network: SlicedNetwork, index: int) -> Slice:
 def kept_in(cache: dict[int, Slice], view: Slice) -> Slice:
     """The oldest slices make way, so the cache moves through time with the work."""
     size = 18 * len(view.pairs) + (0 if view.points is None else view.points.nbytes) + 1000
+    size += view.unlisted.kept_bytes if view.unlisted else 0
     for number in list(cache)[: max(0, len(cache) + 1 - max(1, _KEPT_BYTES // size))]:
         cache.pop(number, None)
     cache[view.number] = view

@@ -1,11 +1,15 @@
 """Satellites and links that are down for a while."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from gpusa.arrays import Array
 from gpusa.formats.inputs.outage_file import Outage
+from gpusa.graphs.topology import among
 
 _SLACK = 1e-4  # of a slice, so that an outage that ends as a slice begins does not touch it
 
@@ -14,8 +18,12 @@ class Down(NamedTuple):
     satellites: tuple[int, ...] = ()
     links: tuple[tuple[int, ...], ...] = ()
 
+    def takes(self, links: Array) -> Array:
+        """Which of these links are down."""
+        return np.isin(links, self.satellites).any(axis=1) | among(links, np.array(self.links).reshape(-1, 2))
 
-NOTHING_DOWN = Down()
+    def joined_with(self, other: "Down") -> "Down":
+        return Down(tuple(sorted({*self.satellites, *other.satellites})), tuple(sorted({*self.links, *other.links})))
 
 
 @dataclass(frozen=True)
@@ -26,23 +34,19 @@ class Outages:
     def in_slices(outages: Sequence[Outage], slice_seconds: float) -> "Outages":
         return Outages(tuple((ends, start / slice_seconds, stop / slice_seconds) for ends, start, stop in outages))
 
+    @cached_property
+    def _spans(self) -> Array:
+        """(2, rows): the first slice that each touches, and the one after its last. Either may be infinite."""
+        starts, stops = np.array([row[1:] for row in self.rows]).reshape(-1, 2).T
+        return np.array([np.floor(starts + _SLACK), np.ceil(stops - _SLACK)])
+
     def down_in(self, index: int) -> Down:
         """All whose outage overlaps the slice."""
-        own = sorted({ends for ends, start, stop in self.rows if start + _SLACK < index + 1 and stop - _SLACK > index})
+        first, end = self._spans
+        own = sorted({self.rows[row][0] for row in np.flatnonzero((first <= index) & (index < end)).tolist()})
         return Down(tuple(ends[0] for ends in own if len(ends) == 1), tuple(ends for ends in own if len(ends) == 2))
-
-    def next_change(self, index: int) -> float:
-        """The first later slice in which something goes down or comes back."""
-        edges = (
-            edge
-            for _, start, stop in self.rows
-            for edge in (
-                math.floor(max(start, -1) + _SLACK),
-                math.inf if math.isinf(stop) else math.ceil(stop - _SLACK),
-            )
-        )
-        return min((edge for edge in edges if edge > index), default=math.inf)
 
     def outside(self, slices: int) -> int:
         """How many touch no slice of the run."""
-        return sum(start + _SLACK >= slices or stop - _SLACK <= 0 for _, start, stop in self.rows)
+        first, end = self._spans
+        return int(np.count_nonzero((first >= slices) | (end <= 0)))

@@ -1,10 +1,13 @@
 """+Grid for a real constellation, whose planes have gaps and spares."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.graphs.topology import among, connected_parts, distinct_links
+from gpusa.graphs.topology import connected_parts, distinct_links
 from gpusa.orbits.planes import node_and_phase, planes_of
+from gpusa.orbits.slices import Slice, cut_off
 from gpusa.scenario.network import states_at
 from gpusa.scenario.scenario import Scenario
 
@@ -36,10 +39,37 @@ def _across(west: Array, east: Array, phases: Array, lead_deg: float) -> Array:
     return np.column_stack([west[rows], east[columns]])
 
 
-def real_grid(scenario: Scenario) -> tuple[int, Array] | None:
+class GridLayout(NamedTuple):
+    """What an operator fixes for good. Who is whose neighbour is not part of it, since spares drift along a plane."""
+
+    planes: list[Array]
+    neighbours: list[tuple[Array, Array]]  # a western plane and an eastern one
+    leads_deg: list[float]  # how far ahead of its partner each eastern satellite should be
+
+
+def _links(layout: GridLayout, phases: Array, visible: Slice) -> Array:
+    rings = (plane[np.argsort(phases[plane])] for plane in layout.planes if len(plane) > 1)
+    along = [np.column_stack([ring, np.roll(ring, 1)]) for ring in rings]
+    across = [_across(*pair, phases, lead) for pair, lead in zip(layout.neighbours, layout.leads_deg, strict=True)]
+    links = distinct_links(np.vstack([*along, *across]))
+    return links[visible.has(links)]
+
+
+def _as_flown(layout: GridLayout, phases: Array) -> GridLayout:
+    """With the leads that the paired satellites really have. A lead halfway between two slots would fit either, and
+    whole planes would swap partners back and forth.
+    """
+    leads = []
+    for pair, lead in zip(layout.neighbours, layout.leads_deg, strict=True):
+        west, east = phases[_across(*pair, phases, lead)].T
+        leads.append(lead + float(np.median((east - west - lead + 180) % 360 - 180)))
+    return layout._replace(leads_deg=leads)
+
+
+def real_grid(scenario: Scenario) -> tuple[int, Array, GridLayout] | None:
     """Each satellite links to those before and behind it in its plane, and to one in each neighbouring plane at the
-    best offset, as far as it sees them in the first slice. Returns that offset, in slots, and the links; or
-    None where there are no planes to link.
+    best offset, as far as it sees them. Returns that offset in slots, the first slice's links, and the layout for
+    `grid_in`; or None where there are no planes to link.
     """
     states = states_at(scenario.network, 0.0)
     if states is None or not _is_one_shell(states := states[scenario.in_service]):
@@ -52,35 +82,39 @@ def real_grid(scenario: Scenario) -> tuple[int, Array] | None:
         [(nodes[east[0]] - nodes[west[0]]) % 360 for west, east in zip(full, [*full[1:], full[0]], strict=True)]
     )
     neighbours = [(full[at], full[(at + 1) % len(full)]) for at in np.flatnonzero(angles < _SEAM * np.median(angles))]
-    along = [np.column_stack([plane, np.roll(plane, 1)]) for plane in planes if len(plane) > 1]
-    visible = scenario.in_sight(0)
-    slots, shortest_first, grids = (
-        round(np.median([len(plane) for plane in full])),
-        visible.pairs[np.argsort(visible.km)],
-        [],
-    )
-    for lead in range(slots):
-        links = distinct_links(
-            np.vstack([*along, *(_across(*each, phases, 360 * lead / slots) for each in neighbours)])
-        )
-        grids.append(links[among(links, visible.pairs)])
-    joined = [
-        (lead - slots * (2 * lead > slots), own)
+    visible, slots = scenario.in_sight(0), round(np.median([len(plane) for plane in full]))
+    layouts = [GridLayout(planes, neighbours, [360 * lead / slots] * len(neighbours)) for lead in range(slots)]
+    grids = [_links(layout, phases, visible) for layout in layouts]
+    joined = {
+        lead: own
         for lead, links in enumerate(grids)
         if len(links) >= _NEARLY_ALL * max(map(len, grids))
-        and (own := _with_strays(scenario.n, links, shortest_first)) is not None
-    ]
-    return min(joined, key=lambda each: scenario.paths(each[1], visible.lengths(each[1])).sampled_mean(), default=None)
+        and (own := _with_strays(scenario.n, links, visible)) is not None
+    }
+    if not joined:
+        return None
+    lead = min(joined, key=lambda each: scenario.paths(joined[each], visible.lengths(joined[each])).sampled_mean())
+    return lead - slots * (2 * lead > slots), joined[lead], _as_flown(layouts[lead], phases)
 
 
-def _with_strays(n: int, links: Array, shortest_first: Array) -> Array | None:
+def grid_in(layout: GridLayout, scenario: Scenario, index: int) -> Array | None:
+    """That slice's links, or None if they cannot join all satellites."""
+    states, visible = (
+        states_at(scenario.network, index * scenario.network.options.slice_seconds),
+        scenario.in_sight(index),
+    )
+    assert states is not None
+    return _with_strays(scenario.n, _links(layout, node_and_phase(states[scenario.in_service])[1], visible), visible)
+
+
+def _with_strays(n: int, links: Array, visible: Slice) -> Array | None:
     """Joins the satellites between planes by their shortest links to one that has fewer than four."""
+    joins, km, *_ = visible.with_all_of(cut_off(n, links))
     while (parts := connected_parts(n, links)).any():
         spare = np.bincount(links.ravel(), minlength=n) < 4
-        joins = shortest_first[
-            (parts[shortest_first[:, 0]] != parts[shortest_first[:, 1]]) & spare[shortest_first].all(axis=1)
-        ]
+        useful = (parts[joins[:, 0]] != parts[joins[:, 1]]) & spare[joins].all(axis=1)
+        joins, km = joins[useful], km[useful]
         if not len(joins):
             return None
-        links = distinct_links(np.vstack([links, joins[:1]]))
+        links = distinct_links(np.vstack([links, joins[km.argmin()]]))
     return links

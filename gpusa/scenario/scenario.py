@@ -14,10 +14,13 @@ from gpusa.arrays import Array
 from gpusa.backends.workers import Workers
 from gpusa.errors import InputError, listed
 from gpusa.graphs.demand import Demand
+from gpusa.graphs.estimates import Estimate, estimate_from, sample_of
 from gpusa.graphs.paths import Paths
 from gpusa.graphs.sites import Legs, SiteDemand, mean_between_sites
+from gpusa.graphs.sources import LANES
+from gpusa.graphs.streamed_paths import Lot, summed_costs
 from gpusa.graphs.topology import among, distinct_links
-from gpusa.limits import require_memory
+from gpusa.limits import affords_all_pairs
 from gpusa.metrics.slice_record import SliceLinks
 from gpusa.objectives import Objective, objective_named
 from gpusa.options import MAX_SECTORS
@@ -28,16 +31,17 @@ from gpusa.orbits.visibility import lengths_km
 from gpusa.rules import Rule, rules_in_force
 from gpusa.scenario import terminal_limits
 from gpusa.scenario.inputs import Inputs
-from gpusa.scenario.network import kept_in, restricted, slice_of, states_at
-from gpusa.scenario.outages import NOTHING_DOWN, Down
+from gpusa.scenario.network import kept_in, lists_all, restricted, slice_of, states_at
+from gpusa.scenario.outages import Down
+from gpusa.scenario.size import refuse_too_large
 from gpusa.search.encoding import is_sampled
 from gpusa.search.problem import Limits
-from gpusa.settings import ProblemOptions
+from gpusa.settings import NOTHING_TO_PLAN, ProblemOptions
 from gpusa.terminals.hardware import ANY_TERMINAL
 
 _KEPT_SCENARIOS = 4
 _PAIRS_AT_ONCE = 250_000_000
-_BYTES_PER_PAIR = 20  # for the visible links of a few slices, and their distance tables
+_IDEAL_SOURCES = 2 * LANES  # for a sampled τ_min, which differs less between sources than a plan's mean does
 
 
 def _objective(options: ProblemOptions) -> Objective:
@@ -56,7 +60,8 @@ def _terminal_counts(inputs: Inputs, options: ProblemOptions) -> Array:
         counts.append(min(count, len(model.terminals)) if model.numbered else count)
     if hardware.numbered and max(counts) > MAX_SECTORS:
         raise InputError(
-            f"Where some terminals are listed one by one, no satellite can have more than {MAX_SECTORS}. Give fewer."
+            "Where some terminals are listed one by one, or take time to turn, no satellite can have more than "
+            f"{MAX_SECTORS}. Give fewer."
         )
     return np.array(counts)
 
@@ -79,12 +84,14 @@ class TrafficSlice(NamedTuple):
 class Scenario:
     """Here satellites are numbered among those in service; `to_network` gives the numbers that users see."""
 
-    def __init__(self, inputs: Inputs, options: ProblemOptions, workers: Workers, down: Down = NOTHING_DOWN) -> None:
+    def __init__(self, inputs: Inputs, options: ProblemOptions, workers: Workers, down: Down | None = None) -> None:
+        """Without `down` it knows of no outage, as baselines do not."""
         self.inputs, self.options, self.network, self.workers = inputs, options, inputs.network, workers
         self.hardware, terminals = inputs.hardware, _terminal_counts(inputs, options)
         terminal_limits.refuse_unknowable(self.network, self.hardware)
         budget, self._down = options.link_budget(int(np.count_nonzero(terminals))), down
-        terminals[list(down.satellites)] = 0
+        self._has_terminals = terminals > 0
+        terminals[list(down.satellites if down else ())] = 0
         self.in_service = terminals > 0
         self.terminals = terminals[self.in_service]
         self.names = list(compress(self.network.names, self.in_service))
@@ -93,21 +100,27 @@ class Scenario:
             raise InputError(
                 "Fewer than two satellites are in service. Check --out-of-service, --outages and --terminals."
             )
-        require_memory(
-            _BYTES_PER_PAIR * self.n**2, f"A network of {self.n:,} satellites", "Select fewer, as with --altitude-km."
-        )
+        self.lists_all = lists_all(self.network)
+        self.samples_figures = not (affords_all_pairs(self.n) or options.exact_figures or inputs.traffic is not None)
+        if down is None:
+            refuse_too_large(self.network, self.n, options, self.samples_figures)
         self.max_links = int(min(budget, self.n**2))
         self.required, self.forbidden = self.from_network(inputs.required), self.from_network(inputs.forbidden)
-        self._cut = distinct_links(self.from_network(np.array(down.links, np.int32).reshape(-1, 2)))
-        self.required = self.required[~among(self.required, self._cut)]
+        self.required = self.required[~among(self.required, self._links_of(down or Down()))]
         self._with_down = lru_cache(_KEPT_SCENARIOS)(lambda own: Scenario(inputs, options, workers, own))
-        self.history = max(1, math.ceil((options.setup_seconds or 0) / self.network.options.slice_seconds))  # slices
+        self.counts_readiness = bool(options.setup_seconds) or self.hardware.turns
+        if options.plan_setup and not self.counts_readiness:
+            raise InputError(NOTHING_TO_PLAN)
+        self.plans_turns = options.plan_setup and self.hardware.turns
+        self.longest_wait_s = (options.setup_seconds or 0) + self.hardware.longest_turn_s  # of a new link
+        self.history = self._slices_of_history()
         self.objective, self.rules = _objective(options), rules_in_force(options)
         self._rates = np.array([[0, options.link_gbps or 1.0]]) if inputs.link_rates is None else inputs.link_rates
         if inputs.link_rates is not None:
+            longest_km = self._rates[-1, 0] - 2 * self.network.options.margin_km
             self.rules = [
                 *self.rules,
-                Rule("--link-rates", lambda links: (links.km <= self._rates[-1, 0]) & (links.gbps > 0)),
+                Rule("--link-rates", lambda links: (links.km <= longest_km) & (links.gbps > 0)),
             ]
         self.rule_titles = [*(rule.title for rule in self.rules), *map(self.hardware.title, self.hardware.limits)]
         self.ends_on_the_ground = (
@@ -137,6 +150,13 @@ class Scenario:
             if not among_those.any():
                 raise InputError("--traffic has no demand between two satellites in service.")
 
+    def _slices_of_history(self) -> int:
+        """How many of the slices before it bear on what a slice may have."""
+        seconds = self.network.options.slice_seconds
+        if self.plans_turns:
+            return max(1, min(math.ceil(self.longest_wait_s / seconds), self.network.slices))
+        return max(1, math.ceil((self.options.setup_seconds or 0) / seconds))
+
     def _refuse_unsuitable_sites(self) -> None:
         sites, options = self.inputs.traffic, self.options
         if self.objective.stretch_and_hops and not isinstance(sites, Sites):
@@ -161,9 +181,25 @@ class Scenario:
                 f"{MOST_PAIRS:,}. Give --site-pairs."
             )
 
+    def _links_of(self, down: Down) -> Array:
+        return distinct_links(self.from_network(np.array(down.links, np.int32).reshape(-1, 2)))
+
+    def down_in(self, index: int) -> Down:
+        """What sets that slice's scenario apart: its satellites and required links that are down. Any other link that
+        is down is merely out of sight for a while, unless terminals must be turned in time.
+        """
+        satellites, links = self.inputs.outages.down_in(index)
+        required = {*map(tuple, self.inputs.required.tolist())}
+        return Down(
+            tuple(each for each in satellites if self._has_terminals[each]),
+            tuple(each for each in links if self.plans_turns or tuple(sorted(each)) in required),
+        )
+
     def at(self, index: int) -> "Scenario":
-        """The scenario of that slice, without the satellites and links that are down in it."""
-        down = self.inputs.outages.down_in(index)
+        """The scenario of that slice, which knows of the outages."""
+        if not self.inputs.outages.rows:
+            return self
+        down = self.down_in(index)
         return self if down == self._down else self._with_down(down)
 
     def to_network(self, links: Array) -> Array:
@@ -192,7 +228,7 @@ class Scenario:
     def changes(self, view: Slice, links: Array, previous: Array) -> tuple[int, int]:
         """The new links, and those lost from view. `previous` is numbered as users see it."""
         own = self.from_network(previous)
-        return int(np.count_nonzero(~among(links, own))), len(previous) - int(np.count_nonzero(among(own, view.pairs)))
+        return int(np.count_nonzero(~among(links, own))), len(previous) - int(np.count_nonzero(view.has(own)))
 
     def label(self, satellite: int | np.integer[Any]) -> str:
         return f"{self.names[satellite]} (#{self.to_network(np.array(satellite))})"
@@ -203,7 +239,10 @@ class Scenario:
     def in_sight(self, index: int) -> Slice:
         """The links that the geometry and the outages allow."""
         view = restricted(slice_of(self.network, index), self.in_service)
-        return view.only(~among(view.pairs, self._cut)) if len(self._cut) else view
+        if self._down is None:
+            return view
+        cut = self._links_of(self._down.joined_with(self.inputs.outages.down_in(index)))
+        return view.sifted(lambda own: own.only(~among(own.pairs, cut))) if len(cut) else view
 
     def obeys(self, rule: Rule, view: Slice, links: Array) -> Array:
         """Which of these links keep the rule: when the slice's lengths are taken, and unless `--paper` at its ends."""
@@ -227,7 +266,11 @@ class Scenario:
         """The links that may be used."""
         if (known := self._views.get(index)) is not None:
             return known
-        view = self.in_sight(index)
+        view = self.in_sight(index).sifted(self._allowed).including(self.required).with_enough(self.terminals)
+        took_work = self.rule_titles or self.hardware.numbered or not self.lists_all
+        return kept_in(self._views, view) if took_work else view
+
+    def _allowed(self, view: Slice) -> Slice:
         if len(self.forbidden):
             view = view.only(~among(view.pairs, self.forbidden))
         if not (self.rule_titles or self.hardware.numbered):
@@ -238,7 +281,7 @@ class Scenario:
         for masks in self.masks_by_rule(view).values():
             terminal_mask &= masks
         view = view._replace(terminal_mask=terminal_mask if self.hardware.numbered else None)
-        return kept_in(self._views, view.only(terminal_mask.all(axis=1)))
+        return view.only(terminal_mask.all(axis=1))
 
     def _service(self, sites: Sites, view: Slice) -> Service:
         if self.inputs.coverage is not None:
@@ -317,10 +360,24 @@ class Scenario:
         return self.paths(links, costs).mean(demand)
 
     def mean_cost(self, instance: TrafficSlice, links: Array) -> float:
-        """τ."""
-        return self.mean_under(instance.demand, links, self.costs(instance.view, links))
+        """τ, as closely as it takes to choose between plans."""
+        costs = self.costs(instance.view, links)
+        if instance.demand is None:
+            return self.paths(links, costs).mean_for_choosing(None)
+        return self.mean_under(instance.demand, links, costs)
+
+    def _ideal(self, instance: TrafficSlice) -> Estimate:
+        if not (self.samples_figures and instance.demand is None):
+            view = instance.view.whole()
+            return Estimate(self.mean_under(instance.demand, view.pairs, self.costs(view)))
+        lots = (Lot.of(self.n, lot.pairs, self.costs(lot)) for lot in instance.view.lots())
+        sources = sample_of(self.n, _IDEAL_SOURCES, instance.number)
+        return estimate_from(summed_costs(self.n, lots, sources, self.workers.map), self.n)
+
+    def ideal(self, instance: TrafficSlice) -> Estimate:
+        """τ_min, with its standard error."""
+        key = ("ideal", instance.number, self.samples_figures, *self.cost_key)
+        return self.inputs.recall(key, lambda: self._ideal(instance))
 
     def ideal_cost(self, instance: TrafficSlice) -> float:
-        """τ_min."""
-        key, view = ("ideal", instance.number, *self.cost_key), instance.view
-        return self.inputs.recall(key, lambda: self.mean_under(instance.demand, view.pairs, self.costs(view)))
+        return self.ideal(instance).mean

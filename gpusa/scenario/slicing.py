@@ -60,8 +60,9 @@ def _joined(sources: list[Source], warnings: list[str]) -> Sliced:
 def _refuse_options(label: str, options: SourceOptions, has_positions: bool) -> None:
     if options.altitude_km or options.inclination_deg:
         raise InputError(f"{label} holds no orbits, so --altitude-km and --inclination-deg do not apply.")
-    if options.graze_km is not None and not has_positions:
-        raise InputError(f"{label} holds no positions, so --graze-km does not apply. Leave it out.")
+    for flag, is_given in (("--graze-km", options.graze_km is not None), ("--margin-km", options.margin_km > 0)):
+        if is_given and not has_positions:
+            raise InputError(f"{label} holds no positions, so {flag} does not apply. Leave it out.")
 
 
 def _steps_in(seconds: float, step: float, complaint: str) -> int:

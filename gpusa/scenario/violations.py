@@ -10,12 +10,15 @@ from gpusa.graphs.connectivity import edge_connectivity
 from gpusa.graphs.topology import NONE, among, connected_parts, connected_while_acquiring
 from gpusa.metrics.slice_record import SliceLinks
 from gpusa.orbits.constellation import Slice
+from gpusa.scenario.flight import cut_short, start_s
+from gpusa.scenario.outages import Down
 from gpusa.scenario.scenario import Scenario
 from gpusa.terminals.assignment import as_masks, assign, narrowed, terminal_masks_of
+from gpusa.terminals.readiness import Readiness
 
 
 def _why_hidden(scenario: Scenario, view: Slice, links: Array) -> Iterator[tuple[Array, str]]:
-    seen = scenario.in_sight(view.number)
+    seen = scenario.in_sight(view.number).about(links)
     yield links[~among(links, seen.pairs)], "links are not visible" + " or are down" * bool(scenario.options.outages)
     seen = seen.only(among(seen.pairs, links))
     unexplained = np.ones(len(seen.pairs), bool)
@@ -61,7 +64,7 @@ def in_slice(
     """`history` holds the links of the slices just before, the latest last, and numbered as users see them.
     `terminal_mask` has the terminals that each link may use.
     """
-    usable, options = among(links, view.pairs), scenario.options
+    usable, options = view.has(links), scenario.options
     if len(hidden := links[~usable & ~among(links, scenario.forbidden)]):
         for wrong, why in _why_hidden(scenario, view, hidden):
             yield from _of_links(scenario, wrong, why)
@@ -73,7 +76,8 @@ def in_slice(
         new, lost = scenario.changes(view, links, history[-1])
         if new - lost > options.max_changes:
             yield f"{new - lost} new links beyond those lost, where --max-changes allows {options.max_changes}"
-    if options.plan_setup and not connected_while_acquiring(
+    plans_setup_alone = options.plan_setup and not scenario.plans_turns  # otherwise `in_flight` checks that
+    if plans_setup_alone and not connected_while_acquiring(
         scenario.n, links, list(map(scenario.from_network, history))
     ):
         yield "the links that are already up do not connect the network (--plan-setup)"
@@ -84,6 +88,24 @@ def of_own(scenario: Scenario, view: Slice, own: SliceLinks, history: Sequence[S
     masks = None
     if scenario.hardware.numbered:
         previous = scenario.links_from_network(history[-1]) if history else own
-        kept = view if previous.terminals is None else narrowed(view, previous.links, as_masks(previous.terminals))
+        kept = view.about(own.links)
+        kept = kept if previous.terminals is None else narrowed(kept, previous.links, as_masks(previous.terminals))
         masks = terminal_masks_of(kept, own.links) & (0 if own.terminals is None else as_masks(own.terminals))
     return in_slice(scenario, view, own.links, [each.links for each in history], masks)
+
+
+def in_flight(scenario: Scenario, index: int, now: Readiness, previous: Readiness | None, down: Down) -> Iterator[str]:
+    """Of what `--plan-setup` promises where terminals turn, with these satellites and links down. Within a slice links
+    only become ready, so its start is its worst moment.
+    """
+    if not scenario.plans_turns:
+        return
+    time, n = start_s(scenario, index), scenario.network.satellites
+    ready = now.ready_at(time)
+    counts = scenario.in_service & (True if now.grace_s is None else now.grace_s <= time)
+    counts[list(down.satellites)] = False
+    if len(np.unique(connected_parts(n, ready[~down.takes(ready)])[counts])) > 1:
+        yield "the links that are ready do not connect the network (--plan-setup)"
+    if previous is not None and index:  # an earlier run's links are not this plan's to answer for
+        ended = previous.links[cut_short(scenario, index, now, previous) & ~down.takes(previous.links)]
+        yield from _of_links(scenario, scenario.from_network(ended), "links end before they are ready (--plan-setup)")

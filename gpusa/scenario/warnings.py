@@ -4,10 +4,13 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from gpusa.arrays import Array
 from gpusa.errors import listed
+from gpusa.formats.quantities import HIGHEST_USUAL_KM
 from gpusa.metrics.relaxation import too_large_to_prove
 from gpusa.options import flag_name
 from gpusa.orbits.constellation import Fleet
+from gpusa.orbits.earth import EARTH_RADIUS_KM
 from gpusa.orbits.ground import Sites
 from gpusa.orbits.walker import Shell
 from gpusa.scenario.network import SlicedNetwork, slice_of
@@ -16,17 +19,34 @@ from gpusa.search.pricing import can_price
 from gpusa.settings import SearchOptions
 
 _SHORTEST_PLAUSIBLE_KM = 300  # for a network's longest link; the light time between two satellites is less, in ms
-_HIGHEST_PLAUSIBLE_KM = 100_000
 _LOWEST_PLAUSIBLE_KM = 100
+_MOON_KM = 384_400
 _ONE_PLACE_KM = 0.1
+
+
+def _about_heights(points: Array, unit: str | None) -> Iterator[str]:
+    """Whatever unit the file stated. Earth orbits that are real lie between the air and the Moon."""
+    heights = np.linalg.norm(points, axis=1) - EARTH_RADIUS_KM
+    if heights.max() < _LOWEST_PLAUSIBLE_KM:
+        yield (
+            f"No satellite is more than {heights.max():,.1f} km up. If km were read as metres, give --length-unit km. "
+            "Ground sites go in --traffic."
+        )
+    elif heights.max() > _MOON_KM and unit != "km":
+        yield (
+            f"A satellite is {heights.max():,.0f} km up, beyond the Moon. If the lengths are metres, give "
+            "--length-unit m, or correct the unit in the file."
+        )
 
 
 def about_network(network: SlicedNetwork) -> Iterator[str]:
     options, feed, view = network.options, network.feed, slice_of(network, 0)
     for shell in feed.groups if isinstance(feed, Fleet) else ():
-        if isinstance(shell, Shell) and not _LOWEST_PLAUSIBLE_KM <= shell.altitude_km <= _HIGHEST_PLAUSIBLE_KM:
-            slip = "in metres" if shell.altitude_km > _HIGHEST_PLAUSIBLE_KM else "in another unit"
+        if isinstance(shell, Shell) and not _LOWEST_PLAUSIBLE_KM <= shell.altitude_km <= HIGHEST_USUAL_KM:
+            slip = "in metres" if shell.altitude_km > HIGHEST_USUAL_KM else "in another unit"
             yield f"A shell has an altitude of {shell.altitude_km:,g} km. If that was meant {slip}, give it in km."
+    if view.points is not None and "shell" not in network.kinds:
+        yield from _about_heights(view.points, options.length_unit)
     spellings: dict[str, set[str]] = {}
     for name in network.names:
         spellings.setdefault(name.casefold(), set()).add(name)
@@ -35,7 +55,7 @@ def about_network(network: SlicedNetwork) -> Iterator[str]:
             f"Names that differ only in letter case count as different satellites: {listed(alike, 3)}. If they are "
             "one, spell them alike."
         )
-    for name, most in (("max_range_km", 3 * _HIGHEST_PLAUSIBLE_KM), ("graze_km", 5000)):
+    for name, most in (("max_range_km", 3 * HIGHEST_USUAL_KM), ("graze_km", 5000)):
         if (getattr(options, name) or 0) > most:
             yield f"{flag_name(name)} is {getattr(options, name):,g} km. If that was meant in metres, give it in km."
     if view.points is None and len(view.km) and view.km.max() < _SHORTEST_PLAUSIBLE_KM and not (view.km == 1).all():
@@ -63,6 +83,11 @@ def about_terms(scenario: Scenario, given: Collection[str]) -> Iterator[str]:
         yield "--min-elevation-deg has no effect with --coverage, which gives the ground links."
     if "max_degree" in given and all(model.total is not None for model in scenario.hardware.models):
         yield "--max-degree has no effect, since the sectors or the hardware file give the number of terminals."
+    if "max_slew_deg_s" in scenario.hardware.limits and scenario.options.setup_seconds and not scenario.hardware.turns:
+        yield (
+            f"Turning from one partner to the next is not counted: {scenario.hardware.title('max_slew_deg_s')} only "
+            "limits how fast a link is tracked. Give --turn-deg-s too."
+        )
     if scenario.objective.by_throughput and not (scenario.options.link_gbps or scenario.options.link_rates):
         yield "Every link is taken to carry 1 Gb/s. For other rates, give --link-gbps or --link-rates."
     if scenario.options.ground_gbps and not has_sites:

@@ -1,4 +1,6 @@
-"""A batch of annealing chains. Each works on a window of slices, in one copy of the plan."""
+"""The annealing chains. Each works on one copy of the plan: on all its slices where those are tied together, and
+otherwise on one.
+"""
 
 from typing import NamedTuple
 
@@ -6,81 +8,87 @@ import numpy as np
 
 from gpusa.arrays import Array, uint32
 from gpusa.compiled.jit import inlined
-from gpusa.compiled.lanes import aligned_zeros
-from gpusa.graphs.topology import EDIT_SIZE
+from gpusa.compiled.references import by_reference
+from gpusa.graphs.topology import no_edits
 from gpusa.search.constraints import Topology
-from gpusa.search.problem import Problem, are_visible
+from gpusa.search.problem import UNLIMITED, Problem, are_visible
 
 RUNNING, REACHED, STUCK = range(3)
-NO_BEST = 2**62
+NO_BEST = NEVER = 2**62
 STRICT = 2**56  # as a penalty: no edit may add to the excess, and any edit that lessens it is taken
 
-# Both are padded to whole cache lines, so that threads on neighbouring chains do not disturb each other.
 SLICE_STATE = np.dtype(
     [
         ("total", np.int64),
         ("links", np.int64),
         ("changes", np.int64),  # new links beyond the number lost from view, which is what the cap counts
         ("cap_price", np.int64),  # what the cap adds to the price of a new link here
-        ("padding", "S32"),
     ]
 )
 CHAIN_STATE = np.dtype(
     [
         ("copy", np.int64),
-        ("first", np.int64),  # the window's first slice
+        ("first", np.int64),  # its first slice
         ("last", np.int64),  # and the slice after its last
         ("seed", np.uint64),
         ("steps", np.int64),  # also the place in its random stream
-        ("stop", np.int64),  # the steps at which the round ends
         ("accepted", np.int64),
         ("status", np.int64),
-        ("temperature", np.float64),
-        ("total", np.int64),  # of the whole window
+        ("total", np.int64),  # of all its slices
         ("target", np.int64),  # the chain stops once that is this low
-        ("energy", np.int64),  # since the window was dealt
-        ("best_energy", np.int64),  # of the best window without excess; NO_BEST until there is one
-        ("excess", np.int64),  # changes over the cap, into its slices and the frozen ones around them
-        # The pending edit.
-        ("begin", np.int64),
-        ("end", np.int64),
-        ("focus", np.int64),
-        ("first_block", np.int64),
-        ("allowance", np.int64),
-        ("patience", np.int64),
-        ("kind", np.int64),
-        ("terminals", np.int64),  # a byte for each end that comes, where terminals are numbered
-        ("padding", "S16"),
+        ("energy", np.int64),  # measured from the start's
+        ("best_energy", np.int64),  # without excess; NO_BEST until there is such a plan
+        ("excess", np.int64),  # changes over the cap
+        # Of the lap.
+        ("start", np.int64),  # the steps at which it began
+        ("stop", np.int64),  # and at which it ends
+        ("temperature", np.float64),  # at its start
+        # Of the round.
+        ("dealt", np.int64),  # steps
+        ("taken", np.int64),  # edits
+    ]
+)
+PACE = np.dtype(
+    [
+        ("rounds", np.int64),  # so far
+        ("wanted", np.float64),  # steps of a chain in the next round
+        ("width", np.int64),  # and in this one, at most
     ]
 )
 
 
+@by_reference
 class Chains(NamedTuple):
-    """The chains of one window stand together, in the order of their copies."""
+    """Those on the same slices stand together, in the order of their copies."""
 
     neighbours: Array  # (copies, slices, n, width): the adjacency tensor
-    best: Array  # likewise: in each chain's window, the best that it has seen
-    earlier: Array  # likewise: as the round began. It is all that a chain reads outside its window.
+    best: Array  # likewise: in each chain's slices, the best that it has seen
     slices: Array  # (copies, slices) of SLICE_STATE
+    stuck_at: Array  # (copies, slices): the first step that found no move there since the last change, or NEVER
     state: Array  # (chains,) of CHAIN_STATE
-    streams: Array  # (chains, 8) uint64: where each chain's random stream stands, on a cache line of its own
-    edits: Array  # (chains, 2 × EDIT_SIZE): the pending ones, likewise
+    pace: Array  # (1,) of PACE
 
 
-class Round(NamedTuple):
-    """What holds for all chains until they next meet."""
+@by_reference
+class Lap(NamedTuple):
+    """What holds for all rounds until the chains next meet."""
 
     mix: Array  # the kinds of move to draw from
-    cooling: float = 1.0  # the factor on the temperature at each step
+    one_by_one: bool = False  # as in the paper: a chain takes the first edit that passes, and forgets those after it
+    takes: bool = True  # otherwise the lap is a single round, whose edits are only scored
+    given: Array = no_edits(0)  # if there are any, these are the steps' edits
+    log_cooling: float = 0.0  # of the factor on the temperature at each step
+    lost_share: float = 0.0  # of the edits that pass, those that may be lost because they came in one round
     refund: int = 0  # 256ths of the cap's price, for a link that is lost from view, since the cap lets it be replaced
     penalty: int = STRICT  # for each change over the cap
-    toll: int = 0  # what an edit must gain in each slice, beyond the Metropolis rule
-    dwell: int = 1  # so many steps share their focus and first block, whose distances then stay in the cache
+    least_gain: int = 0  # what an edit must gain in each slice, beyond the Metropolis rule
     adoption: int = 0  # of 256 steps, those that take a link from another topology
     whole_spans: int = 0  # of 256 ends of spans, those that go as far as they can
     whole_adoptions: int = 0  # the same where the edit adopts a link
     reach: float = 0.0  # the mean number of slices by which the others go beyond the focus
-    patience: float = 0.0  # in temperatures
+    farthest: int = 0  # slices; no end goes farther beyond the focus
+    most_sweeps: int = UNLIMITED  # through the blocks; over a longer span, an edit's change is estimated
+    leeway: float = 0.0  # in temperatures
 
 
 def _changes(problem: Problem, plan: Array) -> Array:
@@ -94,46 +102,34 @@ def _changes(problem: Problem, plan: Array) -> Array:
     return changes
 
 
-def new_chains(problem: Problem, plan: Array, totals: Array, copies: int) -> Chains:
-    """Copies of a (slices, n, width) plan with these totals, and no chains on them yet."""
-    neighbours, slices = np.repeat(plan[None], copies, axis=0), aligned_zeros((copies, len(plan)), SLICE_STATE)
-    slices["total"] = totals
+def chain_states(ranges: Array, seeds: Array) -> Array:
+    """A chain for each of the (ranges, 2) of slices, and for each copy. `seeds` is (slices, copies)."""
+    state = np.zeros((len(ranges), seeds.shape[1]), CHAIN_STATE)
+    state["copy"], state["first"], state["last"] = np.arange(seeds.shape[1]), ranges[:, :1], ranges[:, 1:]
+    state["seed"], state["target"] = seeds[ranges[:, 0]], -1
+    return state.ravel()
+
+
+def new_chains(problem: Problem, plan: Array, seeds: Array, frozen: int = 0) -> Chains:
+    """On copies of a (slices, n, width) plan, apart from so many slices at its end. Their totals are not known yet."""
+    copies, free = seeds.shape[1], len(plan) - frozen
+    slices = np.zeros((copies, len(plan)), SLICE_STATE)
     slices["links"] = np.count_nonzero(plan > np.arange(problem.satellites)[:, None], axis=(1, 2))
     slices["changes"] = _changes(problem, plan) if problem.limits_changes else 0
-    return with_state(neighbours, neighbours.copy(), slices, np.zeros(0, CHAIN_STATE))
-
-
-def with_state(neighbours: Array, best: Array, slices: Array, state: Array) -> Chains:
-    own = aligned_zeros(state.shape, CHAIN_STATE)
-    own[:] = state
-    streams, edits = aligned_zeros((len(state), 8), np.uint64), aligned_zeros((len(state), 2 * EDIT_SIZE), np.int32)
-    return Chains(neighbours, best, neighbours.copy(), slices, own, streams, edits)
-
-
-def private_copy(chains: Chains) -> Chains:
-    return Chains(*(each if each is chains.earlier else each.copy() for each in chains))
-
-
-def on_windows(problem: Problem, chains: Chains, windows: Array, seeds: Array) -> Chains:
-    """A chain for each of the (windows, 2) and each copy. `seeds` is (slices, copies)."""
-    copies = len(chains.neighbours)
-    state = np.zeros((len(windows), copies), CHAIN_STATE)
-    state["copy"], state["first"], state["last"] = np.arange(copies), windows[:, :1], windows[:, 1:]
-    state["seed"], state["target"] = seeds[windows[:, 0]], -1
-    # Every slice's excess counts in some window, a frozen one's too, or a plan over the cap could pass for the best.
-    over = (chains.slices["changes"] - problem.max_changes).clip(0)
-    for own, (first, last), counted in zip(state, windows, np.split(over, windows[:-1, 1] + 1, axis=1), strict=True):
-        own["total"] = chains.slices["total"][:, first:last].sum(axis=1)
-        own["excess"] = counted.sum(axis=1)
-    state["best_energy"][state["excess"] > 0] = NO_BEST
-    return with_state(chains.neighbours, chains.neighbours.copy(), chains.slices, state.ravel())
+    as_one = problem.static or problem.ties_slices
+    state = chain_states(np.array([[0, free]]) if as_one else np.arange(free)[:, None] + (0, 1), seeds)
+    if excess := (slices["changes"][0] - problem.max_changes).clip(0).sum():
+        state["excess"], state["best_energy"] = excess, NO_BEST
+    pace = np.zeros(1, PACE)
+    pace["wanted"] = problem.satellites * (1 if problem.static else state["last"][0])  # a guess, soon corrected
+    neighbours = np.repeat(plan[None], copies, axis=0)
+    return Chains(neighbours, neighbours.copy(), slices, np.full(slices.shape, NEVER), state, pace)
 
 
 @inlined
-def topology_at(chains: Chains, chain: int, at: int) -> Topology:
-    """For a slice in the chain's window."""
-    copy = uint32(chains.state[chain].copy)
-    return Topology(at, chains.neighbours[copy, uint32(at)], chains.slices[copy, uint32(at)].links)
+def topology_at(chains: Chains, copy: int, at: int) -> Topology:
+    """Not for a `compiled` caller, which would release a reference to the array that was never taken."""
+    return Topology(at, chains.neighbours[uint32(copy), uint32(at)], chains.slices[uint32(copy), uint32(at)].links)
 
 
 @inlined
@@ -142,10 +138,8 @@ def exists(problem: Problem, at: int) -> bool:
 
 
 @inlined
-def known_topology(problem: Problem, chains: Chains, chain: int, at: int) -> Topology:
-    """For any slice that exists, as the chain knows it. Its links are not counted."""
-    state = chains.state[chain]
+def known_topology(problem: Problem, chains: Chains, copy: int, at: int) -> Topology:
+    """For any slice that exists. The links of one before the first are not counted."""
     if at < 0:
         return Topology(at, problem.before[len(problem.before) + at], 0)
-    tensor = chains.neighbours if state.first <= at < state.last else chains.earlier
-    return Topology(at, tensor[uint32(state.copy), uint32(at)], 0)
+    return topology_at(chains, copy, at)

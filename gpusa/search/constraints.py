@@ -41,10 +41,10 @@ def serving_terminals(problem: Problem, terminal_mask: Array, at: int, here: int
     """A bit for each of the terminals `here` that can point at the other satellite."""
     if not is_visible(problem, at, here, there):
         return 0
-    return int64(terminal_mask[entry_of(problem.sight, at, here, there)])
+    return int64(terminal_mask[entry_of(problem, at, here, there)])
 
 
-@inlined
+@inner
 def _among_six(choices: int, links: int) -> bool:
     """Bit s of `ways` says that the links so far can take exactly the set s of terminals."""
     ways = 1

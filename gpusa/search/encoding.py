@@ -12,10 +12,11 @@ from gpusa.graphs.paths import ParallelMap, Paths, adjacency
 from gpusa.graphs.sites import SiteDemand
 from gpusa.graphs.sources import FAR, LANES, nearby_order
 from gpusa.graphs.topology import NONE, from_links, most_links
+from gpusa.limits import affords_all_pairs
+from gpusa.search.blocks import block_demand, deal_blocks, draw_blocks, drawn_blocks, draws_sources, most_blocks
 from gpusa.search.ground import HOP_BITS, ground_blocks
-from gpusa.search.move_mix import TINY
+from gpusa.search.move_kinds import TINY
 from gpusa.search.problem import BITS, FIRST_ENTRY, NO_PATH, UNLIMITED, Limits, Problem
-from gpusa.search.sampling import block_demand, deal_blocks, most_blocks
 
 # Up to these numbers of satellites, scoring all sources afresh is quicker than keeping a table.
 SAMPLED_ABOVE, SAMPLED_ABOVE_WITH_DEMAND = 200, 128
@@ -33,12 +34,15 @@ class SliceCosts(NamedTuple):
     costs: Array  # (pairs,) in the unit of τ
     demand: Demand | SiteDemand | None = None
     terminal_mask: Array | None = None  # (pairs, 2)
+    apart_km: Array | None = None  # (pairs,) what makes a partner a near one, if not the cost
 
 
 def is_sampled(n: int, unit_costs: bool, weighted: bool) -> bool:
     if weighted:
         return n > SAMPLED_ABOVE_WITH_DEMAND
-    return n > SAMPLED_ABOVE and not unit_costs  # for hops, breadth-first search in bit sets is quicker still
+    if unit_costs:  # breadth-first search in bit sets is quicker still
+        return not affords_all_pairs(n)
+    return n > SAMPLED_ABOVE
 
 
 def _dearest_useful(n: int, own: SliceCosts, sampled: bool) -> float:
@@ -93,6 +97,7 @@ def new_problem(
     limits: Limits,
     *,
     static: bool = False,
+    has_spans: bool = False,
     turn: int = 0,
     coarseness: int = 1,
     spread_over: ParallelMap = map,
@@ -121,7 +126,9 @@ def new_problem(
         )
 
     offsets = np.cumsum([0, *(each.pairs.size for each in slices)])
-    sight, first_visible = np.empty((count, n, -(-n // 32), 2), np.uint32), np.empty((count, n + 1), np.int64)
+    words = -(-n // 32) if affords_all_pairs(n) else 0
+    sight, first_visible = np.empty((count, n, words, 2), np.uint32), np.empty((count, n + 1), np.int64)
+    partners, draws = np.empty(0 if words else offsets[-1], np.uint16), sampled and draws_sources(n, demands[0] is None)
     cost, visible = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.uint16)
     terminal_mask = None if slices[0].terminal_mask is None else np.empty(offsets[-1], np.uint8)
 
@@ -129,11 +136,15 @@ def new_problem(
         """Returns the slice's sources in nearby order, where they are needed."""
         own, entries = slices[at], slice(offsets[at], offsets[at + 1])
         first, others, costs = graph = adjacency(n, own.pairs, whole(own.costs))
-        _mark_visible(first, others, offsets[at], sight[at])
-        first_visible[at], cost[entries], visible[entries] = first + offsets[at], costs, _cheapest_first(*graph)
+        if words:
+            _mark_visible(first, others, offsets[at], sight[at])
+        else:
+            partners[entries] = others
+        first_visible[at], cost[entries] = first + offsets[at], costs
+        visible[entries] = _cheapest_first(*(graph if own.apart_km is None else adjacency(n, own.pairs, own.apart_km)))
         if terminal_mask is not None and own.terminal_mask is not None:
             terminal_mask[entries] = own.terminal_mask.ravel()[np.argsort(own.pairs.ravel(), kind="stable")]
-        if sites or not sampled:
+        if sites or draws or not sampled:
             return None
         return nearby_order(*graph, np.isin(np.arange(n), weights[at].satellites) if weights else np.ones(n, bool))
 
@@ -143,7 +154,8 @@ def new_problem(
     if sites:
         sources, ground, unit_totals = ground_blocks(sites, whole, quantum, weight_sum, most, turn)
     elif sampled:
-        sources = deal_blocks(orders, most, turn)
+        drawn = drawn_blocks(count if static or has_spans else 1)
+        sources = draw_blocks(first_visible, visible, drawn, turn) if draws else deal_blocks(orders, most, turn)
         by_block = block_demand(n, sources, weights) if weights else by_block
         pairs = (
             by_block.sum(axis=(1, 2, 3), dtype=np.int64) if weights else (sources != NONE).sum(axis=(1, 2)) * (n - 1)
@@ -159,6 +171,7 @@ def new_problem(
     most_visible = np.diff(first_visible).max(axis=0) if terminal_mask is None else limits.terminals
     problem = Problem(
         sight=sight,
+        partners=partners,
         cost=cost,
         first_visible=first_visible,
         visible=visible,

@@ -1,19 +1,23 @@
 """Ground sites as a sampled problem holds them."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.compiled.lanes import aligned_zeros
+from gpusa.compiled.references import by_reference
 from gpusa.graphs.sites import SiteDemand, legs_of, source_runs
+from gpusa.graphs.sources import LANES
 from gpusa.graphs.topology import NONE
-from gpusa.search.sampling import deal_blocks
+from gpusa.search.blocks import deal_blocks
 
 HOP_BITS = 10  # where hops are counted along the shortest path, the low bits of a distance hold them
 _AIMS = 2**15  # in a slice
 
 
+@by_reference
 class Ground(NamedTuple):
     """A site has another number in each slice, and blocks are numbered on from slice to slice."""
 
@@ -74,6 +78,17 @@ def _aims(sources: Array, pairs: Sequence[Array], weights: Array) -> Array:
     urge = np.cumsum(np.sqrt(weights.max(axis=1)))
     chosen = np.searchsorted(urge, (np.arange(_AIMS) + 0.5) / _AIMS * urge[-1])
     return np.asarray(np.column_stack([blocks, sources[blocks, lanes], targets])[chosen])
+
+
+def uplinks_of(ground: Ground, sources: Array, n: int, far: int, distance: Any) -> Array:
+    """(blocks of all slices, n, LANES): the cost from each lane's site straight up to the satellite."""
+    sources = sources.reshape(-1, LANES)
+    uplinks = aligned_zeros((len(sources), n, LANES), distance)
+    uplinks[:] = far
+    block, lane = np.nonzero(sources != NONE)
+    legs, owner = legs_of(ground.first_leg, sources[block, lane])
+    uplinks[block[owner], ground.leg_satellite[legs], lane[owner]] = ground.leg_cost[legs]
+    return uplinks
 
 
 def padded_legs(ground: Ground) -> tuple[Array, Array]:

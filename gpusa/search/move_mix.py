@@ -1,4 +1,4 @@
-"""The kinds of move. Each says for itself where it applies, and how often it is drawn there."""
+"""The mix of moves. Each kind says for itself where it applies, and how often it is drawn there."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,13 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.search.constraints import checks_connectivity
+from gpusa.search.move_kinds import (
+    FLOW,
+    MERGE,
+    NEARBY,
+    NUDGE,
+    RELAY,
+    RELINK,
+    SHIFT,
+    SHORTCUT,
+    SPLIT,
+    SWAP,
+    TINY,
+    TRADE,
+    TREE,
+)
 from gpusa.search.problem import Problem
 from gpusa.search.tuning import Tuning
 
-SWAP, SHIFT, TREE, FLOW, RELAY, RELINK, NUDGE, MERGE, SPLIT, ADOPT, SHORTCUT, TRADE = range(12)
-TINY = 16  # satellites
-NEARBY = 12  # the satellites among which a nudge chooses
 _NEARLY_ALL = 0.97
 _NAMED = {"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}
 
@@ -51,28 +62,28 @@ def _relink(traits: Traits) -> int:
 
 def _trade(traits: Traits) -> int:
     """A swap in which each of the four terminals merely turns."""
-    return 3 * traits.numbered
+    return 3 if traits.numbered else 0
 
 
 def _merge(traits: Traits) -> int:
     """Two links become one."""
-    return int(traits.merges_help)
+    return 1 if traits.merges_help else 0
 
 
 def _split(traits: Traits) -> int:
     """One link becomes two. A large network's starts leave terminals free for that."""
-    return int(traits.merges_help or traits.sampled)
+    return 1 if traits.merges_help or traits.sampled else 0
 
 
 def _nudge(traits: Traits) -> int:
     """A swap between near neighbours, which keeps what the links were good for."""
     applies = traits.crowded and not (traits.unit_costs or traits.ground)
-    return 4 * (_swap(traits) + _trade(traits)) * applies
+    return 4 * (_swap(traits) + _trade(traits)) if applies else 0
 
 
 def _shortcut(traits: Traits) -> int:
     """A new link on the way between two sites. Few attempts succeed, so it is drawn far more often than the rest."""
-    return 5000 * traits.ground
+    return 5000 if traits.ground else 0
 
 
 _WEIGHTS: dict[int, Callable[[Traits], int]] = {
@@ -117,8 +128,3 @@ def move_mix(move: str, problem: Problem, start: Array, tuning: Tuning) -> Array
         ground=problem.ground is not None,
     )
     return np.repeat(list(_WEIGHTS), [weight(traits) for weight in _WEIGHTS.values()]).astype(np.int8)
-
-
-def searches_graph(problem: Problem, mix: Array) -> bool:
-    """Whether steps need a workspace. Given None instead, they are compiled without Dinic's algorithm."""
-    return checks_connectivity(problem) or mix[0] in (TREE, FLOW)

@@ -8,7 +8,7 @@ from gpusa.graphs.connectivity import Workspace
 from gpusa.graphs.topology import NO_LINK, NONE, Link, degree, linked, slot_of, write_edit
 from gpusa.search.constraints import Topology, can_link, has_free_terminal, has_terminals_for, serving_terminals
 from gpusa.search.ground import Ground
-from gpusa.search.move_mix import FLOW, MERGE, NEARBY, NUDGE, RELAY, RELINK, SHIFT, SHORTCUT, SPLIT, TRADE, TREE
+from gpusa.search.move_kinds import FLOW, MERGE, NEARBY, NUDGE, RELAY, RELINK, SHIFT, SHORTCUT, SPLIT, TRADE, TREE
 from gpusa.search.paper_moves import link_on_tree_path, link_without_flow
 from gpusa.search.problem import UNLIMITED, Problem
 from gpusa.search.streams import below
@@ -55,7 +55,7 @@ def _neighbour_in_the_way(
     return int64(topology.neighbours[uint32(c), uint32(random_bit(serving, stream))]) if serving else c
 
 
-@inlined
+@inner
 def _trade(
     problem: Problem, terminal_mask: Array | None, topology: Topology, link: Link, stream: Array, edit: Array
 ) -> bool:
@@ -152,7 +152,7 @@ def draw_aim(ground: Ground | None, at: int, stream: Array) -> Aim:
     return int64(aim[0]), int64(aim[1]), int64(aim[2])
 
 
-@inlined
+@inner
 def _near_site(ground: Ground, neighbours: Array, site: int, stream: Array) -> int:
     """A satellite that covers the site, or is a link or two from one."""
     first = ground.first_leg[site]
@@ -162,7 +162,7 @@ def _near_site(ground: Ground, neighbours: Array, site: int, stream: Array) -> i
     return satellite
 
 
-@inlined
+@inner
 def _shortcut(
     problem: Problem, ground: Ground | None, topology: Topology, aim: Aim, stream: Array, edit: Array
 ) -> bool:
@@ -215,7 +215,7 @@ def _to_let_go(terminal_mask: Array | None, neighbours: Array, donor: Array, a: 
     return int64(neighbours[a, min(slot_of(donor, a, c), neighbours.shape[1] - 1)])
 
 
-@inlined
+@inner
 def adopt(problem: Problem, topology: Topology, donor: Array, stream: Array, edit: Array) -> bool:
     """Take a link that another topology has, and give up links that it has not.
 

@@ -1,9 +1,13 @@
 """Which link the paper's tree and flow moves give up, once they have joined two free terminals."""
 
-from gpusa.arrays import Array
-from gpusa.compiled.jit import inner
+import numpy as np
+
+from gpusa.arrays import Array, int64
+from gpusa.compiled.jit import compiled, inner
 from gpusa.graphs.connectivity import UNREACHED, Workspace, max_flow
-from gpusa.graphs.topology import degree
+from gpusa.graphs.topology import EDIT_SIZE, degree, write_edit
+from gpusa.search.constraints import Topology, can_link
+from gpusa.search.problem import Problem
 from gpusa.search.streams import below
 
 
@@ -42,3 +46,20 @@ def link_without_flow(neighbours: Array, s: int, t: int, stream: Array, work: Wo
         if neighbours[a, slot] != a and work.flow[a, slot] == 0:
             return a, neighbours[a, slot]
     return s, s
+
+
+@compiled
+def all_swaps(problem: Problem, topology: Topology, links: Array) -> Array:
+    """For the greedy method: those whose new links are visible."""
+    swaps = []
+    for first in range(len(links)):
+        a, b = int64(links[first, 0]), int64(links[first, 1])
+        for second in range(first + 1, len(links)):
+            for end in range(2):
+                c, d = int64(links[second, end]), int64(links[second, 1 - end])
+                if can_link(problem, topology, a, c) and can_link(problem, topology, b, d):
+                    swaps.append((a, b, c, d))
+    edits = np.empty((len(swaps), EDIT_SIZE), np.int32)
+    for index, (a, b, c, d) in enumerate(swaps):
+        write_edit(edits[index], (a, b), (c, d), (a, c), (b, d))
+    return edits

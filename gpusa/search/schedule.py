@@ -1,4 +1,4 @@
-"""How much effort an anneal gets, and how that is cut into rounds."""
+"""How much effort an anneal gets, and how that is cut into laps."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,29 +6,30 @@ from dataclasses import dataclass, field, replace
 from gpusa.search.problem import Problem
 from gpusa.search.tuning import Tuning
 
-_SOURCES_IN_A_SAMPLE = 64
-_LEAST_ROUND = 32  # steps per chain and slice
+_SOURCES_IN_A_SAMPLE = 16
+_LEAST_LAP = 32  # steps per chain and slice
+_WIDE_LAP, _FEWEST_LAPS = 8192, 8  # steps of all chains, for a large network
 _LEAST_EXCHANGES, _MOST_EXCHANGES = 8, 120  # more often, and one family takes over the batch too soon
 _EXCHANGE_STEPS = 32768  # between exchanges, a chain takes this over the square of their number
-_MOST_ROUND_WORK = 4e9  # steps times `step_work`; a fraction of a second, so that Ctrl-C and time limits are prompt
-_SLICES_IN_TURN = 8  # at most; more are left to more threads
+_MOST_LAP_WORK = 4e9  # steps times `step_work`; about a second, so that Ctrl-C and time limits are prompt
 _MOST_IN_TURN = 256  # chains; a wider batch is meant for hardware that takes them side by side
-_LONGEST_ROUND_SECONDS = 1.0
+_LONGEST_LAP_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class Effort:
     """An anneal ends, cold, with the steps or with the seconds, whichever comes first."""
 
-    chains: int  # on each window
+    chains: int  # copies of the plan
     steps: int | None  # per chain and slice; for a static plan, per chain
     seconds: float | None = None
     log_temperature_drop: float | None = None
     initial_temperature: float | None = None  # as a share of the starting cost
     move: str = "mixed"
+    one_by_one: bool = False  # as in the paper; otherwise a round takes many edits of a chain
     tuning: Tuning = field(default_factory=Tuning)
     cooled: tuple[float, float] = (0, 1)  # the stretch of the whole cooling that this anneal covers
-    toll: float = 0.0  # what an edit must gain, as a share of the typical change; with one, there is no heat
+    least_gain: float = 0.0  # what an edit must gain, as a share of the typical change; with one, there is no heat
 
     def between(self, begin: float, end: float) -> "Effort":
         """The part between two shares of the whole."""
@@ -55,27 +56,29 @@ def step_work(problem: Problem) -> int:
     return problem.satellites * (_SOURCES_IN_A_SAMPLE if problem.sampled else problem.satellites)
 
 
-def usual_round(problem: Problem, effort: Effort, has_target: bool) -> int:
+def usual_lap(problem: Problem, effort: Effort, has_target: bool) -> int:
     """Steps per chain and slice."""
     steps, chains = effort.steps or 10**9, effort.chains
-    in_turn = min(chains, _MOST_IN_TURN) * min(problem.slices, _SLICES_IN_TURN)
-    longest = max(1, int(_MOST_ROUND_WORK / step_work(problem) / in_turn))
-    wanted = steps // effort.tuning.rounds
-    if chains > 1:  # the others hear that a chain has reached the target only when the round ends
+    in_turn = min(chains, _MOST_IN_TURN) * (1 if problem.static else problem.slices)
+    longest = max(1, int(_MOST_LAP_WORK / step_work(problem) / in_turn))
+    wanted = steps // effort.tuning.laps
+    if problem.sampled:  # a round cannot be wider than its lap
+        wanted = max(wanted, min(_WIDE_LAP // in_turn, steps // _FEWEST_LAPS))
+    if chains > 1:  # the others hear that a chain has reached the target only when the lap ends
         between_exchanges = max(0 if has_target else _EXCHANGE_STEPS // chains**2, steps // _MOST_EXCHANGES)
         wanted = min(between_exchanges, steps // _LEAST_EXCHANGES if problem.slices == 1 else wanted)
     if has_target and effort.steps is None:
         wanted = 0
-    return min(longest, max(wanted, _LEAST_ROUND if problem.slices == 1 else 1))
+    return min(longest, max(wanted, _LEAST_LAP if problem.slices == 1 else 1))
 
 
-def next_round(effort: Effort, usual: int, steps: int, seconds: float) -> tuple[int, float]:
-    """After so many steps and seconds: the next round's steps, and the progress that each makes."""
+def next_lap(effort: Effort, usual: int, steps: int, seconds: float) -> tuple[int, float]:
+    """After so many steps and seconds: the next lap's steps, and the progress that each makes."""
     pace = 1 / effort.steps if effort.steps else 0.0
     count = min(usual, effort.steps - steps) if effort.steps else usual
     if effort.seconds is None:
         return count, pace
     progress = effort.progress(steps, seconds)
     pace = max(pace, progress / steps) if steps else pace
-    share = min(1 / effort.tuning.rounds, _LONGEST_ROUND_SECONDS / effort.seconds, 1 - progress)
+    share = min(1 / effort.tuning.laps, _LONGEST_LAP_SECONDS / effort.seconds, 1 - progress)
     return max(1, min(count, 1 + steps, math.ceil(share / (pace or 1)))), pace

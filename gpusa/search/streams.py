@@ -31,7 +31,7 @@ def below(stream: Array, bound: int) -> int:
 
 @inlined
 def exponential(stream: Array) -> float:
-    """-log(u) for a uniform u, within 0.006. In whole numbers, because a GPU's logarithm may round differently."""
+    """-log(u) for a uniform u, within 0.006. In whole numbers, which every machine rounds alike."""
     word, halvings = int64(random_word(stream) >> np.uint64(33)) | 1, 1
     while word < _ONE:
         word, halvings = 2 * word, halvings + 1

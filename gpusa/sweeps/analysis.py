@@ -1,4 +1,4 @@
-"""What a sweep found: each setting's means over its seeds, and the cheapest setting that reaches each δ."""
+"""What a sweep found: each setting's means over its seeds, the best setting, and the cheapest that reaches each δ."""
 
 import math
 import statistics
@@ -8,9 +8,10 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from gpusa.runs.table import goal_of
 from gpusa.settings import ProblemOptions, SourceOptions
 from gpusa.sweeps.grid import column_of
-from gpusa.wording import counted, figure
+from gpusa.wording import counted, figure, in_words, relative, with_margin, within_margins
 
 _AVERAGED = (
     "mean_ratio",
@@ -21,7 +22,18 @@ _AVERAGED = (
     "mean_hops",
     "mean_links_changed",
     "throughput_gbps",
+    "stretch_hops",
 )
+_TABLED = {
+    "mean_delay_ms": ("delay ms", ".2f"),
+    "throughput_gbps": ("Gb/s", ",.1f"),
+    "mean_links_changed": ("new links", ".1f"),
+    "mean_ratio": ("mean K", ".4f"),
+    "reached_share": ("slices at δ", ".0%"),
+    "steps": ("steps", ",.0f"),
+    "search_seconds": ("search s", ".2f"),
+}
+_MOST_NAMED = 3  # settings in a sentence
 
 
 def estimate(values: Sequence[float]) -> dict[str, float | None]:
@@ -32,9 +44,11 @@ def estimate(values: Sequence[float]) -> dict[str, float | None]:
 
 
 def plus_minus(value: dict[str, float | None] | None, spec: str) -> str:
-    if value is None:
-        return "-"
-    return figure(value["mean"], spec) + ("" if value["margin"] is None else f" ± {value['margin']:{spec}}")
+    return "-" if value is None else with_margin(value["mean"], value["margin"], spec)
+
+
+def _overlap(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return within_margins(one["mean"], one["margin"], other["mean"], other["margin"])
 
 
 def label(setting: dict[str, Any]) -> str:
@@ -59,9 +73,17 @@ def _verdicts(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
     verdicts = []
     for (delta, *options), group in rivals.items():
         best = min(group, key=lambda each: (-each["reached_share"]["mean"], each["steps"]["mean"]))
-        setting = {name: value for name, value in best["setting"].items() if name not in ("delta", *dict(options))}
         share, steps = best["reached_share"]["mean"], best["steps"]["mean"]
-        verdict = {"reached": share == 1, "reached_share": share, "setting": setting, "steps": steps}
+        as_cheap = [
+            each
+            for each in group
+            if each is not best and each["reached_share"]["mean"] == 1 and _overlap(each["steps"], best["steps"])
+        ]
+        setting, *tied = (
+            {name: value for name, value in each["setting"].items() if name not in ("delta", *dict(options))}
+            for each in (best, *as_cheap)
+        )
+        verdict = {"reached": share == 1, "reached_share": share, "setting": setting, "steps": steps, "tied_with": tied}
         verdicts.append({"delta": delta, "problem": dict(options), **verdict})
     return verdicts
 
@@ -92,6 +114,7 @@ def analyse(
     return counts | {
         "warnings": warnings,
         "varying": varying,
+        "objective": axes["objective"][0] if len(axes["objective"]) == 1 else "delay",
         "settings": settings,
         "deltas": _verdicts(settings),
         "failed": failed,
@@ -99,39 +122,61 @@ def analyse(
 
 
 def settings_table(summary: dict[str, Any]) -> list[list[str]]:
-    carries = any("throughput_gbps" in each for each in summary["settings"])
-    header = [
-        *map(column_of, summary["varying"]),
-        "seeds",
-        "mean K",
-        "steps",
-        "search s",
-        "slices at δ",
-        "delay ms",
-        "new links",
-        *["Gb/s"] * carries,
-    ]
+    """A row for each setting. The objective's figure comes first, and one that no setting has is left out."""
+    settings, goal = summary["settings"], goal_of(summary)
+    keys = [key for key in dict.fromkeys([goal.key, *_TABLED]) if any(key in each for each in settings)]
+    columns = {key: _TABLED.get(key, (goal.words, goal.spec)) for key in keys}
+    header = [*map(column_of, summary["varying"]), "seeds", *(title for title, _ in columns.values())]
     return [header] + [
         [
             *map(shown, each["setting"].values()),
             str(each["seeds"]),
-            plus_minus(each.get("mean_ratio"), ".4f"),
-            plus_minus(each["steps"], ",.0f"),
-            plus_minus(each["search_seconds"], ".2f"),
-            plus_minus(each.get("reached_share"), ".0%"),
-            plus_minus(each.get("mean_delay_ms"), ".2f"),
-            plus_minus(each.get("mean_links_changed"), ".1f"),
-            *[plus_minus(each.get("throughput_gbps"), ",.1f")] * carries,
+            *(plus_minus(each.get(key), spec) for key, (_, spec) in columns.items()),
         ]
-        for each in summary["settings"]
+        for each in settings
     ]
+
+
+def _either(settings: Sequence[dict[str, Any]]) -> str:
+    more = len(settings) - _MOST_NAMED
+    named = [f"({label(each)})" if len(each) > 1 else label(each) for each in settings[:_MOST_NAMED]]
+    return in_words(named + [f"{more} more"] * (more > 0))
+
+
+def sweep_verdict(summary: dict[str, Any]) -> str:
+    """Which setting does best by the sweep's objective, unless the seeds differ too much to tell."""
+    goal = goal_of(summary)
+    ranked = sorted(
+        (each for each in summary["settings"] if goal.key in each),
+        key=lambda each: each[goal.key]["mean"],
+        reverse=goal.more_is_better,
+    )
+    if not ranked:
+        return f"No setting has a {goal.words} yet."
+    best, worst = ranked[0][goal.key], ranked[-1][goal.key]
+    value = figure(best["mean"], goal.spec, goal.unit)
+    if len(ranked) == 1:
+        return f"With {label(ranked[0]['setting'])}, the {goal.words} is {value}."
+    tied = [each["setting"] for each in ranked if _overlap(each[goal.key], best)]
+    if _overlap(worst, best) or not worst["mean"]:
+        last = figure(worst["mean"], goal.spec, goal.unit)
+        return f"No setting clearly wins: the {goal.words} runs from {value} to {last}."
+    beside = f"{relative(best['mean'], worst['mean'])} with the worst, {label(ranked[-1]['setting'])}"
+    which = f"{_either(tied)}, which the seeds do not tell apart" if len(tied) > 1 else label(tied[0])
+    caution = " That is from one seed; --seeds tells it from chance." * (best["margin"] is None)
+    return f"The {goal.words} is best with {which}: {value}, or {beside}.{caution}"
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
     lines = []
     for each in summary["deltas"]:
         goal = f"δ {each['delta']:g}" + (f" ({label(each['problem'])})" if each["problem"] else "")
-        if each["reached"]:
+        if each["tied_with"]:
+            tied = _either([each["setting"], *each["tied_with"]])
+            lines.append(
+                f"{goal}: no winner. The steps of {tied} lie within each other's intervals, from {each['steps']:,.0f}."
+            )
+        elif each["reached"]:
             lines.append(f"{goal}: cheapest with {label(each['setting'])}, at {each['steps']:,.0f} steps.")
         elif each["reached_share"]:
             share = math.floor(1000 * each["reached_share"]) / 10

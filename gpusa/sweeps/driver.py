@@ -5,9 +5,8 @@ from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpusa.backends.choice import choose, gpus_for_auto
+from gpusa.backends.choice import choose
 from gpusa.errors import GpusaError, InputError
-from gpusa.limits import usable_cores
 from gpusa.records import SweepManifest
 from gpusa.runs.files import owning
 from gpusa.runs.manifest import recorded
@@ -25,9 +24,10 @@ from gpusa.sweeps.cluster import connect, run_on_cluster
 from gpusa.sweeps.constellations import networks_in
 from gpusa.sweeps.grid import Grid
 from gpusa.sweeps.local import run_locally, worker_options
-from gpusa.sweeps.race import race
 from gpusa.sweeps.store import SweepFolder, result_rows
 from gpusa.version import versions
+
+_CELLS_ON_CORES = "cpu", "every core takes cells of its own; --backend cuda would use the GPU"
 
 
 class Placement(NamedTuple):
@@ -107,16 +107,6 @@ def _manifest(inputs: dict[Key, Inputs], grid: Grid, cells: list[Settings]) -> S
     }
 
 
-def _backend_for(cells: list[tuple[Inputs, Settings]], chosen: tuple[str, str]) -> tuple[str, str]:
-    """Its name, and why."""
-    if chosen[0] != "auto":
-        return chosen
-    if not cells:
-        return "cpu", "nothing is left to do"
-    cores = min(cells[0][1].compute.threads or usable_cores(), usable_cores())
-    return race(cells, gpus_for_auto().devices, cores)
-
-
 def _local_workers(cell: Settings, placement: Placement) -> int | None:
     if not (cell.problem.link_cost or cell.problem.link_rule):
         return placement.workers
@@ -158,7 +148,7 @@ def run_sweep(
         ]
         tasks = [(_key(cells[number]), settings[number]) for number in missing]
         if client is None:
-            backend, reason = _backend_for([(inputs[key], own) for key, own in tasks], chosen)
+            backend, reason = _CELLS_ON_CORES if chosen[0] == "auto" else chosen
             shares = worker_options(backend, compute, workers, len(tasks))
             where, finishing = (
                 f"workers here: {len(shares)}, on {backend} ({reason})",

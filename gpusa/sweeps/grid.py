@@ -90,7 +90,7 @@ def new_grid(options: dict[str, Any], seeds: Any) -> Grid:
 
 def read_sweep_file(path: str) -> dict[str, Any]:
     """Keys are the flags' names, in any table. Paths are taken from the file's own folder."""
-    from gpusa.orbits.walker import named_shell
+    from gpusa.orbits.walker import named_shells
 
     document = read_document(path)
     pending = list(parse_toml(document).items())
@@ -118,7 +118,7 @@ def read_sweep_file(path: str) -> dict[str, Any]:
             names = map(str, value if isinstance(value, list) else [value])
             value = [
                 each
-                if re.match(r"(?i)walker(-star|-delta)?:", each) or named_shell(each)
+                if re.match(r"(?i)walker(-star|-delta)?:", each) or named_shells(each)
                 else str(Path(path).parent / each)
                 for each in names
             ]

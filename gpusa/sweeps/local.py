@@ -1,4 +1,4 @@
-"""Cells on this machine: a process per core, or per GPU. A process that dies costs only the cells it was on."""
+"""Cells on this machine: a process per core, or per GPU. A process that dies costs only the cell it was on."""
 
 import multiprocessing
 import os
@@ -6,8 +6,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from collections.abc import Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from multiprocessing.connection import Connection, wait
@@ -15,15 +14,12 @@ from types import ModuleType
 from typing import Any
 
 from gpusa.backends.available import availability
-from gpusa.errors import BackendError
 from gpusa.limits import usable_cores
 from gpusa.scenario.inputs import Inputs
 from gpusa.settings import ComputeOptions, Settings
-from gpusa.sweeps.cell import Result, failure, run_cell, run_together
+from gpusa.sweeps.cell import Result, failure, run_cell
 
 Task = tuple[Hashable, Settings]  # the first says which inputs
-Lot = list[tuple[int, Task]]  # numbered tasks that a worker does at once
-MOST_CELLS_AT_ONCE = 256
 _MOST_PIPES, _TURN_SECONDS = 60, 0.01
 
 
@@ -40,21 +36,6 @@ def worker_options(backend: str, compute: ComputeOptions, workers: int | None, c
     ]
 
 
-def _lots(tasks: Sequence[Task], shares: list[dict[str, Any]]) -> deque[Lot]:
-    """A GPU takes many cells at once. Not those that go by the clock, which waiting for each other would cheat."""
-    together = shares[0]["backend"] == "cuda" and not any(settings.search.time_limit for _, settings in tasks)
-    size, numbered = min(MOST_CELLS_AT_ONCE, -(-len(tasks) // len(shares))) if together else 1, list(enumerate(tasks))
-    return deque(numbered[first : first + size] for first in range(0, len(tasks), size or 1))
-
-
-def _run_lot(inputs: Mapping[Any, Inputs], lot: Lot, share: dict[str, Any]) -> Iterator[tuple[int, Result]]:
-    """Each task's number and result, as they end."""
-    own = share if len(lot) == 1 else share | {"threads": 1}
-    cells = [(inputs[key], settings.changed(**own)) for _, (key, settings) in lot]
-    for place, result in [(0, run_cell(*cells[0]))] if len(lot) == 1 else run_together(cells):
-        yield lot[place][0], result
-
-
 @contextmanager
 def _as_a_worker_should_find_things() -> Iterator[None]:
     """A new process would run the user's script again, and speak up at Ctrl-C beside its parent."""
@@ -69,16 +50,6 @@ def _as_a_worker_should_find_things() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
 
 
-def in_another_process(function: Callable[[Any], float], argument: Any) -> float:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        with _as_a_worker_should_find_things():
-            answer = pool.submit(function, argument)
-        try:
-            return answer.result()
-        except BrokenExecutor:
-            raise BackendError("Its process died.") from None
-
-
 def _serve(pipe: Connection) -> None:
     def end_with_parent() -> None:
         parent = multiprocessing.parent_process()
@@ -90,10 +61,9 @@ def _serve(pipe: Connection) -> None:
     inputs: dict[Hashable, Inputs] = {}
     try:
         while True:
-            lot, share, new = pipe.recv()
+            (key, settings), new = pipe.recv()
             inputs |= new
-            for answer in _run_lot(inputs, lot, share):
-                pipe.send(answer)
+            pipe.send(run_cell(inputs[key], settings))
     except (EOFError, OSError):
         return
 
@@ -102,18 +72,18 @@ class _Worker:
     def __init__(self, options: dict[str, Any]) -> None:
         context = multiprocessing.get_context("spawn")  # a fork cannot use CUDA
         self.options, self._has = options, set[Hashable]()
-        self.unanswered: set[int] = set()  # the numbers of its tasks
+        self.number = 0  # of its task
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
         with _as_a_worker_should_find_things():
             self.process.start()
         theirs.close()
 
-    def give(self, lot: Lot, inputs: Mapping[Any, Inputs]) -> None:
-        self.unanswered = {number for number, _ in lot}
-        new = {key: inputs[key] for _, (key, _) in lot if key not in self._has}
+    def give(self, number: int, task: Task, inputs: Mapping[Any, Inputs]) -> None:
+        self.number, (key, settings) = number, task
+        new = {} if key in self._has else {key: inputs[key]}
         try:
-            self.pipe.send((lot, self.options, new))
+            self.pipe.send(((key, settings.changed(**self.options)), new))
         except OSError:  # it has died, which waiting for its answer will show
             return
         self._has.update(new)
@@ -134,32 +104,31 @@ def run_locally(
     inputs: Mapping[Any, Inputs], tasks: Sequence[Task], shares: list[dict[str, Any]]
 ) -> Generator[tuple[int, Result], None, None]:
     """Each task's number and result, as they finish. `shares` has one entry per worker."""
-    waiting = _lots(tasks, shares)
+    waiting = deque(enumerate(tasks))
     if len(shares) == 1:
-        for lot in waiting:
-            yield from _run_lot(inputs, lot, shares[0])
+        for number, (key, settings) in waiting:
+            yield number, run_cell(inputs[key], settings.changed(**shares[0]))
         return
     busy = [_Worker(share) for share in shares[: len(waiting)]]
     try:
         for worker in busy:
-            worker.give(waiting.popleft(), inputs)
+            worker.give(*waiting.popleft(), inputs)
         while busy:
             ready = answering([worker.pipe for worker in busy])
             place = next(place for place, worker in enumerate(busy) if worker.pipe in ready)
             worker = busy[place]
             try:
-                answers = [worker.pipe.recv()]
-                worker.unanswered.remove(answers[0][0])
+                answer = worker.number, worker.pipe.recv()
             except (EOFError, OSError):
                 worker.stop()
                 died = failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
-                answers = [(number, died) for number in sorted(worker.unanswered)]
+                answer = worker.number, died
                 busy[place] = worker = _Worker(worker.options)
-            if not worker.unanswered and waiting:
-                worker.give(waiting.popleft(), inputs)
-            elif not worker.unanswered:
+            if waiting:
+                worker.give(*waiting.popleft(), inputs)
+            else:
                 busy.pop(place).stop()
-            yield from answers
+            yield answer
     finally:
         for worker in busy:
             worker.stop()

@@ -16,6 +16,7 @@ _UNABLE = 1000
 
 def terminal_masks_of(view: Slice, links: Array) -> Array:
     """(links, 2): the terminals that can serve each link in this slice; none for a link that cannot be used."""
+    view = view.about(links)
     places = place_among(links, view.pairs)
     masks = np.zeros((len(links), 2), np.uint8)
     masks[places >= 0] = ANY_TERMINAL if view.terminal_mask is None else view.terminal_mask[places[places >= 0]]
@@ -45,9 +46,9 @@ def narrowed(view: Slice, links: Array, masks: Array) -> Slice:
     return view._replace(terminal_mask=terminal_mask).only(terminal_mask.all(axis=1))
 
 
-def assign(links: Array, terminal_mask: Array, *preferred: Array) -> Array:
+def assign(links: Array, terminal_mask: Array, *preferred: Array, extra_costs: Array | None = None) -> Array:
     """(links, 2): a distinct terminal for each end, or NONE where none is left. It keeps to as many of the
-    `preferred` masks as it can.
+    `preferred` masks as it can. Missing one costs 1, to which the (links, 2, terminals) `extra_costs` are added.
     """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
@@ -55,6 +56,9 @@ def assign(links: Array, terminal_mask: Array, *preferred: Array) -> Array:
     costs = _UNABLE * (terminal_mask.reshape(-1, 1) & bits == 0) + sum(
         each.reshape(-1, 1) & bits == 0 for each in preferred
     )
+    if extra_costs is not None:
+        costs = costs.astype(float)
+        costs[:, : extra_costs.shape[2]] += extra_costs.reshape(links.size, -1)
     order, terminals = np.argsort(links.ravel(), kind="stable"), np.full(links.size, NONE, np.int16)
     for begin, end in pairwise([0, *np.cumsum(np.bincount(links.ravel())).tolist()]):
         ends = order[begin:end]

@@ -1,17 +1,21 @@
 """The limits of a terminal, each stated once, and the terminals of a fleet."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.options import flag_name
+from gpusa.options import MAX_SECTORS, flag_name
 from gpusa.orbits.pointing import Pointing
 
-Terminal = Mapping[str, Any]  # the values of its limits, by their names in LIMITS
+Terminal = Mapping[str, Any]  # its values, by their names in PROPERTIES
 ANY_TERMINAL = 255
+TURN = "turn_deg_s"  # it rules out no link, and only delays a new one
+WIDEST_TURN_DEG = 180.0
 
 
 class Limit(NamedTuple):
@@ -38,6 +42,7 @@ LIMITS = {
     "max_range_km": Limit(None, lambda pointing, most: pointing.most_km <= most),
     "max_latitude_deg": Limit("orbits", lambda pointing, most: pointing.latitude_deg <= most),
 }
+PROPERTIES = (*LIMITS, TURN)
 
 
 class Model(NamedTuple):
@@ -52,17 +57,38 @@ class Model(NamedTuple):
 class Hardware:
     models: tuple[Model, ...]
     model_of: Array  # (n,)
-    from_file: frozenset[str] = frozenset()  # the limits that the hardware file sets
+    from_file: frozenset[str] = frozenset()  # the properties that the hardware file sets
 
     @property
     def numbered(self) -> bool:
         """Whether it matters which of a satellite's terminals serves a link."""
-        return any(model.numbered for model in self.models)
+        return self.turns or any(model.numbered for model in self.models)
+
+    @property
+    def turns(self) -> bool:
+        """Whether any terminal takes time to turn to a new partner."""
+        return TURN in self.properties
+
+    @cached_property
+    def properties(self) -> list[str]:
+        """Those that any terminal has."""
+        terminals = [each for model in self.models for each in model.terminals]
+        return [name for name in PROPERTIES if any(name in each for each in terminals)]
 
     @property
     def limits(self) -> list[str]:
         """Those in force."""
-        return [name for name in LIMITS if any(name in each for model in self.models for each in model.terminals)]
+        return [name for name in self.properties if name in LIMITS]
+
+    @cached_property
+    def turn_deg_s(self) -> Array:
+        """(n, MAX_SECTORS) for each terminal; inf where it turns in no time."""
+        rates = [[each.get(TURN, np.inf) for each in model.terminals] for model in self.models]
+        return np.array([np.resize(each, MAX_SECTORS) for each in rates])[self.model_of]
+
+    @property
+    def longest_turn_s(self) -> int:
+        return math.ceil(WIDEST_TURN_DEG / self.turn_deg_s.min())
 
     def title(self, limit: str) -> str:
         if limit in self.from_file:

@@ -79,7 +79,10 @@ def test_the_guides_objective_and_rule_take_a_file_each_and_one_line(tmp_path):
 
 
 def test_no_package_reads_anothers_private_attributes():
-    own = re.compile(r"(self|cls|plan|network)\._|\._(replace|fields|asdict)\b|__|\._build\(|os\._exit")
+    of_libraries = (
+        r"\._(replace|fields|asdict)\b|os\._exit|dispatcher\._cache|\._get_module_for_linking"  # no public way
+    )
+    own = re.compile(rf"(self|cls|plan|network)\._|__|\._build\(|{of_libraries}")
     found = [
         f"{path.name}: {line.strip()}"
         for path in (ROOT / "gpusa").rglob("*.py")

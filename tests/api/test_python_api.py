@@ -156,7 +156,7 @@ def test_own_cost_and_rule(tmp_path):
 def test_a_plan_in_memory_exports_reports_and_draws(tmp_path):
     plan = gpusa.optimise(SHELL, slices=2, **QUICK)
     rows = read_rows(plan.export("routes", tmp_path / "routes.csv", slice=1))
-    assert len(rows) == 132 and "Mean K" in plan.report(tmp_path / "page.html").read_text("utf-8")
+    assert len(rows) == 132 and "K (1 with every link up)" in plan.report(tmp_path / "page.html").read_text("utf-8")
     for call in (lambda: plan.export("routes"), plan.report, lambda: plan.report(tmp_path / "page.html")):
         with pytest.raises(gpusa.InputError):
             call()

@@ -7,42 +7,35 @@ from pathlib import Path
 import pytest
 
 import gpusa
+from benchmarks.device_model import RTX_4090
 from gpusa.api import timing
 from gpusa.backends import available, race
 from gpusa.backends.available import Availability, availability, open_backend
 from gpusa.backends.batched import sidecar
-from gpusa.backends.cuda.variants import HOPS_STATIC_SHARED
+from gpusa.backends.cuda.layout import kernel_source, layout_of
 from gpusa.backends.diagnose import doctor
 from gpusa.backends.diagnose.samples import pace, sample_problem
-from gpusa.sweeps import race as sweep_race
 from tests.backends.test_same_plan import SHELL
-from tests.backends.test_scores import check
+from tests.emulation.executor import plain_kernels
 from tests.helpers import all_links, random_problem, solve
 
 
-@pytest.mark.slow
-def test_only_edits_and_totals_cross_the_bus(machine, workers):
+def test_only_edits_and_their_outcomes_cross_the_bus(machine, workers):
+    """A step costs its edit, its proposal and its outcome. The tensor would cost 1,600 bytes a chain."""
     moved = []
-    for steps in (10, 30):
+    for steps in (500, 1000):
         machine.bytes_moved = 0
-        solve(random_problem(20), open_backend("cuda", workers), chains=4, steps=steps, move="tree")
+        solve(random_problem(100, "hops"), open_backend("cuda", workers), 1, steps, initial_temperature=1e-9)
         moved.append(machine.bytes_moved)
-    assert 40 <= (moved[1] - moved[0]) / (4 * 20) <= 2 * (32 + 4) + 8
+    assert 96 <= (moved[1] - moved[0]) / 500 <= 128
 
 
-def test_hops_fall_back_to_floyd_warshall_where_shared_memory_is_short(machine, workers):
-    machine.shared_optin = HOPS_STATIC_SHARED + 16 * 40
-    for n, kernel in ((40, "hop_shares"), (41, "tiled_totals<3>")):
-        check(open_backend("cuda", workers), workers, n, "hops", edits=3)
-        assert kernel in [name for name, _ in machine.launched[-2:]]
-
-
-@pytest.mark.parametrize("honest", [True, False])
-def test_the_batch_takes_turns_where_memory_is_short(machine, honest, workers):
-    machine.memory = 4 * 192**2 * 3
-    machine.reported_free = machine.memory if honest else 2**30
-    check(open_backend("cuda", workers), workers, 129, "delay", edits=4)
-    assert [name for name, _ in machine.launched].count("blocked_fill") > 1
+@pytest.mark.parametrize("says_so", [True, False])
+def test_memory_is_budgeted_by_what_the_device_reports(machine, says_so, cli):
+    """On Windows, an allocation may succeed by spilling into the host's memory."""
+    machine.reported_free = 1000 if says_so else machine.reported_free
+    said = cli(f"run {SHELL} --slices 1 --steps 9 --backend cuda", status=int(says_so)).stderr
+    assert ("out of memory" in said) == says_so
 
 
 def test_no_memory_at_all_is_a_clear_error(machine, cli):
@@ -64,50 +57,40 @@ def test_only_the_chosen_device_is_touched(machine, options, cli):
 def test_a_sweeps_parent_stays_off_the_devices(machine, cli):
     """The imitated GPUs exist in this process alone, so the workers fail."""
     cli(f"sweep {SHELL} --slices 1 --steps 1 --seeds 2 --backend cuda --out cuda", status=2)
-    assert "on cpu (cuda: " in cli(f"sweep {SHELL} --slices 1 --steps 1 --workers 1 --out auto").stderr
+    assert "on cpu (every core" in cli(f"sweep {SHELL} --slices 1 --steps 1 --workers 1 --out auto").stderr
     assert machine.contexts == set()
-
-
-def test_the_device_is_filled_only_where_that_costs_no_time(machine, cli):
-    def chains(options):
-        return cli(f"run {SHELL} --slices 1 {options} --json").json["chains"]
-
-    assert (
-        chains("--backend cuda --steps 2")
-        == chains("--backend cpu --steps 2")
-        < chains("--backend cuda --time-limit 0.01")
-    )
 
 
 @pytest.mark.parametrize(("gain", "name"), [(0.01, "cpu"), (1.1, "cpu"), (9, "cuda")])
 def test_auto_times_the_run_itself_and_changes_no_plan(machine, gain, name, cli, monkeypatch):
     def rigged(scorer, *given):
-        timed(scorer, *given)
-        return gain if type(scorer).__name__ == "CudaScorer" else 1.0
+        return gain if type(scorer).__name__ == "DeviceScorer" else 1.0, timed(scorer, *given)[1]
 
     timed = race.steps_a_second
     monkeypatch.setattr(race, "steps_a_second", rigged)
+    monkeypatch.setattr(race, "WORTH_A_TRIAL", 0)
     done = cli(f"run {SHELL} --slices 3 --steps 300 --max-changes 2 --out auto --json")
     assert "Emulated (sm_75, 1 GiB) for each stage" in done.stderr and done.json["backend"] == name and machine.launched
     expected = gpusa.optimise(SHELL, slices=3, steps=300, max_changes=2, backend="cpu")
     assert all_links(gpusa.open_run("auto")) == all_links(expected)
 
 
-@pytest.mark.parametrize(("gain", "name"), [(0.5, "cpu"), (9, "cuda")])
-def test_auto_times_a_sweeps_own_cells(machine, gain, name, cli, monkeypatch):
-    def rigged(cells):
-        assert timed(cells) > 0 and len(cells) == 2
-        return gain if cells[0][1].compute.backend == "cuda" else 1.0
-
-    machine.gpus, timed = 1, sweep_race._pace
-    monkeypatch.setattr(sweep_race, "_pace", rigged)
-    said = cli(f"sweep {SHELL} --slices 1 --steps 300 --seeds 2 --threads 1 --out auto").stderr
-    assert f"on {name} (Emulated (sm_75, 1 GiB) takes {gain} times" in said
+def test_auto_leaves_narrow_rounds_to_the_cpu(machine, cli):
+    assert cli(f"run {SHELL} --slices 3 --steps 300 --json").json["backend"] == "cpu" and not machine.launched
 
 
-@pytest.mark.parametrize("command", ["run", "sweep"])
-def test_auto_survives_a_bad_gpu(machine, command, cli):
-    line = f"{command} {SHELL} --slices 1 --steps 1 --out auto --overwrite"
+@pytest.mark.parametrize("launches", [0, 3, 40, 41, 42, 43, 200])
+def test_auto_goes_on_with_the_cpu_when_the_device_fails(machine, launches, monkeypatch):
+    monkeypatch.setattr(race, "WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(race, "CLEAR_WIN", 0)
+    machine.launches_until_failure, options = launches, {"slices": 3, "steps": 300, "max_changes": 2}
+    with pytest.warns(UserWarning, match="went on without the GPU.*launch failure"):
+        found = gpusa.optimise(SHELL, **options)
+    assert all_links(found) == all_links(gpusa.optimise(SHELL, backend="cpu", **options))
+
+
+def test_auto_survives_a_bad_gpu(machine, cli):
+    line = f"run {SHELL} --slices 1 --steps 1 --out auto --overwrite"
     machine.gpus, machine.capability = 1, 37
     assert "cpu (cuda: GPU 0, Emulated, is sm_37" in cli(line).stderr
     machine.capability, machine.busy = 75, {0}
@@ -137,8 +120,7 @@ def test_a_run_resumes_on_the_cpu_after_the_device_fails(machine, cli):
     failed = cli(f"run {SHELL} --slices 6 --chains 2 --steps 40 --backend cuda --out run", status=1)
     assert "unspecified launch failure" in failed.stderr and "work so far is saved" in failed.stderr
     cli("run --resume --backend cpu --out run")
-    with pytest.warns(UserWarning, match="went on without the GPU.*launch failure"):
-        assert all_links(gpusa.open_run("run")) == all_links(gpusa.optimise(SHELL, slices=6, chains=2, steps=40))
+    assert all_links(gpusa.open_run("run")) == all_links(gpusa.optimise(SHELL, slices=6, chains=2, steps=40))
 
 
 @pytest.mark.parametrize(("backend", "library", "extra"), [("cuda", "cupy", ".[cuda13]"), ("jax", "jax", ".[jax]")])
@@ -156,13 +138,13 @@ def test_cupy_without_a_driver_is_refused(cli):
 
 
 def test_a_sidecar_workers_failure_is_an_error(monkeypatch):
-    def fail_on_the_second_thread(problem, chains, span, *rest):
-        if span[0] == 75:
+    def fail_on_the_second_thread(search, thread):
+        if thread.rank:
             raise ZeroDivisionError("planted")
-        decide_then_propose(problem, chains, span, *rest)
+        do_tasks(search, thread)
 
-    decide_then_propose = sidecar.decide_then_propose
-    monkeypatch.setattr(sidecar, "decide_then_propose", fail_on_the_second_thread)
+    do_tasks = sidecar.do_tasks
+    monkeypatch.setattr(sidecar, "do_tasks", fail_on_the_second_thread)
     with pytest.raises(gpusa.BackendError, match="planted"):
         gpusa.optimise(SHELL, slices=1, backend="numpy", move="flow", chains=300, steps=5, threads=2)
 
@@ -173,30 +155,25 @@ def test_doctor_passes_right_kernels_and_names_a_wrong_one(machine, broken, cli,
     monkeypatch.setattr(
         doctor,
         "CASES",
-        [("delay", 13, "delay", "mixed"), ("hops", 13, "hops", "flow"), ("resident", 13, "hops", "mixed")],
+        [("delay", 13, "delay", "mixed"), ("hops", 13, "hops", "flow")],
     )
     monkeypatch.setattr(doctor, "TIMING_SECONDS", 0.05)
     monkeypatch.setattr(doctor, "LARGE", 90)
-    monkeypatch.setattr(timing, "COMMANDS", [timing.Command("sweep", SHELL, {"slices": 1, "steps": 9, "seeds": 2})])
+    monkeypatch.setattr(timing, "COMMANDS", [timing.Command(SHELL, {"slices": 1, "steps": 9})])
     machine.gpus = 1
     if broken:
-        machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "-(i64)hops * arrivals").replace(
-            "total += missing", "total += missing - 1"
-        )
+        machine.rewrite = lambda source: source.replace("(i64)hops * arrivals", "-(i64)hops * arrivals")
     found = cli("doctor --json", status=int(broken)).json
-    assert found["backends"]["cuda"]["devices"][0]["wrong"] == ["hops", "resident"] * broken
-    assert (f"gpusa sweep {SHELL} --slices 1 --steps 9 --seeds 2: " in str(doctor.findings(found))) != broken
+    assert found["backends"]["cuda"]["devices"][0]["wrong"] == ["hops"] * broken
+    assert (f"gpusa run {SHELL} --slices 1 --steps 9: " in str(doctor.findings(found))) != broken
     assert len(found["backends"]["cuda"]["devices"][0]["over_cpu"]) == 4
     assert found["backends"]["cpu"]["devices"][0]["pace"]["delay"]["steps_per_second"] > 0
     assert ("WRONG for hops" in str(doctor.findings(found))) == broken and "cuda_driver" in found["versions"]
 
 
-def test_doctors_cases_reach_every_kernel_variant(machine, workers):
-    backend = open_backend("cuda", workers)
-    reached = {
-        backend.open(sample_problem(n, kind)).scoring._new_batch.args[0].variant for _, n, kind, _ in doctor.CASES
-    }
-    assert reached == {"hops", "blocked", *(f"tiled_totals<{tile}>" for tile in range(1, 9))}
+def test_doctors_cases_reach_every_kernel():
+    reached = {layout_of(sample_problem(n, kind), RTX_4090).kernel for _, n, kind, _ in doctor.CASES}
+    assert reached == {*plain_kernels(kernel_source())} - {"judge", "relink"}
 
 
 @pytest.mark.thorough

@@ -33,7 +33,8 @@ def assert_same_as_numpy(backends, source=SHELL, **options):
     for backend, threads in backends:
         plan = gpusa.optimise(source, backend=backend, threads=threads, **options)
         assert all_links(plan) == all_links(reference), backend
-        assert (plan.summary["backend"], plan.summary["steps"]) == (backend, reference.summary["steps"])
+        assert plan.summary["backend"] == backend
+        assert all(plan.summary[key] == reference.summary[key] for key in ("steps", "rounds"))
 
 
 @pytest.mark.parametrize("objective", ["delay", "hops"])
@@ -96,6 +97,18 @@ def test_early_rejection_never_changes_a_decision(seed, workers):
     assert same_results(cpu, plain) and final_total(cpu) == scipy_total(problem, links_in(cpu))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_one_by_one_is_the_same_chain_at_any_width(seed, workers, monkeypatch):
+    """At a width of one, each step is decided before the next is proposed."""
+    own = random_problem(12 + 5 * seed, ["delay", "hops", "traffic"][seed % 3])
+    terms = {"one_by_one": True, "initial_temperature": 0.01, "log_temperature_drop": -4}
+    wide = solve(own, open_backend("cpu", workers), 1, 300, seed, **terms)
+    monkeypatch.setattr("gpusa.search.schedule._MOST_LAP_WORK", 1)
+    narrow = solve(own, open_backend("numpy", workers), 1, 300, seed, **terms)
+    assert np.array_equal(wide.plan, narrow.plan) and np.array_equal(wide.trace[-1], narrow.trace[-1])
+    assert wide.rounds < 300 <= narrow.rounds
+
+
 def test_another_seed_gives_another_plan():
     first, second = (all_links(gpusa.optimise(SHELL, slices=1, steps=50, seed=seed, init="random")) for seed in (0, 1))
     assert first != second
@@ -115,7 +128,6 @@ def test_another_seed_gives_another_plan():
 )
 def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, kind, monkeypatch):
     monkeypatch.setattr("gpusa.search.encoding.is_sampled", lambda *_: True)
-    monkeypatch.setattr("gpusa.backends.cpu.scorer._SATELLITES_PER_MEMBER", 10)
     monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_THREAD", 1)
     n, slices, random = 61, 1 if kind == "one slice" else 3, np.random.default_rng(len(kind))
     pairs = visible_pairs(random_problem(n))
@@ -143,15 +155,14 @@ def test_rejection_on_a_sample_is_the_same_everywhere(backends, weighted, kind, 
     [{"max_changes": 2}, {"change_cost": 0.05, "chains": 2}, {"objective": "hops", "max_changes": 3}, {}],
     ids=str,
 )
-def test_windows_whose_cuts_move(backends, options):
+def test_a_plan_of_many_slices(backends, options):
     assert_same_as_numpy(backends, **{"init": "auto", "slices": 38, "steps": 8, "chains": 1} | options)
 
 
 @pytest.mark.parametrize("options", [{"max_changes": 3}, {"max_changes": 3, "objective": "hops"}, {}], ids=str)
-def test_a_small_network_has_the_same_plan_and_figures_with_pieces_teams_and_side_jobs(options, monkeypatch):
+def test_a_small_network_has_the_same_plan_and_figures_with_helpers_and_side_jobs(options, monkeypatch):
     monkeypatch.setattr("gpusa.runs.setup.usable_cores", lambda: 8)
     monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_THREAD", 1)
-    monkeypatch.setattr("gpusa.backends.cpu.scorer._WORTH_A_SMALL_TEAM", 1)
     one, *more = (gpusa.optimise("iridium", slices=40, steps=200, threads=each, **options) for each in (1, 2, 6))
     for plan in more:
         assert all_links(plan) == all_links(one)

@@ -11,21 +11,22 @@ import pytest
 
 from gpusa.backends.available import open_backend
 from gpusa.backends.workers import Workers
-from gpusa.graphs.topology import from_links, no_edits
+from gpusa.graphs.topology import no_edits
+from gpusa.search.batch import REJECTED
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Limits
-from tests.helpers import edited, problem_of, random_problem, random_start, scipy_total, topology_and_edits
+from gpusa.search.scoring import try_edits
+from tests.helpers import ANY_MIX, edited, hot_chain, problem_of, random_problem, random_start, scipy_total, some_edits
 
 
 def check(backend, workers, n, kind, degree=4, edits=8):
     problem = random_problem(n, kind, degree=degree, links=int(n * (1.3 if degree <= 4 else 2.3)))
     links = random_start(problem)
-    neighbours, edits = topology_and_edits(problem, links, edits)
+    edits = some_edits(problem, links, edits)
     expected = [scipy_total(problem, edited(links, edit)) for edit in edits]
     scorer = backend.open(problem)
-    assert (
-        getattr(scorer, "scoring", scorer).edit_totals(neighbours[None], np.zeros(len(edits), int), edits).tolist()
-        == expected
-    )
+    chains = hot_chain(problem, scorer, links)
+    changes = try_edits(scorer, chains, ANY_MIX, edits)[0]
+    assert np.where(changes == REJECTED, DISCONNECTED, changes + chains.state["total"]).tolist() == expected
     assert expected[0] < DISCONNECTED
     assert degree > 4 or expected[-1] == DISCONNECTED
 
@@ -46,7 +47,7 @@ def test_floyd_warshall(name, n, kind, workers):
 
 
 @pytest.mark.parametrize("kind", ["delay", "traffic"])
-@pytest.mark.parametrize("n", [2, *(edge + side for edge in (*range(16, 129, 16), 192) for side in (0, 1))])
+@pytest.mark.parametrize("n", [2, *(edge + side for edge in (6, 16, 66, 96, 128, 200) for side in (0, 1))])
 def test_cuda_floyd_warshall(gpu, n, kind, workers):
     check(open_backend("cuda", workers), workers, n, kind, degree=4 + 2 * (n == 33), edits=4)
 
@@ -61,11 +62,7 @@ def test_the_longest_possible_path_does_not_overflow(name, workers):
     n = 120
     path = np.column_stack([np.arange(n - 1), np.arange(1, n)])
     problem = problem_of(path, np.full(n - 1, 280.0), Limits(np.full(n, 2), n), coarseness=256)
-    total = (
-        open_backend(name, workers)
-        .open(problem)
-        .edit_totals(from_links(n, 2, path)[None], np.zeros(1, int), no_edits(1))[0]
-    )
+    total = hot_chain(problem, open_backend(name, workers).open(problem), path).state["total"][0]
     assert total == scipy_total(problem, path) > 2**40 and int(problem.cost[0]) * (n - 1) < NO_PATH
 
 
@@ -96,3 +93,12 @@ def test_the_cpu_backend_is_right_without_wide_vectors():
     )
     plain = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": os.pathsep.join(sys.path)}
     subprocess.run([sys.executable, "-c", script], env=os.environ | plain, check=True)
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+def test_jax_is_asked_for_nothing_that_it_has_deprecated(workers, monkeypatch):
+    from gpusa.backends.batched.jax_backend import _executable
+
+    monkeypatch.delitem(vars(sys.modules["jax.sharding"]), "SingleDeviceSharding", raising=False)  # since JAX 0.12
+    _executable.cache_clear()
+    check(open_backend("jax", workers), workers, 9, "delay")

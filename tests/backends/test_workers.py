@@ -1,50 +1,39 @@
 from contextlib import closing
-from threading import Event, Lock
+from functools import partial
+from threading import Event
 
+import numba
 import numpy as np
 import pytest
 
-from gpusa.backends.cpu.pieces import in_pieces
 from gpusa.backends.workers import Workers
-from gpusa.errors import BackendError, InputError
+from gpusa.compiled.tasks import LEADER, NO_TASK, dismiss_helpers, finish_task, new_board, next_task, post
+from gpusa.errors import InputError
 
 PATIENCE = 60  # seconds; only a test that fails waits so long
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_pieces_take_every_step_once_and_never_share_a_lot(seed):
-    random = np.random.default_rng(seed)
-    steps = random.integers(1, 5000, random.integers(1, 9)).tolist()
-    left, locks = list(steps), [Lock() for _ in steps]
-
-    def take(lot, share):
-        assert 0 < share <= 1 and left[lot] > 0 and locks[lot].acquire(blocking=False)
-        np.sort(np.arange(20_000.0))  # lets the other threads in
-        left[lot] -= round(left[lot] * share)
-        locks[lot].release()
-
-    with closing(Workers(1 + seed % 4)) as workers:
-        in_pieces(workers, take, steps, teams_follow=False)
-    assert not any(left)
+@numba.njit(nogil=True)
+def count_visits(board, rank, visits, sizes):
+    """The leader posts a range of each size in turn."""
+    for size in sizes if rank == LEADER else sizes[:1]:
+        if rank == LEADER:
+            post(board, 0, 3, 3 + size, 1 + size % 3)
+        while True:
+            kind, first, end = next_task(board, rank)
+            if kind == NO_TASK:
+                break
+            visits[first:end] += 1
+            finish_task(board)
 
 
-def test_a_thread_that_is_held_up_leaves_the_other_lots_to_the_rest():
-    left, others_done = [1000] * 4, Event()
-
-    def take(lot, share):
-        assert lot > 0 or others_done.wait(PATIENCE)
-        left[lot] -= round(left[lot] * share)
-        if not any(left[1:]):
-            others_done.set()
-
-    with closing(Workers(2)) as workers:
-        in_pieces(workers, take, list(left), teams_follow=False)
-    assert not any(left)
-
-
-def test_a_failing_piece_is_reported():
-    with closing(Workers(2)) as workers, pytest.raises(BackendError, match="ZeroDivisionError"):
-        in_pieces(workers, lambda lot, share: 1 / (lot - 2), [50, 40, 30], teams_follow=False)
+@pytest.mark.parametrize(("threads", "present"), [(1, 1), (2, 2), (5, 5), (4, 2), (3, 1)])
+def test_tasks_cover_their_range_once_even_if_helpers_never_come(threads, present):
+    sizes, visits, board = np.random.default_rng(threads).integers(0, 900, 3000), np.zeros(1000), new_board(threads)
+    with closing(Workers(present)) as workers:
+        jobs = [partial(count_visits, board, rank, visits, sizes) for rank in range(present)]
+        workers.lead(jobs, partial(dismiss_helpers, board))
+    assert visits.tolist() == [0] * 3 + [np.count_nonzero(sizes > place) for place in range(997)]
 
 
 def test_a_side_job_takes_one_thread_and_gives_it_back():

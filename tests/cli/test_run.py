@@ -84,7 +84,7 @@ def test_limits_that_nothing_meets_end_with_status_3(cli):
 
 
 def test_a_network_beyond_memory_is_refused_at_once(cli, monkeypatch):
-    monkeypatch.setattr("gpusa.limits.free_memory", lambda: 2**30)
+    monkeypatch.setattr("gpusa.limits.free_memory", lambda: 2**28)
     assert "GiB of memory" in cli("run walker:53:40000/200/1@550", status=2).stderr
 
 

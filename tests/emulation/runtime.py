@@ -6,17 +6,16 @@ memory is filled with rubbish, so a missing synchronisation or initialisation gi
 
 import bisect
 import ctypes
-import re
 import shutil
 import threading
+import time
 from collections import defaultdict
 from contextlib import suppress
-from functools import cache
 from itertools import count
 
 import numpy as np
 
-from gpusa.backends.cuda.variants import TILED_KERNELS, kernel_source
+from gpusa.backends.cuda.layout import kernel_source, struct_type
 from tests.emulation.executor import Executor, parameter_types, plain_kernels
 from tests.emulation.rewiring import rewire
 
@@ -34,14 +33,13 @@ class Machine:
         self.memory = self.reported_free = 2**30
         self.shared_optin, self.launches_until_failure = 64 * 1024, None
         self.multiprocessors, self.blocks_per_multiprocessor = 2, 4
-        self.contexts, self.launched, self.tasks_dealt, self.bytes_moved = set(), [], [], 0
-        self.has_refused_memory = threading.Event()
+        self.contexts, self.launched, self.bytes_moved, self.copies = set(), [], 0, 0
         self.execute = self._execute
         self.executor = None
 
     def _execute(self, *launch):
         source = self.rewrite(kernel_source())
-        self.executor = self.executor or Executor(source, [*plain_kernels(source), *TILED_KERNELS], self.mode)
+        self.executor = self.executor or Executor(source, plain_kernels(source), self.mode)
         self.executor.launch(*launch)
 
     def close(self):
@@ -55,13 +53,28 @@ class Runtime:
     def __init__(self, errors):
         self.machine, self._errors, self._own, self._lock = None, errors, threading.local(), threading.RLock()
         self._starts, self._memory, self._pinned, self._queues = [], {}, {}, defaultdict(list)
-        self._pinned_starts, self._jobs = [], 0
+        self._pinned_starts = []
+        self.seconds = 0.0  # of the process's time, spent in the imitation
         self._addresses, self._handles = count(_FIRST_ADDRESS, 2**31), count(1)
         self._functions, self._most_shared, self._events, self._stream_devices = {}, {}, {}, {}
 
     def start(self, machine):
         self.machine, self._own = machine, threading.local()
         self._queues.clear()
+
+    @property
+    def queued(self):
+        return sum(map(len, self._queues.values()))
+
+    def timed(self, method):
+        def call(*given):
+            began = time.process_time()
+            try:
+                return method(*given)
+            finally:
+                self.seconds += time.process_time() - began
+
+        return call
 
     def _present(self):
         if self.machine is None:
@@ -116,7 +129,6 @@ class Runtime:
         sizes = {"sharedMemPerBlock": min(48 * 1024, own.shared_optin), "sharedMemPerBlockOptin": own.shared_optin}
         counts = {
             "multiProcessorCount": own.multiprocessors,
-            "maxThreadsPerMultiProcessor": 1024,
             "maxBlocksPerMultiProcessor": own.blocks_per_multiprocessor,
         }
         return (
@@ -140,7 +152,6 @@ class Runtime:
     def malloc(self, size):
         device = self._context()
         if size + sum(len(data) for _, data in list(self._memory.values())) > self.machine.memory:
-            self.machine.has_refused_memory.set()
             raise self._errors(_NO_MEMORY)
         with self._lock:
             self._starts.append(start := next(self._addresses))
@@ -177,6 +188,7 @@ class Runtime:
         pageable = not self.pointerGetMemoryType(host)
         there = there.copy() if pageable and to_device else there
         self.machine.bytes_moved += size
+        self.machine.copies += 1
         self._queue(stream, lambda: np.copyto(*((device, there) if to_device else (there, device))))
         if pageable and not to_device:
             self.streamSynchronize(stream)
@@ -231,7 +243,7 @@ class Runtime:
         pass
 
     def moduleGetFunction(self, module, name):
-        self._functions[handle := next(self._handles)] = re.sub(r"_Z\d+(\w+?)ILi(\d+)E.*", r"\1<\2>", name)
+        self._functions[handle := next(self._handles)] = name
         return handle
 
     def funcGetAttribute(self, attribute, function):
@@ -243,20 +255,18 @@ class Runtime:
     def launchKernel(self, function, x, y, z, threads, y_threads, z_threads, shared, stream, parameters, extra):
         machine, name = self.machine, self._functions[function]
         assert min(x, y, z, threads) >= 1 and max(y, z) <= 65535
-        assert threads <= (512 if "resident_sampled" in name else 256)  # their launch bounds
+        assert threads <= (352 if "pairs_8" in name else 160 if "pairs_6" in name else 256)  # their launch bounds
         assert shared <= min(self.funcGetAttribute(0, function), machine.shared_optin - _STATIC_SHARED)
-        kinds = parameter_types(kernel_source())[name.partition("<")[0]]
+        kinds = parameter_types(kernel_source())[name]
+        sizes = [struct_type("Job").itemsize if kind == "Job" else 4 for kind in kinds]
         pointers = (ctypes.c_void_p * len(kinds)).from_address(parameters)
         arguments = [
-            np.frombuffer(bytearray(ctypes.string_at(at, 8 if "*" in kind else 4)), np.uint8)
-            for at, kind in zip(pointers, kinds, strict=True)
+            np.frombuffer(bytearray(ctypes.string_at(at, size)), np.uint8)
+            for at, size in zip(pointers, sizes, strict=True)
         ]
-        # Addresses are looked up now, while all are alive. Those inside jobs can be read only once they have arrived.
-        places = {
-            place: self._place(int(arguments[place].view(np.int64)[0]))
-            for place, kind in enumerate(kinds)
-            if "*" in kind
-        }
+        words = arguments[0].view(np.int64)  # of the job, which has all the addresses
+        addresses = np.flatnonzero(words >> 48 == _FIRST_ADDRESS >> 48)
+        pointed = [(arguments[0], 8 * at, *self._place(int(words[at]))) for at in addresses]
         machine.launched.append((name, (x, y, z)))
 
         def run():
@@ -264,26 +274,9 @@ class Runtime:
                 machine.launches_until_failure -= 1
                 if machine.launches_until_failure < 0:
                     raise self._errors(_LAUNCH_FAILED)
-            pointed = [(arguments[place], 0, *where) for place, where in places.items()]
-            if kinds[0] == "Job*":
-                self._jobs = y if name == "decide" else self._jobs  # the tasks are for the jobs that dealt them
-                jobs, start = places[0]
-                words = jobs[start:].view(np.int64)[: self._jobs * _job_words()]
-                pointed += [
-                    (jobs, start + 8 * at, *self._place(int(words[at])))
-                    for at in np.flatnonzero(words >> 48 == _FIRST_ADDRESS >> 48)
-                ]
             machine.execute(name, (x, y, z), threads, shared, arguments, pointed)
-            if name == "decide":
-                (counters, start), number = places[2], arguments[3].view(np.int32)[0]
-                machine.tasks_dealt.append(int(counters[start:].view(np.uint32)[number % 2]))
 
         self._queue(stream, run)
-
-
-@cache
-def _job_words():
-    return len(re.findall(r"\w[,;]", kernel_source().partition("struct Job {")[2].partition("};")[0]))
 
 
 def install():
@@ -297,5 +290,5 @@ def install():
             return None
     imitation = Runtime(runtime.CUDARuntimeError)
     names = [name for name in vars(Runtime) if any(name in each.__pyx_capi__ for each in (runtime, driver))]
-    rewire((runtime, driver), {name: getattr(imitation, name) for name in names})
+    rewire((runtime, driver), {name: imitation.timed(getattr(imitation, name)) for name in names})
     return imitation

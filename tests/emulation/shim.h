@@ -24,12 +24,10 @@ using std::min;
 
 // Relaxed, so that it orders nothing and hides no race.
 static unsigned atomicAdd(unsigned* sum, unsigned value) { return __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
-static void atomicAdd(unsigned long long* sum, unsigned long long value) { __atomic_fetch_add(sum, value, __ATOMIC_RELAXED); }
-static unsigned atomicOr(unsigned* bits, unsigned value) { return __atomic_fetch_or(bits, value, __ATOMIC_RELAXED); }
-static void atomicMax(unsigned* most, unsigned value) {
-    unsigned seen = __atomic_load_n(most, __ATOMIC_RELAXED);
-    while (seen < value && !__atomic_compare_exchange_n(most, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+static unsigned long long atomicAdd(unsigned long long* sum, unsigned long long value) {
+    return __atomic_fetch_add(sum, value, __ATOMIC_RELAXED);
 }
+static unsigned atomicOr(unsigned* bits, unsigned value) { return __atomic_fetch_or(bits, value, __ATOMIC_RELAXED); }
 
 struct Index {
     unsigned x, y, z;
@@ -174,17 +172,4 @@ static Value __shfl_sync(unsigned mask, Value own, int lane) {
 template <class Value>
 static Value __shfl_xor_sync(unsigned mask, Value own, int apart) {
     return __shfl_sync(mask, own, threadIdx.x % 32 ^ apart);
-}
-
-static unsigned __ballot_sync(unsigned mask, bool vote) {
-    const std::atomic<long long>* all = exchange(mask, vote);
-#ifdef REAL_THREADS
-    unsigned bits = 0;
-#else
-    static unsigned bits;  // fibers run in order, so the first can count for all
-    if (threadIdx.x % 32) return bits;
-    bits = 0;
-#endif
-    for (int lane = 0; lane < 32; ++lane) bits |= unsigned(all[lane].load(std::memory_order_relaxed)) << lane;
-    return bits;
 }

@@ -157,7 +157,7 @@ def test_what_is_not_read_is_named(content, words, load):
 
 
 def test_a_table_without_one_of_its_columns_is_not_taken_for_a_matrix(load):
-    with pytest.raises(gpusa.InputError, match="no known format begins with 'slice,satellite,x,y'"):
+    with pytest.raises(gpusa.InputError, match=r"the columns 'slice', 'satellite', 'x', 'y'.*positions.*lacks z"):
         load(table(["slice", "satellite", "x", "y"], [(0, each, 9000 + each, 5) for each in range(4)]))
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 import gpusa
+from tests.formats.samples import table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 # The second pass ends within the second slice of 60 s, and the third begins within the first.
@@ -62,3 +63,53 @@ def test_ends_that_cannot_be_told(text, way_out, tmp_path):
     (path := tmp_path / "passes.csv").write_text(text)
     with pytest.raises(gpusa.InputError, match=way_out):
         gpusa.load(path)
+
+
+RANGES = [(a, b, time, 2000 + time) for a, b, start, stop in PASSES for time in range(start, stop + 1, 10)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        sorted(RANGES, key=lambda row: row[2]),
+        RANGES[::-1],
+        RANGES + RANGES[::3],
+        sorted(RANGES + [(b, a, *rest) for a, b, *rest in RANGES], key=lambda row: row[2]),
+    ],
+    ids=["by time", "backwards", "with repeats", "in both directions"],
+)
+def test_ranges_in_any_order(rows, tmp_path):
+    (path := tmp_path / "ranges.csv").write_text(table(["a", "b", "time", "distance_km"], rows))
+    network = gpusa.load(path)
+    assert visible(network) == VISIBLE and network.visible(1)[1] == pytest.approx(2090)
+
+
+def test_times_count_for_more_than_steps(tmp_path):
+    rows = [(row[2] // 10, *row) for row in RANGES]
+    (path := tmp_path / "ranges.csv").write_text(table(["step", "satellite_1", "satellite_2", "time", "range"], rows))
+    assert visible(gpusa.load(path)) == VISIBLE
+
+
+def test_ranges_that_disagree_or_lie_far_apart(tmp_path):
+    (path := tmp_path / "ranges.csv").write_text(table(["a", "b", "time", "range"], [*RANGES, ("S-1", "S-2", 10, 900)]))
+    with pytest.raises(gpusa.InputError, match=f"line {len(RANGES) + 2}: this pair has another range"):
+        gpusa.load(path)
+    path.write_text(table(["a", "b", "time", "range"], [*RANGES, ("S-1", "S-4", 0, 900), ("S-1", "S-4", 180, 900)]))
+    assert "S-1 to S-4 lie further apart than the usual 10 s" in " ".join(gpusa.load(path).warnings)
+
+
+@pytest.mark.parametrize(
+    "devices", [("{} Transmitter", "{} Receiver"), ("{}_tx2", "{}_RX"), ("{}/Gimbal 1/Transmitter 3", "{}")]
+)
+def test_devices_stand_for_their_satellites(devices, tmp_path):
+    rows = [(devices[0].format(a), devices[1].format(b), 1, date(start), date(stop)) for a, b, start, stop in PASSES]
+    (path := tmp_path / "links.csv").write_text(
+        table(["Source", "Target", "IntervalNumber", "StartTime", "EndTime"], rows)
+    )
+    network = gpusa.load(path)
+    assert network.names == ("S-1", "S-2", "S-3") and visible(network) == VISIBLE
+
+
+def test_devices_without_owners_are_pointed_out(tmp_path):
+    (path := tmp_path / "links.csv").write_text("Source,Target,StartTime,EndTime\nTransmitter 4,Receiver 6,0,60\n")
+    assert "not their owners" in " ".join(gpusa.load(path).warnings)

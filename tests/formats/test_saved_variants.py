@@ -60,6 +60,7 @@ ANY_TEXT = {
     "code page": lambda text: text.replace(" ", "\u00a0").encode("cp1252"),
     "trailing spaces": by_line(lambda line: line + "  "),
     "blank lines": by_line(lambda line: line + "\n"),
+    "a fence of Markdown": lambda text: f"```text\n{text}\n```\n",
     "no last line end": str.rstrip,
 }
 ANY_TABLE = {
@@ -71,6 +72,7 @@ ANY_TABLE = {
     "quotes": by_line(lambda line: ",".join(f'"{cell}"' for cell in line.split(","))),
     "ids as floats": by_line(lambda line: ",".join(re.sub(r"^\d+$", r"\g<0>.0", cell) for cell in line.split(","))),
     "ids with exponents": lambda text: re.sub(r"(?m)^\d+(?=,)", lambda match: f"{int(match[0]):.18e}", text),
+    "a rule under the header": lambda text: text.replace("\n", "\n---,---\n", 1),
     "empty rows": lambda text: text + ",,,\n,,,\n",
 }
 

@@ -49,7 +49,7 @@ def test_throughput_by_length_is_near_the_exact_programme_at_100_satellites():
     assert 0.97 * exact <= plan.summary["throughput_gbps"] <= exact * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("options", [{}, {"slices": 3, "max_changes": 40}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"slices": 3, "max_changes": 5}], ids=str)
 def test_links_chosen_by_prices_carry_more_than_annealed_ones(options, monkeypatch):
     terms = {"slices": 1, "steps": 3000, "max_links": "2n", "link_rates": RATES, "objective": "throughput"} | options
     priced = gpusa.optimise("walker:60:70/10/1@1400", **terms).summary

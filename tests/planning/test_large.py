@@ -153,7 +153,7 @@ def test_paths_too_long_for_16_bits_get_a_coarser_unit():
 
 def test_the_summary_says_what_changes_buy_and_that_there_is_no_bound(cli):
     text = cli("run walker:55:600/24/5@900 --slices 3 --steps 3000 --out run").stdout
-    assert "Best static" in text and "see --max-changes and --static" in text
+    assert "best static" in text and "see --max-changes and --static" in text
     assert "no useful lower bound" in text and "above optimal" not in text
     assert "+Grid = best motif" in cli("run walker:55:12/3/1@9000 --slices 2 --steps 50").stdout
 

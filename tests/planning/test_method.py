@@ -26,7 +26,7 @@ def test_delta_ends_a_slice_at_the_first_step_that_reaches_it():
     options = {"slices": 1, "chains": 1, "initial_temperature": 1e-3, "cooling": 0.999}
     reached = gpusa.optimise(SHELL, delta=1.25, steps=5000, **options).summary
     assert reached["mean_ratio"] <= 1.25 and 0 < reached["steps"] < 5000 and reached["reached_share"] == 1
-    assert gpusa.optimise(SHELL, steps=reached["steps"] - 1, **options).summary["mean_ratio"] > 1.25
+    assert gpusa.optimise(SHELL, delta=1.25, steps=reached["steps"] - 1, **options).summary["mean_ratio"] > 1.25
 
 
 def test_delta_met_at_the_start_takes_no_step():
@@ -42,8 +42,9 @@ def test_an_inherited_start_that_misses_delta_is_replaced_after_200_steps(init, 
 
 
 def test_a_time_limit_ends_a_search_that_has_endless_steps(ticking_clock):
+    gpusa.optimise(SHELL, slices=3, steps=100, threads=1)  # loading compiled code reads the clock too
     summary = gpusa.optimise(SHELL, slices=3, steps=10**12, time_limit=0.3, threads=1).summary
-    assert 0 < summary["steps"] < 10**10
+    assert 0 < summary["steps"] < 10**10 and 0.1 < summary["search_seconds"] < 0.6
 
 
 def test_progress_rises_to_one():

@@ -59,7 +59,7 @@ def test_the_slider_changes_the_links_and_names_stay_text(show, cli):
             assert page.inner_text("#picked") == f"linked to {expected}"
         pictures.add(picture(page))
     page.locator("canvas").drag_to(page.locator("h1"))
-    assert len(pictures | {picture(page)}) == 5 and page.locator("img").count() == 6
+    assert len(pictures | {picture(page)}) == 5 and page.locator("img").count() == 7
     assert "<img src=x>.tle" in page.inner_text("h1") and page.locator("body").evaluate("() => window.hacked") is None
 
 
@@ -84,7 +84,7 @@ def test_a_sweep(lists, charts, show, cli):
 def test_charts_as_files(kind, magic, cli):
     cli(f"run {samples.SHELL} --slices 2 --steps 100 --out run")
     cli(f"report run --charts {kind}")
-    assert [path.read_bytes().startswith(magic) for path in Path("run/charts").iterdir()] == [True] * 7
+    assert [path.read_bytes().startswith(magic) for path in Path("run/charts").iterdir()] == [True] * 8
     assert Path(f"run/charts/map.{kind}").exists()
 
 
@@ -138,9 +138,25 @@ def test_runs_side_by_side(show, cli):
     for name, options in (("free", ""), ("<b>$kept", "--static --objective hops")):
         cli(f"run {samples.SHELL} --slices 3 --steps 100 {options} --out {name}")
     page = show("free <b>$kept")
-    assert page.locator("th").all_inner_texts() == [
-        "",
-        "free",
-        "<b>$kept",
-    ] and "differ in objective" in page.inner_text("table")
-    assert page.locator(".charts img").count() == 4 and page.locator(".maps img").count() == 2
+    assert page.locator(".results th").all_inner_texts()[1:4] == ["free", "<b>$kept", "+Grid = best motif"]
+    assert "differ in objective" in page.inner_text(".warning") and "the mean delay is" in page.inner_text(".verdict")
+    assert page.locator(".charts img").count() == 6 and page.locator(".maps img").count() == 2
+
+
+@pytest.mark.slow
+def test_the_worst_failures_are_ranked_and_shown_on_the_globe(show, cli):
+    Path("sites.csv").write_text(samples.SIDE_FILES["traffic"])
+    Path("gateways.csv").write_text("name,lat,lon\nGate,20,30\n")
+    terms = "--traffic sites.csv --gateways gateways.csv --attach visible --min-elevation-deg 5 --failures"
+    worst = cli(f"run walker:60:30/5/1@3000 --slices 3 --steps 300 {terms} --out run --json").json
+    page, worst = show("run"), worst["worst_satellite_failure"]
+    ranked = page.locator("tr[data-kind=satellite]")
+    assert ranked.count() == page.locator("tr[data-kind=link]").count() == 10
+    assert ranked.first.locator("td").all_inner_texts()[1:3] == [worst["name"], str(worst["slice"])]
+    assert "gateway" in page.inner_text("#legend") and page.locator(".verdict").bounding_box()["y"] < 100
+    ranked.first.click()
+    assert page.inner_text("#status").startswith(f"Slice {worst['slice']},")
+    assert page.input_value("#satellite") == str(worst["satellite"])
+    marked = picture(page)
+    page.uncheck("#failures")
+    assert picture(page) != marked and "worst to lose" not in page.inner_text("#legend")

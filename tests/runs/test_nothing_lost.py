@@ -128,7 +128,7 @@ def test_the_memory_guard_heeds_ulimit(tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
 
-    line = [sys.executable, "-m", "gpusa", "run", "walker:53:16000/100/1@550"]
+    line = [sys.executable, "-m", "gpusa", "run", "walker:53:40000/200/1@550", "--exact-figures"]
     result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, preexec_fn=limit)
     assert result.returncode == 2 and "GiB of memory" in result.stderr
 

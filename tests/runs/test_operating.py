@@ -37,17 +37,11 @@ def write_elements(path, satellites):
     ],
     ids=str,
 )
-def test_two_joined_runs_keep_every_limit_as_one(options):
-    for seed in range(4):
-        try:
-            first = gpusa.optimise(SHELL, slices=4, steps=500, seed=seed, **options)
-            second = gpusa.optimise(SHELL, slices=3, steps=500, seed=seed, after=first, **options)
-            third = gpusa.optimise(SHELL, slices=2, steps=500, seed=seed, after=second, **options)
-            break
-        except gpusa.InfeasibleError as error:  # about one in six ends on links that cannot bridge the next set-up
-            assert options.get("plan_setup") and "before its end with --start" in str(error)
-    else:
-        pytest.fail("No seed's runs could be joined.")
+@pytest.mark.parametrize("seed", range(3))
+def test_two_joined_runs_keep_every_limit_as_one(options, seed):
+    first = gpusa.optimise(SHELL, slices=4, steps=500, seed=seed, **options)
+    second = gpusa.optimise(SHELL, slices=3, steps=500, seed=seed, after=first, **options)
+    third = gpusa.optimise(SHELL, slices=2, steps=500, seed=seed, after=second, **options)
     whole = gpusa.evaluate(
         SHELL, [np.array(links) for each in (first, second, third) for links in all_links(each)], **options
     )

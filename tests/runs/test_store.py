@@ -30,7 +30,7 @@ def test_a_stopped_run_resumes_to_the_same_plan(sent, status, cli, tmp_path):
     prelude = (
         "import time, gpusa.runs.checkpoints as own\n"
         "def offer(self, name, arrays):\n"
-        "    if name.startswith('stretch') and arrays()['rounds'] == 20:\n"
+        "    if name.startswith('stretch') and arrays()['laps'] == 20:\n"
         "        self.keep(name, arrays); self.save(); open('holding', 'w'); time.sleep(400)\n"
         "own.StoredCheckpoints.offer = offer\n"
     )

@@ -3,14 +3,11 @@ import numpy as np
 import pytest
 
 from gpusa.backends.available import open_backend
-from gpusa.graphs.connectivity import new_workspace
-from gpusa.graphs.topology import from_links
-from gpusa.search.chains import Round, new_chains, on_windows
+from gpusa.backends.workers import Workers
+from gpusa.search.chains import Lap
 from gpusa.search.encoding import limits_only
 from gpusa.search.move_mix import move_mix
 from gpusa.search.problem import Limits
-from gpusa.search.streams import new_streams
-from gpusa.search.temperature import propose_many
 from gpusa.search.tuning import Tuning
 from tests.helpers import (
     assert_within_limits,
@@ -18,6 +15,7 @@ from tests.helpers import (
     edited,
     final_total,
     graph_of,
+    hot_chain,
     links_in,
     random_problem,
     random_start,
@@ -29,13 +27,12 @@ MOVES = ["swap", "shift", "tree", "flow", "mixed"]
 
 
 def proposals(problem, links, move, count=150):
-    topology = from_links(problem.satellites, problem.width, links)
-    chains = on_windows(
-        problem, new_chains(problem, topology[None], np.zeros(1), 1), np.array([[0, 1]]), new_streams(1, 7)
-    )
-    edits, settings = np.empty((count, 8), np.int32), Round(move_mix(move, problem, topology[None], Tuning()))
-    assert propose_many(problem, chains, settings, new_workspace(*topology.shape), edits)
-    return edits
+    scorer = open_backend("cpu", Workers(1)).open(problem)
+    chains = hot_chain(problem, scorer, links)
+    chains.state["stop"] = count
+    batch = scorer.advance(chains, Lap(move_mix(move, problem, chains.neighbours[0], Tuning()), takes=False))
+    assert (batch.proposals["end"][:count] == 1).all()
+    return batch.edits[:count]
 
 
 @pytest.mark.parametrize("move", MOVES)

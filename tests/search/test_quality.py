@@ -8,11 +8,10 @@ import gpusa
 from gpusa.backends.available import open_backend
 from gpusa.graphs.paths import Paths
 from gpusa.graphs.topology import from_links
-from gpusa.search.anneal import start_state
-from gpusa.search.chains import Round
+from gpusa.search.chains import Lap
 from gpusa.search.greedy import descend
 from gpusa.search.job import Job
-from gpusa.search.move_mix import SWAP
+from gpusa.search.move_kinds import SWAP
 from gpusa.search.problem import Limits
 from gpusa.search.schedule import Effort
 from tests.helpers import (
@@ -21,6 +20,7 @@ from tests.helpers import (
     cost_matrix,
     edited,
     final_total,
+    hot_chain,
     links_in,
     problem_of,
     random_problem,
@@ -72,11 +72,10 @@ def test_metropolis_accepts_a_rise_with_the_boltzmann_probability(workers):
     ring, count = pairs[[0, 2, 3, 5]], 20_000
     rise = scipy_total(problem, pairs[[0, 1, 4, 5]]) - scipy_total(problem, ring)
     scorer = open_backend("cpu", workers).open(problem)
-    chains = start_state(Job(problem, from_links(4, 2, ring)[None], Effort(count, 0), (0,)), scorer).chains
-    chains.state["temperature"], chains.state["stop"] = rise, 1
-    scorer.advance(chains, Round(np.array([SWAP], np.int8), cooling=0.5))
+    chains = hot_chain(problem, scorer, ring, count)
+    chains.state["temperature"], chains.state["start"], chains.state["stop"] = 4 * rise, -2, 1  # cooled by two steps
+    scorer.advance(chains, Lap(np.array([SWAP], np.int8), log_cooling=math.log(0.5)))
     assert chains.state["accepted"].mean() == pytest.approx(math.exp(-1), abs=0.015)
-    assert (chains.state["temperature"] == rise / 2).all()
 
 
 def test_greedy_ends_where_no_swap_improves(workers):

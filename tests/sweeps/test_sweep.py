@@ -42,13 +42,12 @@ def test_rows_equal_single_runs_and_the_summary_is_honest(cli):
     mean, margin = summary["settings"][0]["mean_ratio"].values()
     assert (mean - margin, mean + margin) == pytest.approx(stats.ttest_1samp(ratios, 0).confidence_interval())
     text = cli(f"{LINE} --out sweep").stdout
-    cheapest = min(
-        (each for each in summary["settings"] if each["reached_share"]["mean"] == 1), key=lambda s: s["steps"]["mean"]
-    )
-    assert (
-        "δ 1.01: not reached in any slice" in text
-        and f"δ 1.25: cheapest with cooling {cheapest['setting']['cooling']}," in text
-    )
+    reaching = [each for each in summary["settings"] if each["reached_share"]["mean"] == 1]
+    cheapest, other = sorted(reaching, key=lambda each: each["steps"]["mean"])
+    tie = other["steps"]["mean"] - cheapest["steps"]["mean"] <= other["steps"]["margin"] + cheapest["steps"]["margin"]
+    assert "δ 1.01: not reached in any slice" in text
+    assert ("δ 1.25: no winner" in text) == tie
+    assert (f"δ 1.25: cheapest with cooling {cheapest['setting']['cooling']}," in text) != tie
 
 
 def test_geometry_and_ideal_costs_are_computed_once(cli, monkeypatch):

@@ -1,1 +1,1 @@
-"""Backends that only score, a whole batch at a time, while the host makes the moves."""
+"""The search's loop for backends that have a device, and those of them that use NumPy and JAX."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.batched.sidecar import BatchedScorer
+from gpusa.backends.batched.all_pairs import AllPairsDevice
+from gpusa.backends.batched.sidecar import DeviceScorer
 from gpusa.backends.workers import Workers
 from gpusa.compiled.clock import compiling
 from gpusa.errors import BackendError
-from gpusa.graphs.topology import IN, NONE, OUT, no_edits
+from gpusa.graphs.topology import IN, NONE, OUT
 from gpusa.search.ground import padded_legs
 from gpusa.search.problem import BITS, DISCONNECTED, FIRST_ENTRY, NO_PATH, Problem
 
@@ -89,8 +90,8 @@ def _totals(tables: DeviceTables, at: Any, neighbours: Any) -> Any:
     return jnp.where((rows >= tables.far).any(axis=(1, 2)), DISCONNECTED, (rows * weights).sum(axis=(1, 2)))
 
 
-def _commit(tensor: Any, rows: Any, edits: Any) -> Any:
-    return tensor.at[rows].set(jax.vmap(_edited)(tensor[rows], edits), mode="drop")
+def _put(tensor: Any, rows: Any, topologies: Any) -> Any:
+    return tensor.at[rows].set(topologies)
 
 
 def score(tables: DeviceTables, tensor: Any, rows: Any, edits: Any) -> Any:
@@ -101,7 +102,7 @@ def score(tables: DeviceTables, tensor: Any, rows: Any, edits: Any) -> Any:
 
 @cache
 def _executable(function: Any, device: Any, structure: Any, *shapes: tuple[Any, Any]) -> Any:
-    placement = jax.sharding.SingleDeviceSharding(device)
+    placement = jax.device_put(0, device).sharding  # its constructor has another name from JAX 0.12 on
     arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in shapes])
     with compiling():
         return jax.jit(function).lower(*arguments).compile()
@@ -116,11 +117,18 @@ def _on(device: Any) -> Iterator[None]:
         raise BackendError(f"JAX failed on {device}: {error}") from error
 
 
-class JaxBatch:
-    def __init__(self, tables: DeviceTables, device: Any, topologies: Array) -> None:
-        self._tables, self._device, self._totals = tables, device, dict[int, tuple[Any, int]]()
+def _in_whole_lots(*arrays: Array) -> list[Array]:
+    """Few shapes, so that few need compiling. The first entries are repeated to fill the lot."""
+    size = 4 ** -(-(max(len(arrays[0]), 2) - 1).bit_length() // 2)
+    return [np.resize(each, (size, *each.shape[1:])) for each in arrays]
+
+
+class _JaxTensor:
+    def __init__(self, problem: Problem, device: Any, rows: int) -> None:
+        self._device = device
         with _on(device):
-            self._tensor = jax.device_put(topologies.copy(), device)
+            self._tables = jax.device_put(tables_of(problem), device)
+            self._tensor = jax.device_put(np.zeros((rows, problem.satellites, problem.width), np.int32), device)
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
@@ -129,40 +137,29 @@ class JaxBatch:
                 *arguments
             )
 
-    def _in_whole_lots(self, rows: Array, edits: Array) -> tuple[Array, Array]:
-        """Few shapes, so that few need compiling. The spare rows lie beyond the tensor."""
-        spare = 4 ** -(-(max(len(rows), 2) - 1).bit_length() // 2) - len(rows)
-        return np.append(rows, np.full(spare, len(self._tensor), np.int32)), np.vstack([edits, no_edits(spare)])
+    def put(self, rows: Array, topologies: Array) -> None:
+        self._tensor = self._call(_put, self._tensor, *_in_whole_lots(rows, topologies))
 
-    def commit(self, half: int, rows: Array, edits: Array) -> None:
-        self._tensor = self._call(_commit, self._tensor, *self._in_whole_lots(rows, edits))
-
-    def submit(self, half: int, rows: Array, edits: Array) -> None:
-        self._totals[half] = self._call(score, self._tables, self._tensor, *self._in_whole_lots(rows, edits)), len(rows)
-
-    def totals(self, half: int) -> Array:
-        totals, count = self._totals.pop(half)
+    def totals(self, rows: Array, edits: Array) -> Array:
+        totals = self._call(score, self._tables, self._tensor, *_in_whole_lots(rows, edits))
         with _on(self._device):
-            return np.asarray(totals)[:count]
-
-    def finish(self) -> None:
-        """Its commits follow each other anyway."""
+            return np.asarray(totals)[: len(rows)]
 
 
 class JaxBackend:
     name = "jax"
-    resident: bool | None = None
 
     def __init__(self, workers: Workers, device: int) -> None:
         self._workers, self._device = workers, jax.devices()[device]
 
-    def open(self, problem: Problem) -> BatchedScorer:
-        with _on(self._device):
-            tables = jax.device_put(tables_of(problem), self._device)
-        return BatchedScorer(problem, partial(JaxBatch, tables, self._device), self._workers)
+    def open(self, problem: Problem) -> DeviceScorer:
+        if len(problem.partners):
+            raise BackendError(f"{problem.satellites:,} satellites are too many for jax. Use --backend cpu or cuda.")
 
-    def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
-        return None
+        def new_device(rows: int) -> AllPairsDevice:
+            return AllPairsDevice(problem, _JaxTensor(problem, self._device, rows), rows)
+
+        return DeviceScorer(problem, new_device, self._workers)
 
 
 def devices() -> list[str]:

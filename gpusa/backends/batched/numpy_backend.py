@@ -1,11 +1,10 @@
 """The plain reference: batched min-plus Floyd–Warshall in NumPy."""
 
-from functools import partial
-
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.backends.batched.sidecar import BatchedScorer
+from gpusa.backends.batched.all_pairs import AllPairsDevice
+from gpusa.backends.batched.sidecar import DeviceScorer
 from gpusa.backends.workers import Workers
 from gpusa.graphs.topology import NONE, apply_edits
 from gpusa.search.ground import Ground, padded_legs
@@ -53,40 +52,31 @@ def _totals(problem: Problem, slices: Array, distance: Array) -> Array:
     return np.where((rows >= problem.far).any(axis=(2, 3)), DISCONNECTED, summed)
 
 
-class NumpyBatch:
-    def __init__(self, problem: Problem, topologies: Array) -> None:
-        self._problem, self._tensor = problem, topologies.copy()
-        self._submitted: dict[int, tuple[Array, Array]] = {}
+class _NumpyTensor:
+    def __init__(self, problem: Problem, rows: int) -> None:
+        self._problem, self._tensor = problem, np.zeros((rows, problem.satellites, problem.width), np.int32)
 
-    def commit(self, half: int, rows: Array, edits: Array) -> None:
-        apply_edits(self._tensor, rows, edits)
+    def put(self, rows: Array, topologies: Array) -> None:
+        self._tensor[rows] = topologies
 
-    def submit(self, half: int, rows: Array, edits: Array) -> None:
-        trials = self._tensor[rows]
-        apply_edits(trials, np.arange(len(rows), dtype=np.int32), edits)
-        self._submitted[half] = rows % self._problem.slices, trials
-
-    def totals(self, half: int) -> Array:
-        problem, (slices, trials) = self._problem, self._submitted.pop(half)
+    def totals(self, rows: Array, edits: Array) -> Array:
+        problem, slices, trials = self._problem, rows % self._problem.slices, self._tensor[rows]
+        apply_edits(trials, edits)
         size = max(1, _CELLS_AT_ONCE // problem.satellites**2)
         lots = (slice(first, first + size) for first in range(0, len(trials), size))
         return np.concatenate(
             [_totals(problem, slices[lot], floyd_warshall(problem, slices[lot], trials[lot])) for lot in lots]
         )
 
-    def finish(self) -> None:
-        """Its commits follow each other anyway."""
-
 
 class NumpyBackend:
     name = "numpy"
-    resident: bool | None = None
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
 
-    def open(self, problem: Problem) -> BatchedScorer:
-        return BatchedScorer(problem, partial(NumpyBatch, problem), self._workers)
+    def open(self, problem: Problem) -> DeviceScorer:
+        def new_device(rows: int) -> AllPairsDevice:
+            return AllPairsDevice(problem, _NumpyTensor(problem, rows), rows)
 
-    def chains_wanted(self, satellites: int, counts_hops: bool) -> None:
-        return None
+        return DeviceScorer(problem, new_device, self._workers)

@@ -8,59 +8,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusa.arrays import Array, uint32
-from gpusa.backends.cpu.trial import Part, Trial
+from gpusa.arrays import Array, int64, uint32
+from gpusa.backends.cpu.trial import Links, Part
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import EIGHT, FOUR, TWO, add, aligned_zeros, bit_counts, lane_sum, load, spread, store, union
-from gpusa.graphs.topology import EDIT_SIZE, NONE
-from gpusa.search.problem import DISCONNECTED, Problem
+from gpusa.compiled.references import by_reference
+from gpusa.graphs.topology import EDIT_SIZE, NONE, copy_topology
+from gpusa.search.problem import DISCONNECTED
 
 _SPLIT = 2**51  # above any total, and yet all blocks' add up without overflow
 
 
+@by_reference
 class BitSets(NamedTuple):
-    near: Array  # (window, blocks, n + padding, words): radius 1, kept up to date
+    known: Array  # shared: (rows, blocks, n + padding, words), radius 1 of each topology
+    near: Array  # (blocks, ...) the same for the trial
     reach: Array  # two more blocks, which take turns
     blocks: Array  # (first source, sources)
     lanes: tuple[int, ...]
 
 
-def new_bitsets(problem: Problem, window: int) -> BitSets:
-    n = problem.satellites
-    lanes = TWO if n <= 128 else FOUR
-    count, fours = -(-n // (64 * len(lanes))), -(-n // 4)  # four rows are whole vectors
-    edges = np.minimum(np.arange(count + 1) * fours // count * 4, n)
-    near, reach = (aligned_zeros((*depth, 4 * fours, len(lanes)), np.uint64) for depth in ((window, count), (2,)))
-    return BitSets(near, reach, np.column_stack([edges[:-1], np.diff(edges)]), lanes)
+def known_sets(n: int, rows: int) -> Array:
+    words = len(TWO if n <= 128 else FOUR)
+    return aligned_zeros((rows, -(-n // (64 * words)), -(-n // 4) * 4, words), np.uint64)  # four rows are whole vectors
+
+
+def new_bitsets(known: Array, n: int) -> BitSets:
+    _, count, padded, words = known.shape
+    edges = np.minimum(np.arange(count + 1) * (padded // 4) // count * 4, n)
+    near, reach = (aligned_zeros((depth, padded, words), np.uint64) for depth in (count, 2))
+    return BitSets(known, near, reach, np.column_stack([edges[:-1], np.diff(edges)]), (0,) * words)
 
 
 @inlined
-def _flip(sets: BitSets, local: int, satellite: int, source: int) -> None:
+def _flip(sets: BitSets, near: Array, satellite: int, source: int) -> None:
     for block in range(len(sets.blocks)):
         lane = np.uint64(source - sets.blocks[block, 0])
         if lane < np.uint64(sets.blocks[block, 1]):
-            bit = np.uint64(1) << (lane & np.uint64(63))
-            sets.near[uint32(local), block, uint32(satellite), lane >> np.uint64(6)] ^= bit
-
-
-@inner
-def load_bitsets(sets: BitSets, trial: Trial, local: int) -> None:
-    near, neighbours = sets.near[local], trial.neighbours[local]
-    for offset in range(0, near.size, 8):
-        store(near, offset, spread(np.uint64(0), EIGHT))
-    for satellite in range(len(neighbours)):
-        _flip(sets, local, satellite, satellite)
-        for other in neighbours[satellite]:
-            if other != satellite:
-                _flip(sets, local, satellite, other)
+            near[block, uint32(satellite), lane >> np.uint64(6)] ^= np.uint64(1) << (lane & np.uint64(63))
 
 
 @inlined
-def flip_links(sets: BitSets, local: int, edit: Array) -> None:
+def load_sets(sets: BitSets, row: int) -> None:
+    copy_topology(sets.near, sets.known[row])
+
+
+@inlined
+def _flip_links(sets: BitSets, edit: Array) -> None:
     """Makes the edit, or takes it back."""
     for end in range(EDIT_SIZE):
         if edit[end] != NONE:
-            _flip(sets, local, edit[end], edit[end ^ 1])
+            _flip(sets, sets.near, edit[end], edit[end ^ 1])
 
 
 @inlined
@@ -93,10 +91,10 @@ def _count(rows: Array, first: int, last: int, lanes: tuple[int, ...]) -> int:
 
 
 @inlined
-def _block_total(sets: BitSets, neighbours: Array, local: int, block: int, ceiling: int) -> int:
+def _block_total(sets: BitSets, near: Array, neighbours: Array, block: int, ceiling: int) -> int:
     first, sources = sets.blocks[block, 0], sets.blocks[block, 1]
     n, last, lanes = len(neighbours), first + sources, sets.lanes
-    before = after = sets.near[uint32(local), block]
+    before = after = near[block]
     pairs = sources * (sources + 2 * (n - last))
     total = missing = pairs - sources
     for radius in range(1, n + 1):
@@ -114,12 +112,34 @@ def _block_total(sets: BitSets, neighbours: Array, local: int, block: int, ceili
 
 
 @inner
-def hop_change(sets: BitSets, trial: Trial, edit: Array, part: Part) -> int:
-    """`trial` holds the edit, and the sets are left without it."""
-    total, ceiling = 0, min(part.total + part.most, _SPLIT - 1)
-    flip_links(sets, part.local, edit)
+def _total(sets: BitSets, near: Array, neighbours: Array, most: int) -> int:
+    """DISCONNECTED if it is above `most`."""
+    total, ceiling = 0, min(most, _SPLIT - 1)
     for block in range(len(sets.blocks)):
         if total <= ceiling:
-            total += _block_total(sets, trial.neighbours[uint32(part.local)], part.local, block, ceiling - total)
-    flip_links(sets, part.local, edit)
-    return total - part.total if total <= ceiling else DISCONNECTED
+            total += _block_total(sets, near, neighbours, block, ceiling - total)
+    return total if total <= ceiling else DISCONNECTED
+
+
+@inlined
+def hop_change(sets: BitSets, trial: Links, edit: Array, part: Part) -> int:
+    """`trial` holds the edit, and the sets are left without it."""
+    _flip_links(sets, edit)
+    total = _total(sets, sets.near, trial.neighbours[0], part.total + part.most)
+    _flip_links(sets, edit)
+    return DISCONNECTED if total == DISCONNECTED else total - part.total
+
+
+@inlined
+def commit_sets(sets: BitSets, links: Links, row: int, relinked: Array) -> int:
+    """Returns the row's total."""
+    near, neighbours = sets.known[row], links.neighbours[row]
+    for satellite in relinked:
+        for block in range(len(near)):
+            for word in range(near.shape[2]):
+                near[block, satellite, word] = 0
+        _flip(sets, near, satellite, int64(satellite))
+        for other in neighbours[satellite]:
+            if other != satellite:
+                _flip(sets, near, satellite, other)
+    return _total(sets, near, neighbours, _SPLIT)

@@ -1,211 +1,170 @@
-"""The compiled loop, in which a team of threads takes a chain through its steps. Most teams are a single thread.
-
-Most steps are rejected after a few parts and change nothing, so the members *scout*: each takes a coming step on its
-own. The first step that survives its opening parts is then finished by all together, a part at a time.
-"""
+"""Scoring and committing as tasks for the threads, and the search's loop compiled around them."""
 
 from typing import NamedTuple
 
-from gpusa.arrays import Array
-from gpusa.backends.cpu.methods import Method, edited, forget_parts, keep_parts, loaded, part_change
-from gpusa.backends.cpu.trial import Part, Trial, exchange_links, load_trial
+from gpusa.arrays import Array, int64
+from gpusa.backends.cpu.methods import Method, commit_part, loaded, part_change
+from gpusa.backends.cpu.trial import Links, Part, copy_row, forget_edit, relink, try_edit
 from gpusa.compiled.jit import hot, inlined, inner
-from gpusa.compiled.team import Team, least_offered, meetings, next_ticket, publish, read_shared, team_min, team_sum
+from gpusa.compiled.references import by_reference
+from gpusa.compiled.tasks import LEADER, NO_TASK, finish_task, next_task, post
 from gpusa.graphs.connectivity import Workspace
-from gpusa.graphs.topology import FIRST_IN, FIRST_OUT, NONE, copy_topology, same_links
-from gpusa.search.chains import Chains, Round
-from gpusa.search.problem import DISCONNECTED, Problem
-from gpusa.search.sampling import Proposal, Sample, most_change, part_at, part_count, speaks_against, with_part
-from gpusa.search.step import decide, has_steps_left, pass_steps, pending, propose
+from gpusa.graphs.topology import NONE
+from gpusa.search.batch import OPEN, REJECTED, Search, find_relinked
+from gpusa.search.problem import DISCONNECTED
+from gpusa.search.propose import propose
+from gpusa.search.rounds import round_loop
+from gpusa.search.sampling import BLOCKS_AT_THE_FOCUS, add_part, most_change, next_check, outcome_of, part_at
+from gpusa.search.waves import Waves, begin_waves, next_wave
 
-OPENING_BLOCKS = 10
-RESULT_WORDS = 8  # an entry of `results` fills a cache line
-_CHANGE, _STAMP = 0, 1
+STEPS, PARTS, ROWS, BLOCKS, WHOLE_ROWS = range(5)  # kinds of task
 _NO_LIMIT = DISCONNECTED // 2
 
 
-class Tables(NamedTuple):
-    """Which topologies the shared tables stand for. Each slice has a row, in each set of tables."""
+@by_reference
+class Thread(NamedTuple):
+    """What one thread works with."""
 
-    topologies: Array  # (rows, n, width)
-    totals: Array  # (rows,) NONE where a row stands for none
-
-
-class Member(NamedTuple):
-    """What one thread of a team works with."""
-
+    rank: int
     method: Method
-    trial: Trial
-    tables: Tables
+    trial: Links
+    trial_row: Array  # (1,) the row that it holds, or NONE
+    stream: Array
     work: Workspace | None
-    team: Team
-    results: Array  # the team's: for each place in the sample, the change and the meeting after which it was found
-    opening: Array  # the changes to the opening parts of the step that this member scouted last
-    rises: Array  # what the pending edit adds to each slice of its span
-    no_edit: Array
+    # These are shared.
+    board: Array
+    links: Links
+    totals: Array  # (rows × blocks,) with one block where there are none
+    waves: Waves
 
 
 @inner
-def _take_up(problem: Problem, member: Member, neighbours: Array, at: int, local: int, row: int) -> None:
-    """Bring the trial to this topology; and the shared tables too, if this member leads."""
-    method, tables = member.method, member.tables
-    load_trial(member.trial, local, problem, at, neighbours)
-    loaded(method, member.trial, local)
-    forget_parts(method)
-    if member.team.rank == 0 and (tables.totals[row] == NONE or not same_links(tables.topologies[row], neighbours)):
-        total = 0
-        for block in range(max(problem.sources.shape[1], 1)):
-            own = part_change(
-                method, problem, member.trial, member.no_edit, Part(at, local, row, block, 0, _NO_LIMIT), True
-            )
-            keep_parts(method)
-            total = DISCONNECTED if own == DISCONNECTED or total == DISCONNECTED else total + own
-        copy_topology(tables.topologies[row], neighbours)
-        tables.totals[row] = total
-
-
-@inlined
-def _try_part(problem: Problem, member: Member, edit: Array, part: Part) -> int:
-    exchange_links(member.trial, part.local, problem.sight, problem.cost, part.at, edit, FIRST_OUT, FIRST_IN)
-    change: int = part_change(member.method, problem, member.trial, edit, part, False)
-    exchange_links(member.trial, part.local, problem.sight, problem.cost, part.at, edit, FIRST_IN, FIRST_OUT)
+def _try_part(search: Search, thread: Thread, place: int, row: int, block: int, most: int) -> int:
+    problem, edit = search.problem, search.batch.edits[place]
+    at = row - search.batch.proposals[place].copy * len(problem.sight)
+    if thread.trial_row[0] != row:
+        thread.trial_row[0] = row
+        copy_row(thread.trial, thread.links, row)
+        loaded(thread.method, row)
+    try_edit(thread.trial, problem, at, edit)
+    part = Part(at, row, block, search.mirror.totals[row], most)
+    change: int = part_change(thread.method, problem, thread.trial, edit, part)
+    forget_edit(thread.trial, thread.links, row, edit)
     return change
 
 
 @inlined
-def _try_place(problem: Problem, chains: Chains, chain: int, member: Member, place: int, most: int) -> int:
-    state = chains.state[chain]
-    at, block = part_at(pending(state), problem.sources.shape[1], place)
-    row, total = _first_row(problem, member, state.copy) + at, chains.slices[state.copy, at].total
-    return _try_part(problem, member, chains.edits[chain], Part(at, at - state.first, row, block, total, most))
-
-
-@inlined
-def _first_row(problem: Problem, member: Member, copy: int) -> int:
-    """Where there are fewer sets of tables than copies, the copies take turns."""
-    first = copy * len(problem.sight)
-    return first if first < len(member.tables.totals) else first % len(member.tables.totals)
-
-
-@inlined
-def _opening(problem: Problem, member: Member, proposal: Proposal) -> int:
-    """The number of parts that a scout tries alone."""
-    parts = part_count(proposal, problem.sources.shape[1])
-    return parts if member.team.size == 1 else min(parts, OPENING_BLOCKS)
-
-
-@inlined
-def _survives(problem: Problem, chains: Chains, chain: int, member: Member, proposal: Proposal) -> bool:
-    sample, blocks = Sample(0, 0, 0), problem.sources.shape[1]
-    forget_parts(member.method)
-    for place in range(_opening(problem, member, proposal)):
-        most = _NO_LIMIT if blocks else most_change(proposal, place + 1) - sample.change
-        change = member.opening[place] = _try_place(problem, chains, chain, member, place, most)
-        sample = with_part(sample, change)
-        if change == DISCONNECTED or speaks_against(sample, proposal, blocks):
-            return False
-    return sample.seen > 0
-
-
-@inlined
-def _scout(problem: Problem, chains: Chains, chain: int, settings: Round, member: Member) -> bool:
-    """Skip to the next step that survives its opening parts, and leave it pending. Returns whether this member was the
-    one to try it.
+def _open(search: Search, thread: Thread, place: int) -> int:
+    """The edit's outcome, as far as this thread takes it alone. Beyond a large network's first blocks it stays open
+    for the waves, which share out the rest and sort it for the cache.
     """
-    state, team = chains.state[chain], member.team
-    first, temperature, found = state.steps, state.temperature, state.stop
+    proposal, sample = search.batch.proposals[place], thread.waves.samples[place]
+    blocks, first_row = search.problem.sources.shape[1], proposal.copy * len(search.problem.sight)
+    alone = BLOCKS_AT_THE_FOCUS if blocks and not search.lap.one_by_one else _NO_LIMIT
+    sample.seen, sample.change, sample.spread, outcome = 0, 0, 0, OPEN
+    while outcome == OPEN and sample.seen < alone:
+        for number in range(sample.seen, next_check(proposal, blocks, sample.seen)):
+            at, block = part_at(proposal, blocks, number)
+            most = _NO_LIMIT if blocks else most_change(proposal, number + 1) - sample.change
+            add_part(sample, _try_part(search, thread, place, first_row + at, block, most))
+        outcome = outcome_of(sample, proposal, blocks)
+    return outcome
+
+
+@inner
+def _take_steps(search: Search, thread: Thread, first: int, end: int) -> None:
+    problem, chains, lap, batch, _ = search
+    place, width = first, chains.pace[0].width
+    while place < end:
+        if propose(problem, chains, lap, batch, place, thread.stream, thread.work):
+            batch.outcomes[place] = _open(search, thread, place)
+        is_the_last_that_counts = lap.one_by_one and batch.outcomes[place] != REJECTED
+        place = (place // width + 1) * width if is_the_last_that_counts else place + 1
+
+
+@inner
+def _work_out_parts(search: Search, thread: Thread, first: int, end: int) -> None:
+    for index in thread.waves.order[first:end]:
+        part = thread.waves.parts[index]
+        part.change = _try_part(search, thread, int64(part.place), int64(part.row), int64(part.block), _NO_LIMIT)
+
+
+@inner
+def _relink_rows(search: Search, thread: Thread, first: int, end: int) -> None:
+    mirror = search.mirror
+    for index in range(first, end):
+        row = int64(mirror.stale[index])
+        count = find_relinked(search.chains, mirror, row)
+        relink(thread.links, row, search.problem, mirror.neighbours[row], mirror.relinked[row, :count])
+
+
+@inner
+def _commit_blocks(search: Search, thread: Thread, first: int, end: int) -> None:
+    """The stale rows' blocks are numbered on from row to row."""
+    problem, mirror, blocks = search.problem, search.mirror, max(search.problem.sources.shape[1], 1)
+    for index in range(first, end):
+        row, block = int64(mirror.stale[index // blocks]), index % blocks
+        relinked = mirror.relinked[row, : mirror.relinked_count[row]]
+        if len(relinked):
+            part = Part(row % len(problem.sight), row, block, 0, _NO_LIMIT)
+            thread.totals[row * blocks + block] = commit_part(thread.method, problem, thread.links, part, relinked)
+
+
+@inner
+def _do_tasks(search: Search, thread: Thread) -> None:
     while True:
-        step = first + next_ticket(team) if found == state.stop else state.stop
-        agreed = step >= least_offered(team, state.stop)
-        step = team_min(team, found) if agreed else step
-        if step < state.steps:
-            state.steps, state.temperature = first, temperature
-        pass_steps(state, settings, step - state.steps)
-        if step == found:
-            return True
-        proposal = propose(problem, chains, chain, settings, member.work)
-        if agreed:
-            return False
-        if state.kind == NONE or _survives(problem, chains, chain, member, proposal):
-            found = step
+        kind, first, end = next_task(thread.board, thread.rank)
+        if kind == NO_TASK:
+            return
+        if kind == STEPS:
+            _take_steps(search, thread, first, end)
+        if kind == PARTS:
+            _work_out_parts(search, thread, first, end)
+        if kind == ROWS or kind == WHOLE_ROWS:
+            _relink_rows(search, thread, first, end)
+        if kind == BLOCKS or kind == WHOLE_ROWS:
+            _commit_blocks(search, thread, first, end)
+        thread.trial_row[0] = NONE  # a commit may come before the next task
+        finish_task(thread.board)
 
 
-@inlined
-def _post(member: Member, place: int, change: int) -> None:
-    member.results[place * RESULT_WORDS + _CHANGE] = change
-    publish(member.results, place * RESULT_WORDS + _STAMP, meetings(member.team))
+@inner
+def _share_out(search: Search, thread: Thread, kind: int, count: int, unit: int) -> None:
+    post(thread.board, kind, 0, count, unit)
+    _do_tasks(search, thread)
 
 
-@inlined
-def _finish_together(problem: Problem, chains: Chains, chain: int, member: Member, scouted_here: bool) -> bool:
-    """Whether the pending edit passes all its parts. Every member finds the same, and fills in its `rises`."""
-    team, proposal, blocks = member.team, pending(chains.state[chain]), problem.sources.shape[1]
-    parts, opening = part_count(proposal, blocks), _opening(problem, member, proposal)
-    if scouted_here:
-        for place in range(opening):
-            _post(member, place, member.opening[place])
+@inner
+def _score(search: Search, thread: Thread) -> None:
+    width = search.chains.pace[0].width
+    places = len(search.chains.state) * width
+    _share_out(search, thread, STEPS, places, width if search.lap.one_by_one else 1)
+    if search.problem.sources.shape[1] and not search.lap.one_by_one:
+        begin_waves(search.batch, thread.waves, 0, places)
+        while next_wave(search.problem, search.batch, thread.waves):
+            _share_out(search, thread, PARTS, thread.waves.counts[0].parts, 1)
+
+
+@inner
+def _commit(search: Search, thread: Thread) -> None:
+    mirror, blocks = search.mirror, search.problem.sources.shape[1]
+    _share_out(search, thread, ROWS if blocks else WHOLE_ROWS, mirror.stale_count[0], 1)
+    if blocks:
+        _share_out(search, thread, BLOCKS, mirror.stale_count[0] * blocks, 1)
+    for row in mirror.stale[: mirror.stale_count[0]]:
+        total = 0
+        for own in thread.totals[row * max(blocks, 1) : (row + 1) * max(blocks, 1)]:
+            total = DISCONNECTED if own == DISCONNECTED or total == DISCONNECTED else total + own
+        mirror.totals[row] = total
+
+
+_take_rounds = inner(round_loop(_score, _commit))
+
+
+@hot
+def take_part(search: Search, thread: Thread) -> None:
+    """The leader takes the lap's rounds, and the others help until they are dismissed."""
+    if thread.rank == LEADER:
+        _take_rounds(search, thread, thread.work)
     else:
-        forget_parts(member.method)
-    for at in range(proposal.end - proposal.begin):
-        member.rises[at] = 0
-    stamp, sample, rejected, working = meetings(team), Sample(0, 0, 0), parts == 0, True
-    while working:
-        place = parts if rejected else opening + next_ticket(team)
-        working = place < parts
-        if working:
-            _post(member, place, _try_place(problem, chains, chain, member, place, _NO_LIMIT))
-        else:
-            team_sum(team, 0)  # after this, every part up to the one that settles the matter has been posted
-        while not rejected and sample.seen < parts:
-            if read_shared(member.results, sample.seen * RESULT_WORDS + _STAMP) != stamp:
-                break
-            change = member.results[sample.seen * RESULT_WORDS + _CHANGE]
-            member.rises[part_at(proposal, blocks, sample.seen)[0] - proposal.begin] += change
-            sample = with_part(sample, change)
-            rejected = change == DISCONNECTED or speaks_against(sample, proposal, blocks)
-    return not rejected
-
-
-@inlined
-def _keep(problem: Problem, chains: Chains, chain: int, member: Member) -> None:
-    state, edit = chains.state[chain], chains.edits[chain]
-    keep_parts(member.method)
-    for at in range(state.begin, state.end):
-        exchange_links(member.trial, at - state.first, problem.sight, problem.cost, at, edit, FIRST_OUT, FIRST_IN)
-        edited(member.method, at - state.first, edit)
-    team_sum(member.team, 0)  # nobody may read the tables before all have written their parts
-
-
-@hot
-def run_chains(problem: Problem, chains: Chains, numbers: Array, settings: Round, member: Member) -> None:
-    """Take these chains to their `stop`, one after another."""
-    for chain in numbers:
-        state = chains.state[chain]
-        plan, first_row = chains.neighbours[state.copy], _first_row(problem, member, state.copy)
-        for at in range(state.first, state.last):
-            _take_up(problem, member, plan[at], at, at - state.first, first_row + at)
-        team_sum(member.team, 0)
-        while has_steps_left(state):
-            scouted_here = _scout(problem, chains, chain, settings, member)
-            if state.steps == state.stop:
-                break
-            passed = _finish_together(problem, chains, chain, member, scouted_here)
-            if decide(problem, chains, chain, settings, passed, member.rises, member.work):
-                _keep(problem, chains, chain, member)
-        for at in range(state.first, state.last if member.team.rank == 0 else state.first):
-            copy_topology(member.tables.topologies[first_row + at], plan[at])
-            member.tables.totals[first_row + at] = chains.slices[state.copy, at].total
-
-
-@hot
-def score_edits(problem: Problem, plan: Array, at: int, edits: Array, totals: Array, member: Member) -> None:
-    """The exact totals of several edits, each on its own, of one slice."""
-    _take_up(problem, member, plan[at], at, 0, at)
-    before = member.tables.totals[at]
-    for index in range(len(edits)):
-        totals[index], is_empty = before, edits[index, FIRST_OUT] == edits[index, FIRST_IN] == edits[index, 2] == NONE
-        for block in range(0 if is_empty else max(problem.sources.shape[1], 1)):
-            if totals[index] != DISCONNECTED:
-                forget_parts(member.method)
-                change = _try_part(problem, member, edits[index], Part(at, 0, at, block, before, _NO_LIMIT))
-                totals[index] = DISCONNECTED if change == DISCONNECTED else totals[index] + change
+        _do_tasks(search, thread)

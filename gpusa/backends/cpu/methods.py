@@ -6,10 +6,10 @@ from typing import Any
 from numba.extending import overload
 
 from gpusa.arrays import Array
-from gpusa.backends.cpu.bitsets import BitSets, flip_links, hop_change, load_bitsets
-from gpusa.backends.cpu.sweeps import Sweeps, forget_sweeps, keep_sweeps, swept_change
-from gpusa.backends.cpu.table import DistanceTable, block_change, forget_blocks, keep_blocks
-from gpusa.backends.cpu.trial import Part, Trial
+from gpusa.backends.cpu.bitsets import BitSets, commit_sets, hop_change, load_sets
+from gpusa.backends.cpu.sweeps import Sweeps, commit_distances, swept_change
+from gpusa.backends.cpu.table import DistanceTable, block_change, commit_block
+from gpusa.backends.cpu.trial import Links, Part
 from gpusa.compiled.link_only import LinkOnlyCompiler
 from gpusa.search.problem import Problem
 
@@ -22,64 +22,37 @@ def _by_method(function: Callable[..., Any], hops: Any, sweeps: Any, table: Any)
     overload(function, jit_options=_OPTIONS, strict=False)(lambda *types: choices[types[0].instance_class])
 
 
-def loaded(method: Method, trial: Trial, local: int) -> None:
-    """That place of the trial holds another topology."""
+def loaded(method: Method, row: int) -> None:
+    """The trial now holds that row."""
 
 
 _by_method(
     loaded,
-    hops=lambda method, trial, local: load_bitsets(method, trial, local),
-    sweeps=lambda method, trial, local: None,
-    table=lambda method, trial, local: None,
+    hops=lambda method, row: load_sets(method, row),
+    sweeps=lambda method, row: None,
+    table=lambda method, row: None,
 )
 
 
-def edited(method: Method, local: int, edit: Array) -> None:
-    """That place of the trial holds the edit for good."""
-
-
-_by_method(
-    edited,
-    hops=lambda method, local, edit: flip_links(method, local, edit),
-    sweeps=lambda method, local, edit: None,
-    table=lambda method, local, edit: None,
-)
-
-
-def part_change(method: Method, problem: Problem, trial: Trial, edit: Array, part: Part, afresh: bool) -> Any:
-    """What the edit, which `trial` holds, adds to the part's total; DISCONNECTED if that is too much.
-
-    With `afresh`, the shared tables need not know the topology, and the change is measured from zero.
-    """
+def part_change(method: Method, problem: Problem, trial: Links, edit: Array, part: Part) -> Any:
+    """What the edit, which `trial` holds, adds to the part's total; DISCONNECTED if that is too much."""
 
 
 _by_method(
     part_change,
-    hops=lambda method, problem, trial, edit, part, afresh: hop_change(method, trial, edit, part),
-    sweeps=lambda method, problem, trial, edit, part, afresh: swept_change(method, trial, edit, part, afresh),
-    table=lambda method, problem, trial, edit, part, afresh: block_change(method, problem, trial, edit, part, afresh),
+    hops=lambda method, problem, trial, edit, part: hop_change(method, trial, edit, part),
+    sweeps=lambda method, problem, trial, edit, part: swept_change(method, trial, edit, part),
+    table=lambda method, problem, trial, edit, part: block_change(method, problem, trial, edit, part),
 )
 
 
-def keep_parts(method: Method) -> None:
-    """The parts that this thread has tried go into the shared tables."""
+def commit_part(method: Method, problem: Problem, links: Links, part: Part, relinked: Array) -> Any:
+    """Bring what is known of the part up to date with those satellites' new links, and return its total."""
 
 
 _by_method(
-    keep_parts,
-    hops=lambda method: None,
-    sweeps=lambda method: keep_sweeps(method),
-    table=lambda method: keep_blocks(method),
-)
-
-
-def forget_parts(method: Method) -> None:
-    """The parts that this thread has tried are dropped."""
-
-
-_by_method(
-    forget_parts,
-    hops=lambda method: None,
-    sweeps=lambda method: forget_sweeps(method),
-    table=lambda method: forget_blocks(method),
+    commit_part,
+    hops=lambda method, problem, links, part, relinked: commit_sets(method, links, part.row, relinked),
+    sweeps=lambda method, problem, links, part, relinked: commit_distances(method, links, part),
+    table=lambda method, problem, links, part, relinked: commit_block(method, problem, links, part, relinked),
 )

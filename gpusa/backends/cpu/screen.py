@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
-from gpusa.backends.cpu.trial import Part, Trial
+from gpusa.backends.cpu.trial import Links, Part
 from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -27,6 +27,7 @@ from gpusa.compiled.lanes import (
     spread,
     store,
 )
+from gpusa.compiled.references import by_reference
 from gpusa.graphs.sources import FAR
 from gpusa.graphs.topology import IN, NONE, slot_of
 
@@ -34,6 +35,7 @@ _LEFT_TO_SYMMETRY = 4  # so few sources are not worth a vector; their distances 
 _MOST_SWEEPS = 12  # over very short links a rise creeps, and then starting afresh is quicker
 
 
+@by_reference
 class Screen(NamedTuple):
     known: Array  # shared: (rows, n, n rounded up to whole vectors), each topology's distances; spare lanes hold 0
     pivots: Array  # two rows of those
@@ -103,7 +105,8 @@ def _add_links(screen: Screen, known: Array) -> None:
 
 
 @inlined
-def _raise_row(screen: Screen, neighbours: Array, cost: Array, satellite: int, sums: Any) -> Any:
+def _relax_row(screen: Screen, neighbours: Array, cost: Array, satellite: int, sums: Any, rising: bool) -> Any:
+    """Unless the rows are `rising` from a bound, it may also fall."""
     rows, here = screen.rows, np.uint64(satellite)
     a, b = uint32(neighbours[here, 0]), uint32(neighbours[here, 1])
     c, d = uint32(neighbours[here, 2]), uint32(neighbours[here, 3])
@@ -120,7 +123,9 @@ def _raise_row(screen: Screen, neighbours: Array, cost: Array, satellite: int, s
                 to_other = spread(cost[here, slot], THIRTY_TWO)
                 offered = minimum(offered, _by_way_of(rows, neighbours[here, slot], lane, to_other))
         place = satellite * rows.shape[1] + lane
-        row = maximum(load(rows, place, THIRTY_TWO), minimum(offered, load(screen.blank, place, THIRTY_TWO)))
+        row = minimum(offered, load(screen.blank, place, THIRTY_TWO))
+        if rising:
+            row = maximum(load(rows, place, THIRTY_TWO), row)
         store(rows, place, row)
         sums = add_pairs(sums, row)
         lane += 32
@@ -128,27 +133,43 @@ def _raise_row(screen: Screen, neighbours: Array, cost: Array, satellite: int, s
 
 
 @inlined
-def lower_bound(screen: Screen, trial: Trial, edit: Array, part: Part, is_exact: bool) -> tuple[int, bool]:
+def _sweep(screen: Screen, neighbours: Array, cost: Array, backwards: bool, rising: bool) -> int:
+    """Returns the sum of the rows, and of their mirror images for the sources that are left to symmetry."""
+    rows, n, sums = screen.rows, len(screen.rows), spread(np.int32(0), SIXTEEN)
+    for step in range(n):
+        sums = _relax_row(screen, neighbours, cost, n - 1 - step if backwards else step, sums, rising)
+    for place in range(rows.shape[1] ** 2, rows.size, 32):
+        sums = add_pairs(sums, load(rows, place, THIRTY_TWO))
+    return int64(lane_sum(sums))
+
+
+@inlined
+def settle_afresh(screen: Screen, neighbours: Array, cost: Array) -> int:
+    """Let the rows fall until they rest, and return their sum. For a problem whose own distances have 16 bits."""
+    for place in range(0, screen.rows.size, 32):
+        store(screen.rows, place, load(screen.blank, place, THIRTY_TWO))
+    total, last, backwards = -1, -2, False
+    while total != last:
+        total, last, backwards = _sweep(screen, neighbours, cost, backwards, False), total, not backwards
+    return total
+
+
+@inlined
+def lower_bound(screen: Screen, trial: Links, edit: Array, part: Part, is_exact: bool) -> tuple[int, bool]:
     """A bound on the total of `trial`, which holds the edit, and whether the rows have come to rest.
 
     It ends once it is above what the part may have. Only where the costs `is_exact` does it pay to go on to the rest.
     """
-    neighbours, cost = trial.neighbours[uint32(part.local)], trial.coarse_cost[uint32(part.local)]
+    neighbours, cost = trial.neighbours[0], trial.coarse_cost[0]
     known, ceiling = screen.known[uint32(part.row)], part.total + part.most
     _find_pivots(screen, known, neighbours, cost, edit)
     _add_links(screen, known)
-    rows, zero = screen.rows, spread(np.int32(0), SIXTEEN)
     for end in range(IN[0]):  # the loss starts at the dropped links
         if edit[end] != NONE:
-            _raise_row(screen, neighbours, cost, int64(edit[end]), zero)
-    n, last = len(rows), -1
+            _relax_row(screen, neighbours, cost, int64(edit[end]), spread(np.int32(0), SIXTEEN), True)
+    last = -1
     for sweep in range(_MOST_SWEEPS):
-        sums = zero
-        for step in range(n):
-            sums = _raise_row(screen, neighbours, cost, n - 1 - step if sweep % 2 else step, sums)
-        for place in range(rows.shape[1] ** 2, rows.size, 32):
-            sums = add_pairs(sums, load(rows, place, THIRTY_TWO))
-        bound = lane_sum(sums) << trial.shift
+        bound = _sweep(screen, neighbours, cost, sweep % 2 == 1, True) << trial.shift
         if bound > ceiling or bound == last or (not is_exact and bound - last < (ceiling - bound) // 2):
             return bound, bound == last
         last = bound
@@ -156,11 +177,11 @@ def lower_bound(screen: Screen, trial: Trial, edit: Array, part: Part, is_exact:
 
 
 @inlined
-def complete_distances(screen: Screen, trial: Trial, local: int, distances: Array) -> int:
+def complete_distances(screen: Screen, neighbours: Array, cost: Array, distances: Array) -> int:
     """Copy rows that are at rest, and add the sources that were left to symmetry. Returns the sum of the distances
     among those; NONE if any distance is too long.
     """
-    rows, neighbours, cost = screen.rows, trial.neighbours[local], trial.coarse_cost[local]
+    rows = screen.rows
     (n, sources), longest = rows.shape, spread(np.uint16(0), THIRTY_TWO)
     for satellite in range(n):
         for lane in range(0, sources, 32):

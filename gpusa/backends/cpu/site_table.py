@@ -7,42 +7,33 @@ import numpy as np
 from gpusa.arrays import Array, int64, uint32
 from gpusa.compiled.jit import inlined
 from gpusa.compiled.lanes import SIXTEEN, add_capped, aligned_zeros, load, load_either, minimum, spread, store
-from gpusa.graphs.sites import legs_of
+from gpusa.compiled.references import by_reference
 from gpusa.graphs.sources import LANES
 from gpusa.graphs.topology import NONE
-from gpusa.search.ground import Ground
+from gpusa.search.ground import Ground, uplinks_of
 from gpusa.search.problem import Problem
 
 Rows = tuple[Array, Array, Array]  # of a block: 1 for the satellites that an edit has touched, their rows, and all
 
 
+@by_reference
 class SiteTable(NamedTuple):
     """Blocks are numbered on from slice to slice."""
 
     ground: Ground
     leg_cost: Array  # in the type of the rows
-    uplinks: Array  # (blocks, n, LANES): the cost from each lane's site straight up to the satellite
-    totals: Array  # shared: one for each block of the table
-    tried: Array  # (parts, 2): blocks of the table that this thread has tried, and their totals under the edit
-    tried_count: Array  # (1,) of those
-    arrivals: Array  # (LANES,) scratch
+    uplinks: Array
+    arrivals: Array  # (LANES,) a thread's scratch space
 
-    def for_a_thread(self, parts: int) -> "SiteTable":
-        tried, count = aligned_zeros((parts, 2), np.int64), aligned_zeros((1,), np.int64)
-        return self._replace(tried=tried, tried_count=count, arrivals=aligned_zeros((LANES,), self.uplinks.dtype))
+    def for_a_thread(self) -> "SiteTable":
+        return self._replace(arrivals=aligned_zeros((LANES,), self.uplinks.dtype))
 
 
 def new_site_table(problem: Problem, rows: Array) -> SiteTable | None:
-    ground, sources = problem.ground, problem.sources.reshape(-1, LANES)
-    if ground is None:
+    if (ground := problem.ground) is None:
         return None
-    uplinks = aligned_zeros((len(sources), *rows.shape[1:]), rows.dtype)
-    uplinks[:] = problem.far
-    block, lane = np.nonzero(sources != NONE)
-    legs, owner = legs_of(ground.first_leg, sources[block, lane])
-    uplinks[block[owner], ground.leg_satellite[legs], lane[owner]] = ground.leg_cost[legs]
-    totals = np.zeros(len(rows), np.int64)
-    return SiteTable(ground, ground.leg_cost.astype(rows.dtype), uplinks, totals, totals, totals, totals)
+    uplinks = uplinks_of(ground, problem.sources, problem.satellites, problem.far, rows.dtype)
+    return SiteTable(ground, ground.leg_cost.astype(rows.dtype), uplinks, uplinks[0, 0])
 
 
 @inlined
@@ -65,8 +56,8 @@ def _by_leg(sites: SiteTable, rows: Rows, leg: int) -> Any:
 
 
 @inlined
-def site_change(sites: SiteTable | None, rows: Rows, block: int, in_table: int, from_zero: bool) -> int:
-    """The change in the block's total, with these rows."""
+def site_total(sites: SiteTable | None, rows: Rows, block: int) -> int:
+    """The block's total, with these rows."""
     if sites is None:
         return 0
     ground, total, last = sites.ground, 0, NONE
@@ -82,19 +73,4 @@ def site_change(sites: SiteTable | None, rows: Rows, block: int, in_table: int, 
         total += (distance >> ground.hop_bits) * ground.weights[at, 0] + (
             distance & (1 << ground.hop_bits) - 1
         ) * ground.weights[at, 1]
-    sites.tried[sites.tried_count[0], 0], sites.tried[sites.tried_count[0], 1] = in_table, total
-    sites.tried_count[0] += 1
-    return total if from_zero else total - sites.totals[in_table]
-
-
-@inlined
-def keep_totals(sites: SiteTable | None) -> None:
-    if sites is not None:
-        for index in range(sites.tried_count[0]):
-            sites.totals[sites.tried[index, 0]] = sites.tried[index, 1]
-
-
-@inlined
-def forget_totals(sites: SiteTable | None) -> None:
-    if sites is not None:
-        sites.tried_count[0] = 0
+    return total

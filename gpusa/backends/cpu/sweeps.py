@@ -5,12 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.backends.cpu.screen import Screen, coarsen, complete_distances, known_distances, lower_bound, new_screen
-from gpusa.backends.cpu.trial import Part, Trial
+from gpusa.backends.cpu.screen import (
+    Screen,
+    coarsen,
+    complete_distances,
+    known_distances,
+    lower_bound,
+    new_screen,
+    settle_afresh,
+)
+from gpusa.backends.cpu.trial import Links, Part
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
-    THIRTY_TWO,
     add,
     add_wide,
     aligned_zeros,
@@ -25,18 +32,19 @@ from gpusa.compiled.lanes import (
     subtract,
     union,
 )
+from gpusa.compiled.references import by_reference
 from gpusa.graphs.sources import FAR
 from gpusa.graphs.topology import NONE
 from gpusa.search.problem import DISCONNECTED, NO_PATH, Problem
 
 
+@by_reference
 class Sweeps(NamedTuple):
     rows: Array  # (n, n rounded up to whole vectors); spare lanes hold 0 and never change
     blank: Array  # the rows of a network without links
     demand: Array  # (slices, ...) shaped like the rows; or empty
     screen: Screen
-    tried: Array  # for each slice of the window, the screen's distances under the edit
-    tried_row: Array  # and where they belong, or NONE
+    tried: Array  # scratch space for one topology's distances
     far: int
 
 
@@ -47,11 +55,11 @@ def padded_demand(problem: Problem) -> Array:
     return demand
 
 
-def new_sweeps(known: Array, demand: Array, window: int, far: int) -> Sweeps:
+def new_sweeps(known: Array, demand: Array, far: int) -> Sweeps:
     n, blank = known.shape[1], aligned_zeros(demand.shape[1:], np.int32)
     blank[:, :n] = np.where(np.eye(n, dtype=bool), 0, NO_PATH)
-    rows, tried = aligned_zeros(blank.shape, np.int32), known_distances(n, window)
-    return Sweeps(rows, blank, demand, new_screen(known), tried, np.full(window + 16, NONE), far)
+    rows, tried = aligned_zeros(blank.shape, np.int32), known_distances(n, 1)[0]
+    return Sweeps(rows, blank, demand, new_screen(known), tried, far)
 
 
 @inlined
@@ -95,51 +103,43 @@ def _settle(rows: Array, blank: Array, cost: Array, neighbours: Array) -> None:
         improved = lane_sum(gains)
 
 
-@inlined
-def _exact_total(sweeps: Sweeps, trial: Trial, part: Part) -> int:
+@inner
+def _exact_total(sweeps: Sweeps, neighbours: Array, cost: Array, at: int) -> int:
     rows, weighted = sweeps.rows, sweeps.demand.size > 0
-    _settle(rows, sweeps.blank, trial.cost[part.local], trial.neighbours[part.local])
+    _settle(rows, sweeps.blank, cost, neighbours)
     total, sums, longest = 0, spread(0, SIXTEEN), spread(np.int32(0), SIXTEEN)
     for offset in range(0, rows.size, 16):
         row = load(rows, offset, SIXTEEN)
         longest = maximum(longest, row)
         if weighted:
-            total += dot(row, load(sweeps.demand, part.at * rows.size + offset, SIXTEEN))
+            total += dot(row, load(sweeps.demand, at * rows.size + offset, SIXTEEN))
         else:
             sums = add_wide(sums, row)
     return DISCONNECTED if lanes_less(spread(np.int32(sweeps.far - 1), SIXTEEN), longest) else total + lane_sum(sums)
 
 
 @inner
-def swept_change(sweeps: Sweeps, trial: Trial, edit: Array, part: Part, afresh: bool) -> int:
-    """`trial` holds the edit. With `afresh`, the screen need not know the topology."""
-    screens, tried = not sweeps.demand.size, sweeps.tried[uint32(part.local)]
-    if screens and not afresh:
+def swept_change(sweeps: Sweeps, trial: Links, edit: Array, part: Part) -> int:
+    """`trial` holds the edit."""
+    if not sweeps.demand.size:
         bound, at_rest = lower_bound(sweeps.screen, trial, edit, part, sweeps.far == FAR)
         if bound - part.total > part.most:
             return DISCONNECTED
         if at_rest and sweeps.far == FAR:
-            rest = complete_distances(sweeps.screen, trial, part.local, tried)
-            sweeps.tried_row[part.local] = part.row
+            rest = complete_distances(sweeps.screen, trial.neighbours[0], trial.coarse_cost[0], sweeps.tried)
             return DISCONNECTED if rest == NONE else bound + rest - part.total
-    total = _exact_total(sweeps, trial, part)
-    if screens:
-        coarsen(sweeps.rows, trial.shift, tried)
-        sweeps.tried_row[part.local] = part.row
+    total = _exact_total(sweeps, trial.neighbours[0], trial.cost[0], part.at)
     return DISCONNECTED if total == DISCONNECTED else total - part.total
 
 
-@inlined
-def forget_sweeps(sweeps: Sweeps) -> None:
-    for local in range(len(sweeps.tried)):
-        sweeps.tried_row[local] = NONE
-
-
 @inner
-def keep_sweeps(sweeps: Sweeps) -> None:
-    """The topologies that this thread has scored are now the current ones."""
-    for local in range(len(sweeps.tried)):
-        tried, row = sweeps.tried[local], sweeps.tried_row[local]
-        for offset in range(0, tried.size if row != NONE else 0, 32):
-            store(sweeps.screen.known, row * tried.size + offset, load(tried, offset, THIRTY_TWO))
-    forget_sweeps(sweeps)
+def commit_distances(sweeps: Sweeps, links: Links, part: Part) -> int:
+    """Work out the row's distances for the screen, and return their total."""
+    neighbours, known = links.neighbours[part.row], sweeps.screen.known[part.row]
+    if sweeps.far == FAR and not sweeps.demand.size:
+        total = settle_afresh(sweeps.screen, neighbours, links.coarse_cost[part.row])
+        rest = complete_distances(sweeps.screen, neighbours, links.coarse_cost[part.row], known)
+        return DISCONNECTED if rest == NONE else total + rest
+    total = _exact_total(sweeps, neighbours, links.cost[part.row], part.at)
+    coarsen(sweeps.rows, links.shift, known)
+    return total

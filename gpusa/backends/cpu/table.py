@@ -1,7 +1,7 @@
 """Block totals for sampled problems: keep all distances, in 16 bits if they fit, and redo those that an edit touches.
 
-Threads share the table. Each tries an edit in an overlay of its own, which holds only the rows that it has touched, and
-logs those; the table is written only when the edit is kept. So a rejected edit needs no undoing.
+Threads share the table. Each tries an edit in an overlay of its own, which holds only the rows that it has touched, so
+an edit needs no undoing. Only a commit writes the table.
 """
 
 from typing import Any, NamedTuple
@@ -9,15 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, int64, uint32
-from gpusa.backends.cpu.site_table import (
-    SiteTable,
-    forget_totals,
-    keep_totals,
-    or_from_the_ground,
-    site_change,
-    start_on_the_ground,
-)
-from gpusa.backends.cpu.trial import Part, Trial
+from gpusa.backends.cpu.site_table import SiteTable, or_from_the_ground, site_total, start_on_the_ground
+from gpusa.backends.cpu.trial import Links, Part
 from gpusa.compiled.jit import inlined, inner
 from gpusa.compiled.lanes import (
     SIXTEEN,
@@ -38,6 +31,7 @@ from gpusa.compiled.lanes import (
     where,
     widened,
 )
+from gpusa.compiled.references import by_reference
 from gpusa.graphs.sources import FAR, LANES
 from gpusa.graphs.topology import EDIT_SIZE, NONE
 from gpusa.search.problem import DISCONNECTED, Problem
@@ -47,16 +41,16 @@ _TOUCHED, _QUEUED = 1, 2  # bits in `marks`
 _MOST_VISITS = 6
 
 
+@by_reference
 class DistanceTable(NamedTuple):
     rows: Array  # shared: (topologies × blocks, n rounded up to even, LANES); spare lanes hold 0 and never change
+    totals: Array  # shared: one for each block of those
     overlay: Array  # shaped like one block; a row counts where it is marked as touched
-    slot_cost: Array  # the trial's, in the type of the rows
+    shared_cost: Array  # beside each slot, in the type of the rows
+    trial_cost: Array
     marks: Array  # (n,)
     queue: Array  # a ring of satellites to visit
     touched: Array  # the satellites visited
-    log_place: Array  # where in `rows` each changed row belongs
-    log_rows: Array
-    logged: Array  # (1,)
     ends: Array  # 0, 1 and the problem's `far`, in the type of the rows
     sites: SiteTable | None
 
@@ -66,20 +60,21 @@ def shared_rows(problem: Problem, topologies: int) -> Array:
     return aligned_zeros((topologies * problem.blocks, n + n % 2, LANES), np.uint16 if problem.far == FAR else np.int32)
 
 
-def new_table(problem: Problem, rows: Array, sites: SiteTable | None, trial: Trial) -> DistanceTable:
-    n, parts = problem.satellites, len(trial.neighbours) * problem.blocks
+def new_table(
+    problem: Problem, rows: Array, totals: Array, sites: SiteTable | None, links: Links, trial: Links
+) -> DistanceTable:
+    n = problem.satellites
     return DistanceTable(
         rows=rows,
+        totals=totals,
         overlay=aligned_zeros(rows.shape[1:], rows.dtype),
-        slot_cost=trial.coarse_cost if problem.far == FAR else trial.cost,
+        shared_cost=links.coarse_cost if problem.far == FAR else links.cost,
+        trial_cost=trial.coarse_cost if problem.far == FAR else trial.cost,
         marks=aligned_zeros((n,), np.uint8),
         queue=aligned_zeros((1 << n.bit_length(),), np.int32),
         touched=aligned_zeros((n + 1,), np.int32),
-        log_place=np.zeros(parts * n, np.int64),  # pages that are never written take no memory
-        log_rows=aligned_zeros((parts * n, LANES), rows.dtype),
-        logged=aligned_zeros((1,), np.int64),
         ends=np.array([0, 1, problem.far], rows.dtype),
-        sites=sites and sites.for_a_thread(parts),
+        sites=sites and sites.for_a_thread(),
     )
 
 
@@ -172,51 +167,58 @@ def _settle_afresh(table: DistanceTable, neighbours: Array, costs: Array, block:
 
 
 @inner
-def block_change(table: DistanceTable, problem: Problem, trial: Trial, edit: Array, part: Part, afresh: bool) -> int:
-    """The change in the block's total; DISCONNECTED if a path is missing. `trial` holds the edit.
+def _block_total(
+    table: DistanceTable, problem: Problem, neighbours: Array, costs: Array, part: Part, queued: int, keeps: bool
+) -> int:
+    """With these links, which differ from the table's at the queued satellites; DISCONNECTED if a path is missing.
 
-    With `afresh`, the table need not know the topology, and the change is measured from zero.
+    With NONE queued, the table need not know anything.
     """
-    neighbours, costs, blocks = trial.neighbours[part.local], table.slot_cost[part.local], problem.sources.shape[1]
+    blocks, n = problem.sources.shape[1], len(neighbours)
     block, in_table = part.at * blocks + part.block, part.row * blocks + part.block
-    rows, touched, tail = table.rows[in_table], NONE, 0
-    if afresh:
+    rows, total, touched = table.rows[in_table], table.totals[in_table], NONE
+    if queued == NONE:
+        total = 0
         for offset in range(0, rows.size, LANES):
             store(rows, offset, spread(table.ends[0], SIXTEEN))
     else:
-        for end in range(EDIT_SIZE):
-            if edit[end] != NONE:
-                tail = _enqueue(table, edit[end], True, tail)
-        touched = _settle(table, rows, neighbours, costs, block, tail, _MOST_VISITS * len(neighbours))
+        touched = _settle(table, rows, neighbours, costs, block, queued, _MOST_VISITS * n)
     if touched == NONE:
         touched = _settle_afresh(table, neighbours, costs, block, problem.sources[part.at, part.block])
 
-    change = site_change(table.sites, (table.marks, table.overlay, rows), block, in_table, afresh)
-    sums, longest, logged = spread(0, SIXTEEN), spread(table.ends[0], SIXTEEN), table.logged[0]
+    if start_on_the_ground(table.sites):
+        total = site_total(table.sites, (table.marks, table.overlay, rows), block)
+    sums, longest = spread(0, SIXTEEN), spread(table.ends[0], SIXTEEN)
     for entry in range(touched):
         here = uint32(table.touched[entry])
         row, old = load(table.overlay, here * LANES, SIXTEEN), load(rows, here * LANES, SIXTEEN)
-        store(table.log_rows, (logged + entry) * LANES, row)
-        table.marks[here], table.log_place[np.uint64(logged + entry)] = 0, in_table * rows.size + here * LANES
-        longest, difference = maximum(longest, row), subtract(widened(row), widened(old))
+        table.marks[here], longest, difference = 0, maximum(longest, row), subtract(widened(row), widened(old))
+        if keeps:
+            store(rows, here * LANES, row)
         if problem.block_demand.size:
-            change += dot(difference, load(problem.block_demand, (block * len(neighbours) + here) * LANES, SIXTEEN))
+            total += dot(difference, load(problem.block_demand, (block * n + here) * LANES, SIXTEEN))
         elif not start_on_the_ground(table.sites):
             sums = add_wide(sums, difference)
-    table.logged[0] = logged + touched
-    return DISCONNECTED if lanes_equal(longest, spread(table.ends[2], SIXTEEN)) else change + lane_sum(sums)
+    return DISCONNECTED if lanes_equal(longest, spread(table.ends[2], SIXTEEN)) else total + lane_sum(sums)
 
 
 @inlined
-def forget_blocks(table: DistanceTable) -> None:
-    table.logged[0] = 0
-    forget_totals(table.sites)
+def block_change(table: DistanceTable, problem: Problem, trial: Links, edit: Array, part: Part) -> int:
+    """`trial` holds the edit."""
+    queued, before = 0, table.totals[part.row * problem.sources.shape[1] + part.block]
+    for end in range(EDIT_SIZE):
+        if edit[end] != NONE:
+            queued = _enqueue(table, edit[end], True, queued)
+    total = _block_total(table, problem, trial.neighbours[0], table.trial_cost[0], part, queued, False)
+    return DISCONNECTED if total == DISCONNECTED else total - before
 
 
-@inner
-def keep_blocks(table: DistanceTable) -> None:
-    """Write the blocks that this thread has tried into the shared table."""
-    for entry in range(table.logged[0]):
-        store(table.rows, table.log_place[entry], load(table.log_rows, entry * LANES, SIXTEEN))
-    keep_totals(table.sites)
-    forget_blocks(table)
+@inlined
+def commit_block(table: DistanceTable, problem: Problem, links: Links, part: Part, relinked: Array) -> int:
+    """Bring the block up to date, and return its total."""
+    queued = NONE
+    if table.totals[part.row * problem.sources.shape[1] + part.block] != DISCONNECTED:
+        queued = 0
+        for satellite in relinked:
+            queued = _enqueue(table, satellite, True, queued)
+    return _block_total(table, problem, links.neighbours[part.row], table.shared_cost[part.row], part, queued, True)

@@ -1,23 +1,20 @@
 """The devices, and the kernels on one of them. No device but the chosen one is ever given a context."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, partial
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import cupy
 import numpy as np
 
-from gpusa.backends.cuda.launcher import Launcher
-from gpusa.backends.cuda.memory import DeviceMemory
-from gpusa.backends.cuda.variants import THREADS, TILED_KERNELS, DeviceLimits, kernel_source
+from gpusa.arrays import Array
+from gpusa.backends.cuda.layout import DeviceLimits, Shape, kernel_source
 from gpusa.compiled.clock import compiling
 from gpusa.errors import BackendError
 
-Launch = Callable[[], None]
+_SURELY_ALLOWED = 32 * 1024  # bytes of dynamic shared memory, without opting in
 _OLDEST = {12: 50, 13: 75}  # architecture, by CUDA's version
-_OPENING = threading.Lock()
 
 
 def device_limits(index: int) -> DeviceLimits:
@@ -27,7 +24,6 @@ def device_limits(index: int) -> DeviceLimits:
         name=found["name"].decode(errors="replace"),
         capability=10 * found["major"] + found["minor"],
         multiprocessors=found["multiProcessorCount"],
-        threads_per_multiprocessor=found["maxThreadsPerMultiProcessor"],
         blocks_per_multiprocessor=found.get("maxBlocksPerMultiProcessor", 16),
         shared_bytes=max(found["sharedMemPerBlock"], found["sharedMemPerBlockOptin"]),
         memory_bytes=found["totalGlobalMem"],
@@ -49,7 +45,6 @@ def _failure(index: int, error: Exception) -> BackendError:
 class Gpu:
     def __init__(self, index: int) -> None:
         self.device, self.limits = cupy.cuda.Device(index), device_limits(index)
-        self.launcher, self.memory = Launcher(self), DeviceMemory(self.limits.memory_bytes)
         self._kernels: dict[str, Any] = {}
         toolkit = cupy.cuda.runtime.runtimeGetVersion() // 1000
         if self.limits.capability < _OLDEST.get(toolkit, _OLDEST[13]):
@@ -63,7 +58,7 @@ class Gpu:
                 f"longer compiles. {remedy}"
             )
         with self.in_use(), compiling():
-            self._module = cupy.RawModule(code=kernel_source(), name_expressions=TILED_KERNELS)
+            self._module = cupy.RawModule(code=kernel_source())
             self._module.compile()
 
     @contextmanager
@@ -76,23 +71,29 @@ class Gpu:
         except Exception as error:  # CuPy's errors have no narrower common base
             raise _failure(self.device.id, error) from error
 
-    def launch(
-        self, name: str, grid: tuple[int, ...], *arguments: Any, threads: int = THREADS, shared: int = 0
-    ) -> Launch:
-        """Prepare a launch. CuPy would pass a Python int as 64 bits, so each becomes the kernels' `int`."""
+    def zeros(self, **sizes: int) -> dict[str, Any]:
+        """Arrays of so many bytes. On Windows the driver would rather spill into the host's memory than refuse."""
+        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        if sum(sizes.values()) > free:
+            raise MemoryError(f"{sum(sizes.values()) / 1e6:,.0f} MB are needed, and {free / 1e6:,.0f} MB are free")
+        return {name: cupy.zeros(size, np.uint8) for name, size in sizes.items() if size}
+
+    def launch(self, name: str, shape: Shape, job: Array, *numbers: int) -> None:
+        """On the current stream. CuPy would pass a Python int as 64 bits, so each becomes the kernels' `int`."""
         if name not in self._kernels:
             self._kernels[name] = self._module.get_function(name)
         kernel = self._kernels[name]
-        if shared and shared > kernel.max_dynamic_shared_size_bytes:
-            kernel.max_dynamic_shared_size_bytes = shared
-        typed = tuple(np.int32(value) if isinstance(value, int) else value for value in arguments)
-        return partial(kernel, grid, (threads,), typed, shared_mem=shared)
+        if shape.shared_bytes > _SURELY_ALLOWED and shape.shared_bytes > kernel.max_dynamic_shared_size_bytes:
+            kernel.max_dynamic_shared_size_bytes = shape.shared_bytes
+        kernel((shape.blocks,), (shape.threads,), (job, *map(np.int32, numbers)), shared_mem=shape.shared_bytes)
+
+    def finish(self) -> None:
+        """Wait for all that is queued, which knows its arrays only by address, before CuPy's pool hands them on."""
+        with suppress(BackendError), self.in_use():  # a device that has failed runs nothing more
+            cupy.cuda.runtime.deviceSynchronize()
 
 
-_gpus = cache(Gpu)
-
-
+@cache
 def open_gpu(index: int) -> Gpu:
-    """One for each device and process, so that the kernels are compiled once and runs can share launches."""
-    with _OPENING:
-        return _gpus(index)
+    """One for each device and process, so that the kernels are compiled once."""
+    return Gpu(index)

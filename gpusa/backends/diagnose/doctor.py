@@ -6,7 +6,6 @@ from contextlib import closing
 from typing import Any
 
 from gpusa.backends.available import availability, backend_module, open_backend
-from gpusa.backends.cuda.variants import SIDE, TILES
 from gpusa.backends.diagnose.samples import anneal_sample, pace, sample_problem
 from gpusa.backends.workers import Workers
 from gpusa.errors import GpusaError
@@ -16,17 +15,20 @@ from gpusa.search.scoring import Backend
 from gpusa.settings import BACKENDS
 from gpusa.version import versions
 
-# Name, satellites, kind and move. They reach every kernel that scores, the resident ones, and the cpu's scorers.
-CASES = (
-    *((f"delay, n = {SIDE * tile - 3}", SIDE * tile - 3, "delay", "flow") for tile in TILES),
-    *(
-        (f"{kind}, n = {n}", n, kind, "flow")
-        for kind, n in (("hops", 66), ("hops", 130), ("traffic", 66), ("traffic", 130), ("delay", 150))
-    ),
-    *((f"resident {kind}, n = {n}", n, kind, "mixed") for kind in ("delay", "hops", "traffic") for n in (66, 210)),
+_SIZES = {"delay": (13, 66, 110, 210), "hops": (66, 130), "traffic": (66, 110, 130), "uneven": (210,)}
+# Name, satellites, kind and move. They reach every kernel, and every scorer of the cpu backend.
+CASES = tuple(
+    (f"{kind}, n = {n}, {move} moves", n, kind, move)
+    for kind, sizes in _SIZES.items()
+    for n in sizes
+    for move in ("mixed", "flow")
 )
 TIMING_SECONDS = 1.0
 SMALL, LARGE = 66, 1584
+_TIMED = (
+    "gpusa {command}: {cuda_seconds:.1f} s on cuda, {cpu_seconds:.1f} s on cpu; "
+    "its search {cuda_search_seconds:.1f} s and {cpu_search_seconds:.1f} s"
+)
 
 
 def _answers(backend: Backend, n: int, kind: str, move: str) -> list[Any]:
@@ -118,10 +120,7 @@ def findings(found: dict[str, Any]) -> list[tuple[str, str]]:
                 ("", f"{gain:.3g} times the CPU's steps for {case}")
                 for case, gain in device.get("over_cpu", {}).items()
             ]
-    rows += [
-        ("Timed", "gpusa {command}: {cuda_seconds:.1f} s on cuda, {cpu_seconds:.1f} s on cpu".format(**each))
-        for each in found.get("commands", ())
-    ]
+    rows += [("Timed", _TIMED.format(**each)) for each in found.get("commands", ())]
     return [
         *rows,
         ("Result", "every usable backend is exact" if found["healthy"] else "a backend FAILED; do not use it"),

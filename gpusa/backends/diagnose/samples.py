@@ -9,7 +9,7 @@ from gpusa.compiled.clock import now
 from gpusa.graphs.demand import Demand
 from gpusa.graphs.topology import from_links
 from gpusa.search.anneal import SearchResult, anneal
-from gpusa.search.encoding import SliceCosts, new_problem
+from gpusa.search.encoding import SAMPLED_ABOVE, SliceCosts, new_problem
 from gpusa.search.job import Job
 from gpusa.search.problem import Limits, Problem
 from gpusa.search.schedule import Effort
@@ -18,6 +18,7 @@ from gpusa.search.starts.builder import StartBuilder
 from gpusa.search.streams import new_streams
 
 _NEIGHBOURS = 14  # that a satellite sees among 66; more among more
+_SMALL_CHAINS = 64
 _COARSENESS = 16  # room for the long paths of a random start with few links
 
 
@@ -32,6 +33,7 @@ def sample_problem(n: int, kind: str, links_each: float = 1.8, slices: int = 1) 
         np.sort(np.column_stack([np.repeat(np.arange(n), seen.shape[1] - 1), seen[:, 1:].ravel()]), axis=1), axis=0
     )
     costs = np.ones(len(pairs)) if kind == "hops" else np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    costs = costs**8 if kind == "uneven" else costs  # so that distances need 32 bits
     demand = Demand.of(np.random.default_rng(n).random((n, n)) * ~np.eye(n, dtype=bool)) if kind == "traffic" else None
     limits = Limits(np.full(n, 4), int(n * links_each))
     return new_problem([SliceCosts(pairs, costs, demand)] * slices, limits, coarseness=_COARSENESS)[0]
@@ -47,9 +49,9 @@ def anneal_sample(backend: Backend, problem: Problem, effort: Effort, start: Arr
 
 
 def pace(backend: Backend, workers: Workers, n: int, kind: str, seconds: float) -> tuple[int, float]:
-    """The chains that suit the backend, and their steps a second together."""
-    chains = backend.chains_wanted(n, kind == "hops") or (4 * workers.threads if n <= 200 else 1)
+    """Chains enough for wide rounds, and their steps a second together."""
     problem = sample_problem(n, kind)
+    chains = _SMALL_CHAINS if n <= SAMPLED_ABOVE else 1
     # From a random start most steps are accepted, which is not what a run is like.
     start = anneal_sample(CpuBackend(workers), problem, Effort(1, None, seconds)).plan
     anneal_sample(backend, problem, Effort(chains, 1), start)

@@ -13,13 +13,13 @@ from gpusa.errors import InputError, listed
 from gpusa.formats.inputs.roster import Roster
 from gpusa.options import MAX_SECTORS, Kind, sector, suggestion, whole
 from gpusa.settings import ProblemOptions, SourceOptions
-from gpusa.terminals.hardware import LIMITS, Hardware, Model, Terminal
+from gpusa.terminals.hardware import PROPERTIES, Hardware, Model, Terminal
 
 _KINDS = {
     each.name: each.metadata["kind"]
     for group in (SourceOptions, ProblemOptions)
     for each in fields(group)
-    if each.name in LIMITS
+    if each.name in PROPERTIES
 } | {
     "sector_deg": Kind(sector, "a centre and a half-width in degrees, such as [90, 60]", ""),
     "terminals": whole(0, 1000),
@@ -35,7 +35,7 @@ def _tables(value: Any, where: str, key: str) -> list[Mapping[str, Any]]:
 def _values(table: Mapping[str, Any], where: str, *others: str) -> dict[str, Any]:
     """The table's limits. `others` are the further keys that may stand in it."""
     found: dict[str, Any] = {}
-    known = [*LIMITS, *others, "name"]
+    known = [*PROPERTIES, *others, "name"]
     for key, value in table.items():
         if key not in known:
             raise InputError(
@@ -91,7 +91,7 @@ def _members(given: Any, roster: Roster, where: str) -> Array:
 
 
 def _from_options(options: ProblemOptions) -> Model:
-    shared = {name: value for name, value in options.values().items() if name in LIMITS and value is not None}
+    shared = {name: value for name, value in options.values().items() if name in PROPERTIES and value is not None}
     if options.terminal_sectors is None:
         return Model((shared,), False, None)
     terminals = tuple(shared | {"sector_deg": sector(each)} for each in options.terminal_sectors.split(","))

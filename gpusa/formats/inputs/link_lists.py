@@ -7,11 +7,13 @@ from gpusa.formats.inputs.roster import Roster
 from gpusa.formats.slices.slice_files import END_COLUMNS, SATELLITE_COLUMN, SLICE_COLUMN, rows_by_slice
 from gpusa.formats.tables import bare_table, find_table, read_table
 from gpusa.formats.text import Document
+from gpusa.formats.unsupported import needs
 from gpusa.graphs.topology import distinct_links
 
 
+@needs("a table of satellite,terminals")
 def read_terminals(document: Document, roster: Roster) -> dict[int, int]:
-    table = read_table(document, {**SATELLITE_COLUMN, "terminals": ("degree", "max_degree")})
+    table = read_table(document, {**SATELLITE_COLUMN, "terminals": ("degree", "max_degree")}, may_be_empty=True)
     terminals: dict[int, int] = {}
     rows = zip(
         roster.columns(table, "satellite")[:, 0].tolist(), table.whole_numbers("terminals", 1000).tolist(), strict=True
@@ -22,8 +24,9 @@ def read_terminals(document: Document, roster: Roster) -> dict[int, int]:
     return terminals
 
 
+@needs("a table of a,b")
 def read_links(document: Document, roster: Roster) -> Array:
-    table = read_table(document, END_COLUMNS, SLICE_COLUMN)
+    table = read_table(document, END_COLUMNS, SLICE_COLUMN, may_be_empty=True)
     if "slice" in table.places:
         raise document.error(None, "this list holds for every slice, so it cannot have a slice column. Remove it.")
     return distinct_links(roster.pairs(table))
@@ -43,6 +46,7 @@ def read_given_terminals(document: Document, roster: Roster) -> list[Array] | No
     return [terminals[rows][np.unique(np.sort(pairs[rows], axis=1), axis=0, return_index=True)[1]] for rows in slices]
 
 
+@needs("a table of slice,a,b or of a,b")
 def read_topologies(document: Document, roster: Roster) -> list[Array] | Array:
     """Links for each slice; or, from a table without slices, one set for all."""
     table = find_table(document, END_COLUMNS, SLICE_COLUMN)

@@ -1,18 +1,28 @@
 """Outages: rows of satellite,start,stop, or of a,b,start,stop for one link."""
 
 import math
-import re
-from dataclasses import replace
 from typing import NamedTuple
 
-from gpusa.formats.dates import parse_dates
-from gpusa.formats.inputs.roster import Roster
-from gpusa.formats.slices.slice_files import END_COLUMNS, SATELLITE_COLUMN
-from gpusa.formats.tables import Columns, Table, find_table, is_number, rows_of
-from gpusa.formats.text import Document
+import numpy as np
 
-_START: Columns = {"start": ("begin", "start_time", "starts")}
-_OTHERS: Columns = {**SATELLITE_COLUMN, **END_COLUMNS, "stop": ("end", "stop_time", "end_time", "until", "stops")}
+from gpusa.arrays import Array
+from gpusa.formats.headings import Columns, Measured
+from gpusa.formats.inputs.roster import Roster
+from gpusa.formats.quantities import factor_of
+from gpusa.formats.slices.slice_files import END_COLUMNS, SATELLITE_COLUMN
+from gpusa.formats.tables import Table, find_table, rows_of
+from gpusa.formats.text import Document
+from gpusa.formats.times import times_of
+from gpusa.formats.units import TIME
+from gpusa.formats.unsupported import needs
+
+_START: Columns = {"start": Measured(TIME, ("begin", "start_time", "starts", "start_date"))}
+_OTHERS: Columns = {
+    **SATELLITE_COLUMN,
+    **END_COLUMNS,
+    "stop": Measured(TIME, ("end", "stop_time", "end_time", "until", "stops", "stop_date", "end_date")),
+    "duration": Measured(TIME),
+}
 _LAYOUT = "satellite,start,stop or a,b,start,stop"
 
 
@@ -23,7 +33,7 @@ class Outage(NamedTuple):
 
 
 def _table(document: Document) -> Table:
-    if table := find_table(document, _START, _OTHERS):
+    if table := find_table(document, _START, _OTHERS, may_be_empty=True):
         if "satellite" in table.places or "a" in table.places:
             return table
         raise document.error(None, f"no column names the satellites. Head the table {_LAYOUT}.")
@@ -39,27 +49,23 @@ def _texts(table: Table, column: str) -> list[str]:
     return table.texts(column) if column in table.places else [""] * len(table.rows)
 
 
-def _seconds(table: Table, column: str, run_start: float, date_order: str | None, blank: float) -> list[float]:
-    """A time is a date, or a number of seconds from the run's start."""
-    texts, found = _texts(table, column), [blank] * len(table.rows)
-    counted = [row for row, text in enumerate(texts) if is_number(text) and not re.fullmatch(r"4\d{4}[.,]\d{4,}", text)]
-    dated = [row for row, text in enumerate(texts) if text and row not in set(counted)]
-    if counted:
-        own = replace(table, rows=[table.rows[row] for row in counted])
-        for row, seconds in zip(counted, own.numbers(column, -1e10, 1e10).tolist(), strict=True):
-            found[row] = seconds
-    moments = parse_dates([texts[row] for row in dated], date_order, lambda at, why: table.error(dated[at], why), True)
-    for row, moment in zip(dated, moments, strict=True):
-        found[row] = moment - run_start
-    return found
+def _spans(table: Table, run_start: float, date_order: str | None) -> tuple[Array, Array]:
+    """Starts and stops, in seconds from the run's start."""
+    columns = [column for column in ("start", "stop") if column in table.places]
+    times = times_of(table, columns, date_order, run_start, blanks=True)
+    starts, *others = (times.seconds - run_start * times.are_dates).T
+    stops = others[0] if others else np.full(len(starts), math.inf)
+    if "duration" in table.places and not others:
+        stops = np.nan_to_num(starts) + table.numbers("duration", 0, blank=math.inf) * factor_of(
+            table, "duration", TIME
+        )
+    return np.where(np.isnan(starts), -math.inf, starts), np.where(np.isnan(stops), math.inf, stops)
 
 
+@needs(f"a table of {_LAYOUT}")
 def read_outages(document: Document, roster: Roster, run_start: float, date_order: str | None) -> list[Outage]:
     table, outages = _table(document), []
-    starts, stops = (
-        _seconds(table, column, run_start, date_order, blank)
-        for column, blank in (("start", -math.inf), ("stop", math.inf))
-    )
+    starts, stops = (each.tolist() for each in _spans(table, run_start, date_order))
     named = [
         [*filter(None, row)] for row in zip(*(_texts(table, each) for each in ("satellite", "a", "b")), strict=True)
     ]

@@ -37,17 +37,24 @@ def _refuse_gaps(folder: Path, names: list[str]) -> None:
             raise InputError(f"{folder} lacks a slice between {names[place - 1]} and {names[place]}. Add its file.")
 
 
+def read_plan_file(path: str, roster: Roster, encoding: str | None) -> list[Array] | Array:
+    document = read_document(path, encoding)
+    topologies = read_topologies(document, roster)
+    roster.warnings.extend(document.all_notes())
+    return topologies
+
+
 def read_plan_folder(path: str, roster: Roster, encoding: str | None) -> list[Array] | Array:
     folder = Path(path)
     files = [folder / "links.csv"] if (folder / "run.json").is_file() else _link_files(folder, roster.warnings)
     if not files:
         raise InputError(f"The folder {folder} holds no files of links. It needs one for each slice, as isls_0.txt.")
     if len(files) == 1:
-        return read_topologies(read_document(str(files[0]), encoding), roster)
+        return read_plan_file(str(files[0]), roster, encoding)
     _refuse_gaps(folder, [str(each.relative_to(folder)) for each in files])
     plan, known = [], len(roster.warnings)
     for file in files:
-        links = read_topologies(read_document(str(file), encoding), roster)
+        links = read_plan_file(str(file), roster, encoding)
         if isinstance(links, list) and len(links) > 1:
             raise InputError(f"{file} holds several slices, and each file of a folder is one. Give that file alone.")
         plan.append(links[0] if isinstance(links, list) else links)

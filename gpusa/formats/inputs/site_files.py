@@ -8,10 +8,13 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.errors import InputError
+from gpusa.formats.headings import Columns
 from gpusa.formats.inputs.roster import Roster
+from gpusa.formats.quantities import lengths_km
 from gpusa.formats.slices.slice_files import END_COLUMNS, LENGTH_COLUMN, SLICE_COLUMN, rows_by_slice
-from gpusa.formats.tables import Columns, Table, bare_table, find_table, plain_label, read_table
+from gpusa.formats.tables import Table, bare_table, find_table, plain_label, read_table
 from gpusa.formats.text import Document, excerpt
+from gpusa.formats.unsupported import needs
 from gpusa.options import suggestion
 from gpusa.orbits.earth import EARTH_RADIUS_KM
 from gpusa.orbits.ground import Pairs, Service, Sites
@@ -63,6 +66,7 @@ class SiteFinder:
         return np.array([found[label] for label in labels])
 
 
+@needs("a table of a,b or of a,b,demand")
 def read_site_pairs(document: Document, sites: Sites, warnings: list[str]) -> Sites:
     table = find_table(document, _ENDS, {"demand": ("weight", "traffic")})
     if table is None:
@@ -88,11 +92,12 @@ def read_site_pairs(document: Document, sites: Sites, warnings: list[str]) -> Si
     return replace(sites, listed=Pairs(pairs, weights / weights.sum()))
 
 
+@needs("a table of site,satellite,km")
 def read_coverage(document: Document, sites: Sites, roster: Roster, unit: str | None) -> list[Service] | Service:
     """For each slice; or, from a table without slices, one for all."""
     table = read_table(document, _COVERAGE, SLICE_COLUMN)
     site, satellite = SiteFinder(sites.ids, sites.names).column(table, "site"), roster.columns(table, "satellite")[:, 0]
-    km = table.lengths_km("km", unit, 0)
+    km = lengths_km(table, "km", unit, 0)
     if km.max() > _LONGEST_KM:
         raise table.error(
             int(km.argmax()), f"{km.max():,.0f} km looks like metres. Head the column distance_m, or give km."

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.formats.orbits.segments import Frame, Lines, atomic_times, numbers_in, segments_of
-from gpusa.formats.tables import plain_number
+from gpusa.formats.tables import note_titles, plain_number
 from gpusa.formats.text import Document, excerpt
 from gpusa.orbits.earth import DAY, julian
 from gpusa.orbits.ephemeris import Ephemeris
@@ -70,6 +70,7 @@ def read_gmat(document: Document, options: SourceOptions) -> list[Ephemeris] | N
     )
     if at is None:
         return None
+    note_titles(document, [(number, [line]) for number, line in lines[:at]])
     header, rows = _cells(lines[at][1]), list[tuple[int, list[str]]]()
     columns = _position_columns(document, lines[at][0], header)
     for number, cells in ((number, _cells(line)) for number, line in lines[at + 1 :]):

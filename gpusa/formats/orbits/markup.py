@@ -43,9 +43,7 @@ def xml_root(document: Document) -> str | None:
     return next((name.lower() for name in names if name.lower() not in ("ndm", "comment", "message_id")), "ndm")
 
 
-def xml_elements(document: Document) -> list[Element]:
-    """In the order in which they end."""
-    handler = _Elements()
+def parse_xml(document: Document, handler: ContentHandler) -> None:
     try:
         # The text is decoded already, so a declared encoding no longer applies.
         sax.parseString(re.sub(r"<\?xml\s[^>]*>", "", document.text, count=1).encode(), handler, forbid_dtd=True)
@@ -53,6 +51,11 @@ def xml_elements(document: Document) -> list[Element]:
         raise document.error(error.getLineNumber(), f"damaged or cut-off XML: {error.getMessage()}.") from None
     except DefusedXmlException:
         raise document.error(None, "XML with a DOCTYPE or entities is not read. Remove the DOCTYPE.") from None
+
+
+def xml_elements(document: Document) -> list[Element]:
+    """In the order in which they end."""
+    parse_xml(document, handler := _Elements())
     return handler.found
 
 

@@ -8,21 +8,22 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import listed
 from gpusa.formats.dates import parse_dates
+from gpusa.formats.headings import Columns, Measured, heading
 from gpusa.formats.orbits.markup import json_values, kvn_pair, xml_elements
-from gpusa.formats.tables import Table, find_table, heading
+from gpusa.formats.quantities import angles_deg, factor_of
+from gpusa.formats.tables import Table, find_table
 from gpusa.formats.text import Document, excerpt
+from gpusa.formats.times import epochs_of
+from gpusa.formats.units import ANGLE, LENGTH, MEAN_MOTION, TIME
 from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, period_seconds
 from gpusa.orbits.elements import ElementSet
 from gpusa.settings import SourceOptions
 
-_RANGES = {  # in ElementSet's order
-    "MEAN_MOTION": (0.01, 20),
-    "ECCENTRICITY": (0, 0.9999),
+_ANGLES = {  # in ElementSet's order
     "INCLINATION": (0, 180),
     "RA_OF_ASC_NODE": (-360, 360),
     "ARG_OF_PERICENTER": (-360, 360),
     "MEAN_ANOMALY": (-360, 360),
-    "BSTAR": (-1000, 1000),
 }
 _ASSUMED = {
     "CENTER_NAME": ("EARTH",),
@@ -31,11 +32,14 @@ _ASSUMED = {
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "TLE"),
     "EPHEMERIS_TYPE": ("0", "2", "3", "0.0", "0,0"),
 }
-_REQUIRED = dict.fromkeys(("EPOCH", *list(_RANGES)[1:-1]), ())
-_SIZES = ("MEAN_MOTION", "SEMI_MAJOR_AXIS")  # either will do
-_OPTIONAL = dict.fromkeys(
-    ("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", "DECAY_DATE", "DECAYED", "BSTAR", *_SIZES, *_ASSUMED), ()
-)
+_EPOCH: Columns = {"EPOCH": Measured(TIME)}
+_REQUIRED: Columns = {**_EPOCH, "ECCENTRICITY": (), **dict.fromkeys(_ANGLES, Measured(ANGLE))}
+_SIZES = {"MEAN_MOTION": Measured(MEAN_MOTION), "SEMI_MAJOR_AXIS": Measured(LENGTH)}  # either will do
+_OPTIONAL: Columns = {
+    **dict.fromkeys(("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID", "DECAY_DATE", "DECAYED", "BSTAR", *_ASSUMED), ()),
+    **_SIZES,
+}
+_OWN_HEADINGS = {"RA_OF_ASC_NODE", "ARG_OF_PERICENTER"}  # other tables of elements have an epoch and a mean motion too
 _KEYS = {heading(key): key for key in (*_REQUIRED, *_OPTIONAL)}
 Record = tuple[int, dict[str, str]]  # the line where it starts, and its values by heading
 
@@ -70,8 +74,11 @@ def _kvn_records(document: Document) -> list[Record]:
     for number, line in document.lines:
         pair = kvn_pair(line)
         if pair is None:
-            if records and not line.upper().startswith(("COMMENT", "#", "META_")):
+            if line.upper().startswith(("COMMENT", "#", "META_")):
+                continue
+            if records:
                 raise document.error(number, f"expected KEY = value, found {excerpt(line)}. The file may be cut off.")
+            document.titles[number] = line
             continue
         key = heading(pair[0])
         if not records or key == "ccsdsommvers" or (key in _KEYS and key in records[-1][1]):
@@ -99,8 +106,10 @@ def _find_table(document: Document) -> Table | None:
         return _as_table(document, _json_records(document))
     if any((kvn_pair(line) or ("",))[0] in ("CCSDS_OMM_VERS", "MEAN_MOTION") for _, line in document.lines[:100]):
         return _as_table(document, _kvn_records(document))
-    table = find_table(document, {"EPOCH": (), "MEAN_MOTION": ()}, _REQUIRED | _OPTIONAL)
-    table = table or find_table(document, {**_REQUIRED, "SEMI_MAJOR_AXIS": ()}, _OPTIONAL)
+    table = find_table(document, {**_EPOCH, "MEAN_MOTION": _SIZES["MEAN_MOTION"]}, {**_REQUIRED, **_OPTIONAL})
+    table = table or find_table(document, {**_REQUIRED, "SEMI_MAJOR_AXIS": _SIZES["SEMI_MAJOR_AXIS"]}, _OPTIONAL)
+    if table and not _OWN_HEADINGS & table.places.keys():
+        return None
     if table and (missing := [key for key in _REQUIRED if key not in table.places]):
         raise document.error(None, f"this OMM table has no column {listed(missing)}.")
     if table and len(table.rows[-1][1]) < len(table.rows[0][1]) and not document.text.endswith("\n"):
@@ -125,11 +134,12 @@ def _sizes_and_drag(table: Table) -> tuple[list[float], list[float]]:
 
     def given(column: str, low: float, high: float) -> Array:
         values = table.numbers(column, blank=math.inf) if column in table.places else np.full(len(table.rows), math.inf)
+        values *= factor_of(table, column, _SIZES[column].dimension) if column in _SIZES else 1
         for row in np.flatnonzero(np.isfinite(values) & ((values < low) | (values > high)))[:1]:
             raise table.error(row, f"{column} must be between {low:g} and {high:g}, not {values[row]:g}.")
         return values
 
-    motion, drag = given("MEAN_MOTION", *_RANGES["MEAN_MOTION"]), given("BSTAR", *_RANGES["BSTAR"])
+    motion, drag = given("MEAN_MOTION", 0.01, 20), given("BSTAR", -1000, 1000)
     if np.isinf(motion).any():
         motion = np.where(
             np.isinf(motion), DAY / period_seconds(given("SEMI_MAJOR_AXIS", EARTH_RADIUS_KM, 1e6)), motion
@@ -156,10 +166,10 @@ def read_omm(document: Document, options: SourceOptions) -> list[ElementSet] | N
         for row, value in enumerate(optional(column)):
             if value and value.upper() not in allowed:
                 raise table.error(row, f"{column} is {excerpt(value)}, but SGP4 needs {allowed[0]}. Use an ephemeris.")
-    epochs = parse_dates(table.texts("EPOCH"), date_order, table.error)
+    epochs = epochs_of(table, "EPOCH", date_order, days_suffice=False)
     motion, drag = _sizes_and_drag(table)
-    shape = (table.numbers(column, *span).tolist() for column, span in _RANGES.items() if column in _REQUIRED)
-    values = zip(motion, *shape, drag, strict=True)
+    shape = (table.numbers("ECCENTRICITY", 0, 0.9999), *angles_deg(table, _ANGLES))
+    values = zip(motion, *(each.tolist() for each in shape), drag, strict=True)
     numbers = table.numbers("NORAD_CAT_ID", blank=0).tolist() if "NORAD_CAT_ID" in table.places else [0] * len(epochs)
     decays = _decays(table, optional("DECAY_DATE"), optional("DECAYED"), date_order)
     sets = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.formats.dates import parse_dates
+from gpusa.formats.quantities import FARTHEST_KM
 from gpusa.formats.tables import plain_number
 from gpusa.formats.text import Document, excerpt
 from gpusa.orbits.earth import EARTH_RADIUS_KM, MU_KM3_S2
@@ -15,7 +16,6 @@ from gpusa.orbits.ephemeris import POINTS, SLACK_SECONDS, Segment, well_spaced
 from gpusa.orbits.frames import FRAMES, to_atomic, to_teme
 
 Lines = list[tuple[int, str]]
-FARTHEST_KM = 1.5e6  # the Earth's sphere of influence
 _ALL_BUT_TWICE = 1e-3  # a step this much shorter than those around it
 _WIDEST_STEP_RADIANS = 0.55  # about 12 points an orbit; eight of them then interpolate to within about a kilometre
 

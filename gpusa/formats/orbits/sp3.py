@@ -15,9 +15,10 @@ from gpusa.settings import SourceOptions
 
 _GAP = 2.5  # usual steps
 # Each time system as one that gpusa knows, and the seconds by which it is behind that.
+# GLO is the "GLONASS UTC time system" of RINEX, which has the hours of UTC, and not those of Moscow.
 _SYSTEMS = {
     **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "ccc", ""), ("GPS", 0)),
-    **{"BDT": ("GPS", 14), "GLO": ("UTC", -3 * 3600), "UTC": ("UTC", 0), "TAI": ("TAI", 0)},
+    **{"BDT": ("GPS", 14), "GLO": ("UTC", 0), "UTC": ("UTC", 0), "TAI": ("TAI", 0)},
 }
 
 

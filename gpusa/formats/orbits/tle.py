@@ -3,37 +3,39 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from typing import Any
 
 from sgp4.alpha5 import from_alpha5
 from sgp4.io import compute_checksum
 
+from gpusa.formats.dates import tle_epoch
+from gpusa.formats.headings import heading
 from gpusa.formats.orbits.markup import json_values
-from gpusa.formats.tables import DELIMITERS, heading, is_number, rows_of
+from gpusa.formats.tables import DELIMITERS, is_number, rows_of
 from gpusa.formats.text import Document, excerpt
-from gpusa.orbits.earth import DAY, seconds_of
 from gpusa.orbits.elements import ElementSet
 from gpusa.settings import SourceOptions
 
 Line = tuple[int, str]
 _LENGTH = 69
 _REPORT_HEADING = "Two Line Element Set"
-_NUMBER = r"(?P<number>\d{1,5}|[A-HJ-NP-Z]\d{4})"
+_NUMBER = r"(?P<number>\d{1,9}|[A-HJ-NP-Z]\d{4})"
 _ANGLE = r" +(\d{1,3}\.\d{4,})"
+# A power of two digits takes the column of the sign, and a field of blanks is zero.
+_SMALL_NUMBER = r"(?:(?: +|(?=-))([+-]?)(\d{1,5})([+-]\d\d|[ +-]\d)| {9})"
+_ECCENTRICITY = r"( +\d{7,8}| (?= +\d+ )[ \d]{6}\d)"  # its leading zeros may be spaces
 _FIELDS = {
     "1": re.compile(
         rf"1 +{_NUMBER}[A-Z ] [ -~]{{0,9}}?(?<= )(?P<year>\d\d)(?P<day>[ \d]{{2}}\d\.\d{{8,}})"
-        rf" +[+0-]?\.\d{{8,}} +[+-]?\d{{1,5}}[ +-]\d"
-        r" +(?P<drag>[+-]?)(?P<digits>\d{1,5})(?P<power>[ +-]\d) (?P<theory>[ \d])[ \d]{0,7}",
+        rf" +[+0-]?\.\d{{8,}}{_SMALL_NUMBER}{_SMALL_NUMBER} (?P<theory>[ \d])[ \d]{{0,7}}",
         re.ASCII,
     ),
     "2": re.compile(
-        rf"2 +{_NUMBER}{_ANGLE}{_ANGLE} +(\d{{7,8}}){_ANGLE}{_ANGLE} +(\d\d?\.\d{{8}})[ \d]{{0,7}}", re.ASCII
+        rf"2 +{_NUMBER}{_ANGLE}{_ANGLE}{_ECCENTRICITY}{_ANGLE}{_ANGLE} +(\d\d?\.\d{{8}})[ \d]{{0,7}}", re.ASCII
     ),
 }
 _POINTS = {"1": (23, 34), "2": (11, 20, 37, 46, 54)}  # the columns of the decimal points
-_LOOKS_LIKE_DATA = re.compile(r"[12] +[A-Za-z]?\d{1,5}[A-Za-z]? .*\d\.\d{4}")
+_LOOKS_LIKE_DATA = re.compile(r"[12] +[A-Za-z]?\d+[A-Za-z]? .*\d\.\d{4}")
 _FIRST_LINE = re.compile(r"1 +[A-Za-z]?\d+[A-Za-z ] .{0,16}\d\.\d{8}")
 _SECOND_LINE = re.compile(rf"2 +[A-Za-z]?\d+{_ANGLE}")
 
@@ -46,11 +48,11 @@ class _Reader:
         error = self._document.error
         if line[0] != expected:
             raise error(number, f"expected line {expected} of an element set, found {excerpt(line)}.")
-        if line[_LENGTH : _LENGTH + 1].isspace() and _FIELDS[expected].fullmatch(line[:_LENGTH]):
-            self._flaws["more text after the checksum"] += 1
-            line = line[:_LENGTH]
-        found = _FIELDS[expected].fullmatch(line)
         in_columns = all(line[column : column + 1] == "." for column in _POINTS[expected])
+        if in_columns and line[_LENGTH : _LENGTH + 1].isspace() and _FIELDS[expected].fullmatch(line[:_LENGTH]):
+            self._flaws["more text after the checksum"] += 1
+            line = line[:_LENGTH].rstrip()
+        found = _FIELDS[expected].fullmatch(line)
         if len(line) < _LENGTH - 1 and (in_columns or not found):
             raise error(
                 number,
@@ -80,24 +82,25 @@ class _Reader:
             raise error(second[0], f"this line is for object {two['number']}, the one above for {one['number']}.")
         if one["theory"] == "4":
             raise error(first[0], "these are SGP4-XP elements, which SGP4 would misread. Use ordinary ones.")
-        inclination, node, _, perigee, anomaly, motion = map(float, two.groups()[1:])
+        inclination, node, perigee, anomaly, motion = map(float, two.group(2, 3, 5, 6, 7))
         day, year = float(one["day"].replace(" ", "0")), int(one["year"])
         if not (motion > 0 and inclination <= 180 and 1 <= day < 367):
             raise error(second[0], "the mean motion, the inclination or the epoch is out of range.")
-        epoch = seconds_of(datetime(year + (2000 if year < 57 else 1900), 1, 1, tzinfo=UTC)) + (day - 1) * DAY
-        drag = float(f"{one['drag']}.{one['digits']:0>5}e{one['power'].strip()}")
+        sign, digits, power = one.groups()[-4:-1]
+        drag = float(f"{sign}.{digits:0>5}e{power.strip()}") if digits else 0.0
+        designator = max(9, one.end("number") + 2)
         return ElementSet(
             name.removeprefix("0 ").strip() or number,
             number,
-            epoch,
+            tle_epoch(year, day),
             motion,
-            float(f".{two[4]}"),
+            float(f".{two[4].strip():0>7}"),
             inclination,
             node,
             perigee,
             anomaly,
             drag,
-            designator=first[1][9:17].strip(),
+            designator=first[1][designator : designator + 8].strip(),
         )
 
     def note_flaws(self) -> None:
@@ -108,14 +111,14 @@ class _Reader:
 def _in_lines(document: Document, reader: _Reader) -> list[ElementSet]:
     sets: list[ElementSet] = []
     above: list[Line] = []  # lines since the last set: its name, and above the first set any title
-    listed_names: list[str] = []
+    titles: list[Line] = []
     lines = (each for each in document.lines if not each[1].startswith("#") and each[1].strip("-="))
     for number, line in lines:
         if not _LOOKS_LIKE_DATA.match(line):
             above.append((number, line))
             continue
         if not sets:
-            listed_names = [name.strip() for _, title in above[:-1] for name in title.split(",") if name.strip()]
+            titles, first_name = above[:-1], above[-1:]
         if sets and len(above) > 1:
             raise document.error(above[1][0], f"expected line 1 of an element set, found {excerpt(above[1][1])}.")
         second = next(lines, None)
@@ -126,6 +129,7 @@ def _in_lines(document: Document, reader: _Reader) -> list[ElementSet]:
             )
         if len(sets) == 1 and not above:  # what stood above the first set was a title
             sets[0] = sets[0]._replace(name=sets[0].number)
+            titles += first_name
         sets.append(reader.element_set(above[-1][1] if above else "", (number, line), second))
         above = []
     if above:
@@ -133,13 +137,15 @@ def _in_lines(document: Document, reader: _Reader) -> list[ElementSet]:
             above[0][0],
             f"no element set follows {excerpt(above[0][1])}. The file is cut off, or this line is not data.",
         )
-    return _named_as_in_a_report(sets, listed_names)
+    if all(each.name.startswith(_REPORT_HEADING) for each in sets):
+        return _named_as_in_a_report(sets, titles)
+    document.titles.update(titles)
+    return sets
 
 
-def _named_as_in_a_report(sets: list[ElementSet], listed_names: list[str]) -> list[ElementSet]:
+def _named_as_in_a_report(sets: list[ElementSet], titles: list[Line]) -> list[ElementSet]:
     """STK heads every set alike, and lists the satellites at the top."""
-    if not all(each.name.startswith(_REPORT_HEADING) for each in sets):
-        return sets
+    listed_names = [name.strip() for _, title in titles for name in title.split(",") if name.strip()]
     names = [name.removeprefix("Satellite-") for name in listed_names[-len(sets) :]]
     names = names if len(names) == len(sets) else [f"Satellite {place + 1}" for place in range(len(sets))]
     return [each._replace(name=name) for each, name in zip(sets, names, strict=True)]

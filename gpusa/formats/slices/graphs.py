@@ -7,7 +7,8 @@ import numpy as np
 
 from gpusa.errors import InputError
 from gpusa.formats.memory import numbers
-from gpusa.formats.slices.slice_files import LinkLists, km_per
+from gpusa.formats.quantities import km_per
+from gpusa.formats.slices.slice_files import LinkLists
 from gpusa.orbits.constellation import Slice
 
 _LENGTHS = ("km", "length", "distance", "weight")

@@ -15,19 +15,16 @@ from gpusa.arrays import Array
 from gpusa.errors import InputError
 from gpusa.formats.archives import Blob, read_bytes
 from gpusa.formats.content import Positions, Sliced
+from gpusa.formats.quantities import LONGEST_KM, km_or_metres, km_per
 from gpusa.formats.slices.positions import check_heights
-from gpusa.formats.slices.slice_files import LONGEST_KM, km_per
-from gpusa.formats.tables import DELIMITERS, Table, is_number, rows_of
+from gpusa.formats.tables import DELIMITERS, Table, is_number, note_titles, rows_of
 from gpusa.formats.text import Document
 from gpusa.limits import MAX_SATELLITES, require_memory
 from gpusa.orbits.constellation import Slice
+from gpusa.orbits.frames import geodetic_points
 from gpusa.settings import SourceOptions
 
 NPY_MAGIC = b"\x93NUMPY"
-NEEDS_A_HEADER = (
-    "these numbers are no symmetric matrix, and nothing says what they are. Add a header that names the columns, as "
-    "name,a,e,i,raan,argp,mean_anomaly or slice,a,b,km."
-)
 _NO_LINK = {"", "inf", "+inf", "infinity", "∞", "nan", "na", "#n/a", "-"}
 
 
@@ -49,7 +46,7 @@ def load_npy(blob: Blob) -> Array:
         raise InputError(f"{blob.path} is a damaged .npy file, or holds Python objects: {error}.") from None
 
 
-def _is_symmetric(matrix: Array) -> bool:
+def is_symmetric(matrix: Array) -> bool:
     return (
         matrix.shape[0] == matrix.shape[1]
         and matrix.dtype.kind in "fiub"
@@ -59,9 +56,9 @@ def _is_symmetric(matrix: Array) -> bool:
 
 def slices_first(array: Array) -> Array:
     """MATLAB's users keep the slices last: (n, n, slices), or (n, 3, slices) for positions."""
-    if array.ndim != 3 or not array.size or _is_symmetric(array[0]):
+    if array.ndim != 3 or not array.size or is_symmetric(array[0]):
         return array
-    last = _is_symmetric(array[:, :, 0]) or (array.shape[1] == 3 and array.shape[2] != 3)
+    last = is_symmetric(array[:, :, 0]) or (array.shape[1] == 3 and array.shape[2] != 3)
     return np.moveaxis(array, 2, 0) if last else array
 
 
@@ -127,15 +124,28 @@ def _holds_positions(array: Array) -> bool:
     return array.shape[-2] != 3 or not np.allclose(array, array.swapaxes(-1, -2), equal_nan=True)
 
 
-def _position_array(array: Array, label: str, unit: str | None) -> Array:
-    """(slices, n, 3) in km."""
+def _position_array(array: Array, label: str, options: SourceOptions, notes: list[str]) -> Positions:
     require_memory(32 * array.size, f"Reading {label}", "Save fewer slices.")
+
+    def note(message: str) -> None:
+        notes.append(f"{label}: {message}")
+
+    def in_km(lengths: Array) -> Array:
+        km = lengths * km_per(options.length_unit)
+        return km if options.length_unit else km_or_metres(km, note)
+
     with np.errstate(invalid="ignore", over="ignore"):  # damaged numbers are named just below
-        points, n = array.reshape(-1, *array.shape[-2:]).astype(np.float64) * km_per(unit), array.shape[-2]
+        points, n = array.reshape(-1, *array.shape[-2:]).astype(np.float64), array.shape[-2]
+        # As x, y and z, these would all lie on the Earth's axis.
+        if is_geographic := bool((abs(points[..., :2]) <= (90, 360)).all() and (points[..., 2] > 0).all()):
+            note("its positions were read as latitude, longitude and height above WGS 84.")
+            points = geodetic_points(points[..., 0], points[..., 1], in_km(points[..., 2:])[..., 0])
+        else:
+            points = in_km(points)
     check_heights(
         points.reshape(-1, 3), lambda row, why: InputError(f"{label}, slice {row // n}, satellite {row % n}: {why}")
     )
-    return points
+    return Positions(points, options.earth_fixed or is_geographic)
 
 
 def _huge_number(entries: Array) -> float | None:
@@ -160,11 +170,11 @@ def with_inf_for_no_link(array: Array, label: str, notes: list[str]) -> Array:
     return np.where(blank, np.inf, array)
 
 
-def sliced_array(array: Array, matrices: Matrices, options: SourceOptions) -> Sliced:
+def sliced_array(array: Array, matrices: Matrices, options: SourceOptions, notes: list[str]) -> Sliced:
     """`array` has its slices first. `matrices` stands for the same array, in case that is what it holds."""
     if _holds_positions(array):
-        points = _position_array(array, matrices.path, options.length_unit)
-        return Sliced(list(map(str, range(points.shape[1]))), len(points), Positions(points, options.earth_fixed))
+        positions = _position_array(array, matrices.path, options, notes)
+        return Sliced(list(map(str, range(positions.km.shape[1]))), len(positions.km), positions)
     count, n, _ = matrices.array().shape
     return Sliced(list(map(str, range(n))), count, matrices)
 
@@ -187,7 +197,7 @@ def _matrix_table(document: Document) -> tuple[Table, list[str] | None] | None:
             continue
         if not any(cells[-1] for _, cells in rows) and len(rows) % len(rows[1][1]):  # each line ends in a separator
             rows = [(line, cells[:-1]) for line, cells in rows]
-        first, n = rows[0][1], len(rows[1][1])
+        (begins, first), n = rows[0], len(rows[1][1])
         counted = any(
             first[-count:] == list(map(str, range(base, base + count))) for base in (0, 1) for count in (n, n - 1)
         )
@@ -204,6 +214,7 @@ def _matrix_table(document: Document) -> tuple[Table, list[str] | None] | None:
                 raise document.error(
                     line, f"this matrix has {n} columns, and so needs {n} rows of {n} a slice. It may be cut off."
                 )
+        note_titles(document, [row for row in islice(rows_of(document, delimiter), 8) if row[0] < begins])
         rows = [(line, ["" if cell.casefold() in _NO_LINK else cell for cell in cells]) for line, cells in rows]
         return Table(document, delimiter, {f"column {place + 1}": place for place in range(n)}, rows, []), names
     return None
@@ -219,8 +230,11 @@ def read_matrix_text(document: Document, options: SourceOptions) -> Sliced | Non
     if (found := _matrix_table(document)) is None:
         return None
     table, n = found[0], len(found[0].places)
-    array = np.column_stack([table.numbers(column, 0, blank=np.inf) for column in table.places]).reshape(-1, n, n)
-    if not found[1] and not _is_symmetric(array[0]) and len(set(array[0].diagonal().tolist())) > 1:
-        raise table.error(0, NEEDS_A_HEADER)
+    rows = np.column_stack([table.numbers(column, blank=np.inf) for column in table.places])
+    array = rows.reshape(-1, n, n)
+    if not is_symmetric(array[0]) and len(set(array[0].diagonal().tolist())) > 1:
+        return None
+    for row, column in np.argwhere(rows < 0)[:1]:
+        raise table.error(row, f"column {column + 1} is negative. Give distances, and inf where there is no link.")
     array = with_inf_for_no_link(array, document.path, document.notes)
     return Sliced(found[1] or list(map(str, range(n))), len(array), Matrices(document.path, options.length_unit, array))

@@ -4,20 +4,29 @@ import re
 from itertools import islice
 
 from gpusa.formats.content import Pass
+from gpusa.formats.headings import Columns, Measured
+from gpusa.formats.slices.positions import TIME_COLUMN
 from gpusa.formats.slices.slice_files import END_COLUMNS
 from gpusa.formats.slices.stk_reports import passes_in
-from gpusa.formats.tables import DELIMITERS, Columns, Table, find_table, is_number, rows_of
+from gpusa.formats.tables import DELIMITERS, Table, find_table, is_number, rows_of
 from gpusa.formats.text import Document, excerpt
+from gpusa.formats.units import LENGTH, TIME
 from gpusa.settings import SourceOptions
 
-_SPAN: Columns = {"start": ("start_time",), "stop": ("stop_time", "end", "end_time")}
-_RANGES: Columns = {"time": (), "range": ()}
+SPAN_COLUMNS: Columns = {
+    "start": Measured(TIME, ("start_time",)),
+    "stop": Measured(TIME, ("stop_time", "end", "end_time")),
+}
+RANGE_COLUMNS: Columns = {**TIME_COLUMN, "range": Measured(LENGTH, ("distance", "km"))}
 _ENDS: Columns = {
     "from": ("a", *END_COLUMNS["a"], "from_object"),
     "to": ("b", *END_COLUMNS["b"], "to_object"),
     "pair": ("link",),
 }
 _CLOCK = re.compile(r"\d:\d\d:\d\d")
+_DEVICE = re.compile(
+    r"(?i:(?:^|[ _./-]+)(?:transmitter|receiver|tx|rx|antenna|gimbal|sensor|terminal)[ _-]?\d*)+$|(?<=\d)[TR]x$"
+)
 _ROWS_TO_TELL_BY = 5
 
 
@@ -58,7 +67,7 @@ def _ends(table: Table) -> list[tuple[str, str]]:
                 raise table.error(row, f"{excerpt(label)} is not two names such as A-B. Give them in columns a and b.")
             ends.append(pair)
         return ends
-    if not (pair := _two_names(document.stem)):
+    if document.other_sheets or not (pair := _two_names(document.stem)):
         raise table.error(
             0, "nothing says which satellites this is about. Add columns a and b, or name the file as A-B.csv."
         )
@@ -66,13 +75,39 @@ def _ends(table: Table) -> list[tuple[str, str]]:
     return [pair] * len(table.rows)
 
 
+def _owners(document: Document, ends: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """MATLAB's tables of links name transmitters and receivers, which users call after their satellites."""
+    owners = {label: _DEVICE.sub("", label) for label in dict.fromkeys(label for pair in ends for label in pair)}
+    devices = [label for label, owner in owners.items() if owner != label]
+    if not devices:
+        return ends
+    if not all(owners.values()) or any(owners[a] == owners[b] for a, b in ends):
+        document.note(
+            f"it names devices such as {excerpt(devices[0])} and not their owners, so each was taken as a satellite. "
+            "Name them as in 'Relay1 Transmitter'."
+        )
+        return ends
+    document.note(f"a device such as {excerpt(devices[0])} was taken as its satellite, {excerpt(owners[devices[0]])}.")
+    return [(owners[a], owners[b]) for a, b in ends]
+
+
 def read_pass_table(document: Document, options: SourceOptions) -> list[Pass] | None:
-    table = find_table(document, _SPAN, _ENDS) or find_table(document, _RANGES, _ENDS)
+    table = find_table(document, SPAN_COLUMNS, _ENDS) or find_table(document, RANGE_COLUMNS, _ENDS)
     if not (table := table or _under_other_headings(document)):
         return None
-    table.expect("access", "duration", "duration_s", "duration_sec", "azimuth", "elevation")
+    table.expect(
+        "access",
+        "duration",
+        "duration_s",
+        "duration_sec",
+        "azimuth",
+        "elevation",
+        "interval_number",
+        "start_orbit",
+        "end_orbit",
+    )
     time = "start" if "start" in table.places else "time"
     if is_number(table.texts(time)[0]) and not table.unit(time):
         document.note("its times have no unit. Unless they are dates, they were taken as seconds from --start.")
     document.note("every object in it was taken as a satellite. Remove any rows of ground stations or targets.")
-    return list(passes_in(table, _ends(table), options))
+    return list(passes_in(table, _owners(document, _ends(table)), options))

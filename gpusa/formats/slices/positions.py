@@ -1,43 +1,57 @@
 """Tables of positions, by slice or by time, as x, y and z or as latitude, longitude and height."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.errors import InputError
+from gpusa.errors import InputError, listed
 from gpusa.formats.content import Positions, Sliced
-from gpusa.formats.dates import parse_dates
-from gpusa.formats.orbits.segments import FARTHEST_KM
-from gpusa.formats.slices.slice_files import SATELLITE_COLUMN, SLICE_COLUMN, indices_of, rows_by_slice
-from gpusa.formats.tables import PLACE_COLUMNS, Columns, Table, bare_table, find_table, heading, is_number
-from gpusa.formats.text import Document
-from gpusa.orbits.earth import DAY, EARTH_RADIUS_KM, directions_of, julian
+from gpusa.formats.headings import PLACE_COLUMNS, Columns, Measured, heading
+from gpusa.formats.quantities import FARTHEST_KM, angles_deg, orbit_lengths_km
+from gpusa.formats.slices.slice_files import SATELLITE_COLUMN, SLICE_NAMES, STEP_NAMES, indices_of, rows_by_slice
+from gpusa.formats.tables import Table, bare_table, find_table, is_number
+from gpusa.formats.text import Document, excerpt
+from gpusa.formats.times import times_of
+from gpusa.formats.units import LENGTH, TIME
+from gpusa.orbits.earth import EARTH_RADIUS_KM, directions_of
 from gpusa.orbits.frames import geodetic_points
 from gpusa.orbits.ground import MEAN_RADIUS_KM
 from gpusa.settings import SourceOptions
 
 TIME_COLUMN: Columns = {
-    "time": ("epoch", "timestamp", "datetime", "date_time", "utc", "time_utc", "date", "t", "seconds", "jd", "mjd")
+    "time": Measured(
+        TIME,
+        (
+            "epoch",
+            "timestamp",
+            "datetime",
+            "utc",
+            "time_utc",
+            "date",
+            "t",
+            "seconds",
+            "jd",
+            "mjd",
+            "julian_date",
+            "minutes",
+            "elapsed",
+        ),
+    )
 }
 AXES: Columns = {
-    axis: (
-        f"{axis}km",
-        f"{axis}m",
-        f"pos_{axis}",
-        f"r{axis}",
-        f"{axis}_eci",
-        f"{axis}_ecef",
-        f"ecef_{axis}",
-        f"eci_{axis}",
+    axis: Measured(
+        LENGTH, (f"pos_{axis}", f"r{axis}", f"{axis}_eci", f"{axis}_ecef", f"ecef_{axis}", f"eci_{axis}", f"p{axis}")
     )
     for axis in "xyz"
 }
-GEOGRAPHIC: Columns = {**PLACE_COLUMNS, "height": ("altitude", "alt", "h")}
-_SECONDS_IN = {"min": 60, "h": 3600, "hr": 3600, "ms": 1e-3, "day": DAY, "days": DAY}
-_JULIAN_OFFSET = {"jd": 0.0, "mjd": 2400000.5}
-_UNIX_2000 = 946_684_800
+GEOGRAPHIC: Columns = {**PLACE_COLUMNS, "height": Measured(LENGTH, ("altitude", "alt", "h"))}
+# Lists of ground sites have this heading too, so it stands for a satellite's height only in a table with times.
+_WITH_ELEVATION: Columns = {**PLACE_COLUMNS, "height": Measured(LENGTH, ("elevation", "elev"))}
+WHEN_COLUMNS: Columns = {"slice": SLICE_NAMES, **TIME_COLUMN, "step": Measured(TIME, STEP_NAMES)}
+_EARTH_FIXED = re.compile("ece?f|itr[fs]|fixed")
 _SATNETWORK = ("satellite", "plane", "slot", "latitude", "longitude", "height")
 
 
@@ -53,10 +67,11 @@ def check_heights(points: Array, error: Callable[[int, str], InputError]) -> Non
 def points_of(table: Table, options: SourceOptions, surface: str) -> Positions:
     """(rows, 3). `surface` is what heights stand on, unless the source options say."""
     if "x" in table.places:
-        points = np.column_stack([table.lengths_km(axis, options.length_unit) for axis in "xyz"])
-        return Positions(points, options.earth_fixed or "ecef" in heading(table.header[table.places["x"]]))
-    latitude, longitude = table.degrees("latitude", -90, 90), table.degrees("longitude", -360, 360)
-    height, surface = table.lengths_km("height", options.length_unit, 0), options.heights_above or surface
+        points = orbit_lengths_km(table, list(AXES), options.length_unit)
+        return Positions(points, options.earth_fixed or bool(_EARTH_FIXED.search(heading(table.title("x")))))
+    latitude, longitude = angles_deg(table, {"latitude": (-90, 90), "longitude": (-360, 360)})
+    height = orbit_lengths_km(table, ["height"], options.length_unit, 0)[:, 0]
+    surface = options.heights_above or surface
     if surface == "wgs84":
         return Positions(geodetic_points(latitude, longitude, height), True)
     radius = MEAN_RADIUS_KM if surface == "mean-sphere" else EARTH_RADIUS_KM
@@ -67,28 +82,13 @@ def points_of(table: Table, options: SourceOptions, surface: str) -> Positions:
     return Positions(directions_of(latitude, longitude) * (radius + height)[:, None], True)
 
 
-def times_of(table: Table, column: str, date_order: str | None) -> tuple[Array, bool]:
-    """In seconds; and whether those are dates, in UTC since 2000."""
-    texts, title = table.texts(column), heading(table.header[table.places[column]])
-    if not is_number(texts[0]) or (title.startswith(("date", "epoch")) and 3e4 < table.numbers(column)[0] < 8e4):
-        distinct, first, back = np.unique(texts, return_index=True, return_inverse=True)
-        return np.array(parse_dates(distinct.tolist(), date_order, lambda at, why: table.error(first[at], why), True))[
-            back
-        ], True
-    values = table.numbers(column, -1e11, 1e11)
-    if title in _JULIAN_OFFSET:
-        return (values + _JULIAN_OFFSET[title] - julian(0)[0]) * DAY, True
-    if values.min() > _UNIX_2000:
-        return values - _UNIX_2000, True
-    if 3e4 < values.min() < 8e4 and 0 < np.diff(np.unique(values)).max(initial=0) < 0.5:  # a spreadsheet's days
-        return np.array(parse_dates(texts, date_order, table.error, True)), True
-    return values * _SECONDS_IN.get(table.unit(column), 1), False
-
-
-def _by_time(table: Table, options: SourceOptions) -> tuple[list[Array], float | None, float | None]:
+def _by_time(table: Table, column: str, options: SourceOptions) -> tuple[list[Array], float | None, float | None]:
     """Each time's rows, the first time if it is a date, and the step."""
-    times, dated = times_of(table, "time", options.date_order)
-    instants, first, place = np.unique(times.round(3), return_index=True, return_inverse=True)
+    times = times_of(table, [column], options.date_order)
+    for row in np.flatnonzero(times.are_dates != times.are_dates[0])[:1]:
+        raise table.error(row, "this column has both dates and seconds. Write all its times in one way.")
+    dated = times.are_dates.all()
+    instants, first, place = np.unique(times.seconds[:, 0].round(3), return_index=True, return_inverse=True)
     steps = np.diff(instants)
     for at in np.flatnonzero(abs(steps - steps[:1]) > 0.01 * steps[:1])[:1]:
         raise table.error(
@@ -100,16 +100,38 @@ def _by_time(table: Table, options: SourceOptions) -> tuple[list[Array], float |
     return rows, float(instants[0]) if dated else None, round(float(steps.mean()), 3) if len(steps) else None
 
 
+def _counts_slices(table: Table) -> bool:
+    """A column of time steps holds 0, 1, 2 and so on, or else the times themselves."""
+    if table.unit("step") or not is_number(table.texts("step")[0]):
+        return False
+    steps = np.unique(table.numbers("step"))
+    return bool(steps[0] in (0, 1) and (np.diff(steps) == 1).all())
+
+
+def _groups(table: Table, options: SourceOptions, satellites: int) -> tuple[list[Array], float | None, float | None]:
+    """Each slice's rows, and what the table says of the start and the step."""
+    if "slice" in table.places:
+        return rows_by_slice(table), None, None
+    if "time" in table.places:
+        return _by_time(table, "time", options)
+    if "step" in table.places and _counts_slices(table):
+        return rows_by_slice(replace(table, places={**table.places, "slice": table.places["step"]})), None, None
+    if "step" in table.places:
+        return _by_time(table, "step", options)
+    if table.header and len(table.rows) >= 2 * satellites:
+        raise table.document.error(
+            None,
+            f"each satellite has several positions, and none of the columns {listed(map(excerpt, table.header), 12)} "
+            "says when. Head one 'time' or 'slice'.",
+        )
+    return [np.arange(len(table.rows))], None, None
+
+
 def _sliced(table: Table, options: SourceOptions, surface: str) -> Sliced:
     names, satellites = indices_of(table, table.labels("satellite"))
-    points, start, step = points_of(table, options, surface), None, None
+    points = points_of(table, options, surface)
     check_heights(points.km, table.error)
-    if "slice" in table.places:
-        groups = rows_by_slice(table)
-    elif "time" in table.places:
-        groups, start, step = _by_time(table, options)
-    else:
-        groups = [np.arange(len(table.rows))]
+    groups, start, step = _groups(table, options, len(names))
     for index, rows in enumerate(groups):
         counts = np.bincount(satellites[rows], minlength=len(names))
         for satellite in np.flatnonzero(counts != 1)[:1]:
@@ -123,8 +145,9 @@ def _sliced(table: Table, options: SourceOptions, surface: str) -> Sliced:
 
 
 def read_position_table(document: Document, options: SourceOptions) -> Sliced | None:
-    for columns in (AXES, GEOGRAPHIC):
-        if table := find_table(document, {**SATELLITE_COLUMN, **columns}, {**SLICE_COLUMN, **TIME_COLUMN}):
+    for columns in (AXES, GEOGRAPHIC, _WITH_ELEVATION):
+        table = find_table(document, {**SATELLITE_COLUMN, **columns}, WHEN_COLUMNS)
+        if table and (columns is not _WITH_ELEVATION or table.places.keys() & WHEN_COLUMNS):
             return _sliced(table, options, "sphere")
     return None
 

@@ -8,16 +8,22 @@ import numpy as np
 from gpusa.arrays import Array
 from gpusa.errors import listed
 from gpusa.formats.content import Sliced
-from gpusa.formats.orbits.segments import FARTHEST_KM
-from gpusa.formats.tables import Columns, Table, find_table
+from gpusa.formats.headings import Columns, Measured, heading
+from gpusa.formats.quantities import link_lengths_km
+from gpusa.formats.tables import Table, find_table
 from gpusa.formats.text import Document
+from gpusa.formats.units import LENGTH, TIME
 from gpusa.limits import MAX_SATELLITES, MAX_SLICES
 from gpusa.orbits.constellation import Slice
 from gpusa.settings import SourceOptions
 
-LONGEST_KM = 2 * FARTHEST_KM
-SLICE_COLUMN: Columns = {"slice": ("slice_index", "snapshot")}
-END_COLUMNS: Columns = {"a": ("source", "from", "sat_a", "sat1"), "b": ("target", "to", "sat_b", "sat2")}
+SLICE_NAMES = ("slice_index", "snapshot")
+STEP_NAMES = ("time_step", "step", "time_index", "time_slot", "time_slice")
+SLICE_COLUMN: Columns = {"slice": (*SLICE_NAMES, *STEP_NAMES)}
+END_COLUMNS = {
+    "a": ("source", "from", "sat_a", "sat1", "satellite1"),
+    "b": ("target", "to", "sat_b", "sat2", "satellite2"),
+}
 SATELLITE_COLUMN: Columns = {
     "satellite": (
         "sat",
@@ -31,27 +37,13 @@ SATELLITE_COLUMN: Columns = {
         "object",
         "object_name",
         "norad_cat_id",
+        "norad_id",
         "prn",
+        "spacecraft",
     )
 }
-LENGTH_COLUMN: Columns = {
-    "km": (
-        "distance_km",
-        "length_km",
-        "range_km",
-        "distance_m",
-        "length_m",
-        "range_m",
-        "distance",
-        "length",
-        "range",
-        "m",
-    )
-}
-
-
-def km_per(unit: str | None) -> float:
-    return 1e-3 if unit == "m" else 1.0
+LENGTH_COLUMN: Columns = {"km": Measured(LENGTH, ("distance", "length", "range", "dist", "m"))}
+LINK_COLUMNS: Columns = {**SLICE_COLUMN, **END_COLUMNS, **LENGTH_COLUMN}
 
 
 @dataclass(frozen=True)
@@ -91,18 +83,12 @@ def indices_of(table: Table, labels: list[str]) -> tuple[list[str], Array]:
     return names, np.array([index[label] for label in labels], np.int32)
 
 
-def link_lengths_km(table: Table, column: str, unit: str | None) -> Array:
-    """Without positions the unit cannot be checked, but no network of Earth satellites has typical links this long."""
-    km = table.lengths_km(column, unit, 0)
-    if km.max() > LONGEST_KM or (unit is None and np.median(km) > 200_000):
-        raise table.error(int(km.argmax()), f"{km.max():,.0f} km looks like metres. Give --length-unit m (or km).")
-    return km
-
-
 def read_link_table(document: Document, options: SourceOptions) -> Sliced | None:
-    table, unit = find_table(document, {**SLICE_COLUMN, **END_COLUMNS, **LENGTH_COLUMN}), options.length_unit
+    table, unit = find_table(document, LINK_COLUMNS, {"time": Measured(TIME)}), options.length_unit
     if table is None:
         return None
+    if "time" in table.places and heading(table.title("slice")) in map(heading, STEP_NAMES):
+        return None  # a table of ranges, whose times say more than its steps
     names, ends = indices_of(
         table, [end for row in zip(table.labels("a"), table.labels("b"), strict=True) for end in row]
     )

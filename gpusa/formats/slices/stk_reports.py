@@ -5,25 +5,28 @@ import re
 from collections.abc import Container, Iterator, Sequence
 from datetime import datetime
 from functools import cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusa.arrays import Array
+from gpusa.errors import listed
 from gpusa.formats.content import Pass
+from gpusa.formats.headings import Columns, Measured, match_columns
 from gpusa.formats.orbits.segments import Frame, segments_of
-from gpusa.formats.slices.positions import AXES, GEOGRAPHIC, points_of, times_of
-from gpusa.formats.slices.slice_files import SATELLITE_COLUMN, link_lengths_km
-from gpusa.formats.tables import Columns, Table, column_places, is_number
+from gpusa.formats.quantities import link_lengths_km
+from gpusa.formats.slices.positions import AXES, GEOGRAPHIC, points_of
+from gpusa.formats.slices.slice_files import SATELLITE_COLUMN
+from gpusa.formats.tables import Table, is_number
 from gpusa.formats.text import Document, excerpt
-from gpusa.orbits.earth import DAY, PAPER_START, seconds_of
+from gpusa.formats.times import times_of
+from gpusa.formats.units import LENGTH, TIME
+from gpusa.orbits.earth import PAPER_START, seconds_of
 from gpusa.orbits.ephemeris import Ephemeris
 from gpusa.orbits.frames import to_atomic
 from gpusa.settings import SourceOptions
 
 _HEADER = re.compile(r"\bTime \((UTCG|EpSec|EpMin|EpHr|EpDay|ISO-YMD|LCLG|GPSG|TAIG|JDate)\)", re.IGNORECASE)
-_SECONDS_IN = {"epsec": 1, "epmin": 60, "ephr": 3600, "epday": DAY}
 _STATISTIC = re.compile(r'"?(Min|Max|Mean|Total) ', re.IGNORECASE)
 _GROUND = "Facility|Place|Target|AreaTarget|GroundVehicle|Ship|Aircraft"
 _KIND = re.compile(
@@ -31,7 +34,8 @@ _KIND = re.compile(
     r"(?:[-/](?:Sensor|Transmitter|Receiver|Antenna)[-/].*)?"
 )
 _COLUMNS: Columns = {
-    **{"time": (), "start": ("start_time",), "stop": ("stop_time",), "range": (), **AXES, **GEOGRAPHIC},
+    **{"time": Measured(TIME), "start": Measured(TIME, ("start_time",)), "stop": Measured(TIME, ("stop_time",))},
+    **{"range": Measured(LENGTH), **AXES, **GEOGRAPHIC},
     **{"from": ("from_object",), "to": ("to_object",), **SATELLITE_COLUMN},
 }
 _PAIR = re.compile(
@@ -60,19 +64,13 @@ def _sections(document: Document) -> Iterator[_Section]:
     table, delimiter, in_statistics = None, None, False
     for number, line in document.lines:
         if system := _HEADER.search(line):
-            if system[1].upper() not in ("UTCG", "ISO-YMD") and system[1].lower() not in _SECONDS_IN:
+            if system[1].upper() not in ("UTCG", "ISO-YMD") and not TIME.knows(system[1].lower()):
                 raise document.error(
                     number, f"times in {system[1]} are not supported. Set the report's date format to UTCG."
                 )
             delimiter = next((each for each in "\t;," if each in line), None)
             header, in_statistics = _cells(line.rstrip(",; \t"), delimiter), False
-            table = Table(
-                document,
-                delimiter or " ",
-                {name: at[0] for name, at in column_places(header, _COLUMNS).items()},
-                [],
-                header,
-            )
+            table = Table.headed(document, delimiter or " ", header, match_columns(header, _COLUMNS), [])
             yield _Section(titles, table)
             titles = []
             continue
@@ -96,15 +94,11 @@ def _sections(document: Document) -> Iterator[_Section]:
             titles.append(line.strip('",;\t '))
 
 
-def _times(table: Table, column: str, options: SourceOptions) -> Array:
-    """In UTC. Times that are no dates count from --start."""
-    if table.unit(column) in _SECONDS_IN:
-        times, are_dates = table.numbers(column, -1e9, 1e9) * _SECONDS_IN[table.unit(column)], False
-    else:
-        times, are_dates = times_of(table, column, options.date_order)
-    if are_dates:
-        return times
-    return times + (seconds_of(datetime.fromisoformat(options.start)) if options.start else PAPER_START)
+def _times(table: Table, columns: list[str], options: SourceOptions) -> Array:
+    """(rows, columns) in UTC. Times that are no dates count from --start."""
+    times = times_of(table, columns, options.date_order)
+    start = seconds_of(datetime.fromisoformat(options.start)) if options.start else PAPER_START
+    return np.where(times.are_dates, times.seconds, times.seconds + start)
 
 
 def _ephemerides(document: Document, sections: list[_Section], options: SourceOptions) -> list[Ephemeris]:
@@ -126,7 +120,7 @@ def _ephemerides(document: Document, sections: list[_Section], options: SourceOp
         ]
         points = points_of(table, options, "wgs84")
         frame = "Fixed" if points.earth_fixed else _OTHER_NAMES.get(named[1].upper(), named[1]) if named else "J2000"
-        rows, times = [(number, "") for number, _ in table.rows], to_atomic(_times(table, "time", options))
+        rows, times = [(number, "") for number, _ in table.rows], to_atomic(_times(table, ["time"], options)[:, 0])
         found.append(
             Ephemeris(
                 name,
@@ -149,6 +143,27 @@ def _object(label: str) -> tuple[str, bool]:
     return re.sub(r"^(From|To) \w+ ", "", label).rpartition("/")[2], False
 
 
+def _unbroken_runs(table: Table, ends: Sequence[tuple[str, str]], times: Array, km: Array) -> list[Array]:
+    """The rows of each pass, in whatever order the table has them."""
+    numbers = {pair: number for number, pair in enumerate(dict.fromkeys(ends))}
+    pairs = np.array([numbers[pair] for pair in ends])
+    rows = np.lexsort((times, pairs))
+    repeats = np.flatnonzero((np.diff(pairs[rows]) == 0) & (np.diff(times[rows]) == 0)) + 1
+    for at in repeats[~np.isclose(km[rows[repeats]], km[rows[repeats - 1]], rtol=0.01)][:1]:
+        raise table.error(rows[at], "this pair has another range at the same time. Remove one of the rows.")
+    rows = np.delete(rows, repeats)
+    steps, same_pair = np.diff(times[rows]), np.diff(pairs[rows]) == 0
+    usual = np.median(steps[same_pair]) if same_pair.any() else 0
+    joined = same_pair & (steps <= _GAP * usual)
+    if len(lost := np.setdiff1d(pairs[rows][1:][same_pair], pairs[rows][1:][joined])):
+        names = list(numbers)
+        table.document.note(
+            f"the ranges of {listed((' to '.join(names[pair]) for pair in lost), 3)} lie further apart than the usual "
+            f"{usual:g} s, so those pairs count as out of sight in between."
+        )
+    return np.split(rows, np.flatnonzero(~joined) + 1)
+
+
 def passes_in(
     table: Table, ends: Sequence[tuple[str, str]], options: SourceOptions, ground: Container[str] = ()
 ) -> Iterator[Pass]:
@@ -169,15 +184,13 @@ def passes_in(
         return Pass(names, times, km, as_written, on_the_ground)
 
     if "range" not in table.places:
-        spans = np.column_stack([_times(table, column, options) for column in ("start", "stop")])
+        spans = _times(table, ["start", "stop"], options)
         for row in np.flatnonzero(spans[:, 1] < spans[:, 0])[:1]:
             raise table.error(row, "this access stops before it starts.")
         yield from (new_pass(own, span, None) for own, span in zip(ends, spans, strict=True))
         return
-    times, km = _times(table, "time", options), link_lengths_km(table, "range", options.length_unit)
-    steps, same_pair = np.diff(times), np.array([a == b for a, b in pairwise(ends)], bool)
-    breaks = np.flatnonzero((steps <= 0) | (steps > _GAP * np.median(steps if len(steps) else 0)) | ~same_pair) + 1
-    yield from (new_pass(ends[rows[0]], times[rows], km[rows]) for rows in np.split(np.arange(len(times)), breaks))
+    times, km = _times(table, ["time"], options)[:, 0], link_lengths_km(table, "range", options.length_unit)
+    yield from (new_pass(ends[rows[0]], times[rows], km[rows]) for rows in _unbroken_runs(table, ends, times, km))
 
 
 def _passes(document: Document, sections: list[_Section], options: SourceOptions) -> Iterator[Pass]:

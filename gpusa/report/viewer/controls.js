@@ -1,7 +1,10 @@
 // What the reader can change, and the words beside the picture.
 const element = (id) => document.getElementById(id);
 const [slider, play, choosers] = [element("slider"), element("play"), [element("satellite"), element("partner")]];
-let [placed, timer, drag, waiting] = [[], null, null, false];
+const [MOST_WHILE_MOVING, REST_MS] = [4000, 200]; // links that are drawn while the picture moves, and when it is at rest
+let [placed, timer, drag, waiting, resting] = [[], null, null, false, null];
+
+const marksFailures = () => hasFailures && element("failures").checked;
 
 const COLOURINGS = {
   length: { values: (frame) => frame.km.subarray(0, frame.links), spell: (km) => `${Math.round(km).toLocaleString("en")} km` },
@@ -29,7 +32,12 @@ function colouring(frame) {
 }
 
 function showLegend(entries) {
-  const spans = [...entries, ...(plan.siteNames.length ? [[SITE, "ground site"]] : [])].map(([colour, text]) => {
+  const more = [
+    [SITE, "site", plan.siteNames.length],
+    [GATEWAY, "gateway", plan.gateways],
+    [FAILURE, "worst to lose", marksFailures()],
+  ];
+  const spans = [...entries, ...more.filter(([, , shown]) => shown)].map(([colour, text]) => {
     const span = Object.assign(document.createElement("span"), { textContent: text });
     span.style.borderColor = colour;
     return span;
@@ -44,7 +52,8 @@ function aboutChosen(frame, chosen) {
     const partners = links.map((link) => nodeNames[otherEnd(frame, link, chosen[0])]);
     return [links, chosen.length ? `linked to ${partners.join(", ") || "none"}` : ""];
   }
-  const links = routeBetween(frame, ...chosen);
+  if (frame.route?.ends !== `${chosen}`) frame.route = { ends: `${chosen}`, links: routeBetween(frame, ...chosen) };
+  const { links } = frame.route;
   if (!links) return [[], "There is no route in this slice."];
   const delay = links.reduce((sum, link) => sum + delayOf(frame, link), 0);
   const direct = plan.earthKm ? directKm(frame, ...chosen) / LIGHT_KM_PER_MS : 0;
@@ -52,11 +61,18 @@ function aboutChosen(frame, chosen) {
   return [links, `Route: ${delay.toFixed(2)} ms one way in ${links.length} hop${links.length > 1 ? "s" : ""}${beside}.`];
 }
 
-function draw() {
+// With `moving`, a large network shows only every so many of its links, and all once it has come to rest.
+function drawLinks(moving) {
   const frame = frameAt(Number(slider.value));
+  const stride = moving && frame.links > 2 * MOST_WHILE_MOVING ? Math.ceil(frame.links / MOST_WHILE_MOVING) : 1;
+  clearTimeout(resting);
+  if (stride > 1) resting = setTimeout(draw, timer ? 2 * REST_MS : REST_MS);
+  const kind = element("colour").value;
+  if (frame.coloured?.kind !== kind) frame.coloured = { kind, ...colouring(frame) };
   const chosen = [...new Set(choosers.map((chooser) => Number(chooser.value)).filter((node) => node >= 0))];
-  const [{ groups, legend }, [marked, words]] = [colouring(frame), aboutChosen(frame, chosen)];
-  placed = paint(frame, groups, chosen, marked);
+  const [{ groups, legend }, [marked, words]] = [frame.coloured, aboutChosen(frame, chosen)];
+  placed = paint(frame, groups, chosen, marked, stride);
+  if (marksFailures()) paintFailures(frame, placed);
   showLegend(legend);
   const figures = frame.ratio === null ? "no figures" : `K ${frame.ratio.toFixed(4)}, ${frame.delay?.toFixed(2)} ms`;
   const added = frame.slice ? frame.ages.filter((age) => age === 0).length : 0;
@@ -64,9 +80,13 @@ function draw() {
   element("picked").textContent = words;
 }
 
+function draw() {
+  drawLinks(false);
+}
+
 // A pointer reports more often than the screen changes.
 function drawSoon() {
-  if (!waiting) requestAnimationFrame(() => ((waiting = false), draw()));
+  if (!waiting) requestAnimationFrame(() => ((waiting = false), drawLinks(true)));
   waiting = true;
 }
 
@@ -140,6 +160,26 @@ element("projection").onchange = (event) => {
   draw();
 };
 
+function turnTo(node) {
+  const [x, y, z] = pointOf(frameAt(Number(slider.value)), node);
+  if (plan.earthKm && !view.flat) Object.assign(view, { longitude: Math.atan2(y, x), latitude: Math.atan2(z, Math.hypot(x, y)) });
+}
+
+function showFailure({ kind, rank }) {
+  const { nodes, slice } = plan.failures[kind][rank];
+  slider.value = plan.frames.findIndex((frame) => frame.slice === slice);
+  [choosers[0].value, choosers[1].value] = [nodes[0], nodes[1] ?? -1];
+  turnTo(nodes[0]);
+  element("failures").checked = true;
+  draw();
+  canvas.scrollIntoView({ block: "nearest" });
+}
+
+for (const row of document.querySelectorAll("tr[data-rank]")) {
+  row.onclick = () => showFailure(row.dataset);
+  row.onkeydown = (event) => event.key === "Enter" && showFailure(row.dataset);
+}
+element("marking").hidden = !hasFailures;
 element("projection").hidden = !plan.earthKm;
 choosers.forEach((chooser, place) => {
   const options = document.createDocumentFragment();
@@ -150,5 +190,6 @@ choosers.forEach((chooser, place) => {
   chooser.onchange = draw;
 });
 slider.max = plan.frames.length - 1;
-slider.oninput = element("colour").onchange = window.onresize = draw;
+slider.oninput = element("failures").onchange = element("colour").onchange = window.onresize = draw;
+if (plan.failures.satellite) turnTo(plan.failures.satellite[0].nodes[0]);
 draw();

@@ -3,6 +3,7 @@
 const plan = JSON.parse(document.getElementById("data").textContent);
 const satellites = plan.names.length;
 const nodeNames = [...plan.names, ...plan.siteNames];
+const firstGateway = nodeNames.length - plan.gateways;
 const LIGHT_KM_PER_MS = 299.792458;
 
 function unpack(text, Type) {

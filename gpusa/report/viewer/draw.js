@@ -3,7 +3,7 @@ const canvas = document.getElementById("globe");
 const pen = canvas.getContext("2d");
 const view = { flat: false, longitude: plan.earthKm ? 0.5 : 0, latitude: plan.earthKm ? 0.45 : 0, zoom: 1 };
 const RAMP = ["#5468d4", "#3b93d9", "#2bb5c4", "#4fcf93", "#a5dd54", "#f2dd3c", "#ffa630", "#ff6a4d"];
-const [HELD, NEW, SITE, ROUTE] = ["#56b4e9", "#ffb020", "#ff8ad8", "#ffffff"];
+const [HELD, NEW, SITE, GATEWAY, ROUTE] = ["#56b4e9", "#ffb020", "#ff8ad8", "#7dff8a", "#ffffff"];
 const PIECES = 6; // of a link on the flat map, where it is a curve
 
 // From x, y, z in km: right and down from the canvas's centre in its pixels, and a depth that is negative at the back.
@@ -75,29 +75,45 @@ function paintEarth() {
   stroke(coasts, 1, "#a9b9c9b0", 1);
 }
 
-function paintNodes(placed, from, to, side, colour, size) {
+function paintNodes(placed, from, to, side, colour, size, stride = 1) {
   pen.fillStyle = colour;
   const half = size * devicePixelRatio;
-  for (let at = 3 * from; at < 3 * to; at += 3) {
+  for (let at = 3 * from; at < 3 * to; at += 3 * stride) {
     if (placed[at + 2] * side >= 0) pen.fillRect(placed[at] - half, placed[at + 1] - half, 2 * half, 2 * half);
   }
 }
 
+function paintGateways(placed) {
+  const size = 6 * devicePixelRatio;
+  pen.beginPath();
+  for (let at = 3 * firstGateway; at < placed.length; at += 3) {
+    if (placed[at + 2] < 0) continue;
+    pen.moveTo(placed[at], placed[at + 1] - size);
+    pen.lineTo(placed[at] + size, placed[at + 1] + size * 0.7);
+    pen.lineTo(placed[at] - size, placed[at + 1] + size * 0.7);
+  }
+  pen.fillStyle = GATEWAY;
+  pen.fill();
+}
+
 // Each of the `groups` is a colour, its links and any boldness; `chosen` holds nodes, and `marked` the links that stand out for them.
-// Returns where the nodes are.
-function paint(frame, groups, chosen, marked) {
+// Of the others, one in every `stride` is drawn. Returns where the nodes are.
+function paint(frame, groups, chosen, marked, stride) {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
   canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
   pen.setTransform(1, 0, 0, 1, canvas.width / 2, canvas.height / 2);
   const placed = project(frame.points);
-  const weight = Math.min(1, Math.max(0.3, (30 * Math.sqrt(view.zoom)) / Math.sqrt(frame.links)));
+  const weight = Math.min(1, Math.max(0.3, (30 * Math.sqrt(view.zoom)) / Math.sqrt(frame.links / stride)));
   for (const side of view.flat ? [1] : [-1, 1]) {
     if (side === 1 && plan.earthKm) paintEarth(); // between the two sides, so that it hides the far one
     pen.globalAlpha = (side === 1 ? 0.95 : 0.45) * (chosen.length ? 0.4 : 1);
-    for (const [colour, links, bold = 1] of groups) strokeLinks(frame, placed, links, side, colour, weight * bold);
-    paintNodes(placed, 0, satellites, side, "#ffffff", 2 * weight);
-    if (side === 1) paintNodes(placed, satellites, nodeNames.length, side, SITE, plan.siteNames.length > 300 ? 1.2 : 2.5);
+    for (const [colour, links, bold = 1] of groups) {
+      strokeLinks(frame, placed, stride > 1 ? links.filter((link) => link % stride === 0) : links, side, colour, weight * bold);
+    }
+    paintNodes(placed, 0, satellites, side, "#ffffff", 2 * weight, stride);
+    if (side === 1) paintNodes(placed, satellites, firstGateway, side, SITE, plan.siteNames.length > 300 ? 1.2 : 2.5);
     pen.globalAlpha = 1;
+    if (side === 1) paintGateways(placed);
     strokeLinks(frame, placed, marked, side, ROUTE, 2.5);
     if (chosen.length === 2 && plan.earthKm) {
       stroke(inPieces({ points: frame.points, ends: chosen }, 400, true), side, SITE, 1.5);

@@ -238,11 +238,13 @@ def _span(problem: Problem, draft: Draft, pairs: Array, leader: Array, edit: Arr
     return parts
 
 
-def with_spanning_tree(problem: Problem, links: Array, pairs: Array, held: Array | None, max_new: int) -> Array | None:
-    """The links, and with them a spanning tree of the first of these pairs that fit. None if those span no tree."""
+def with_spanning_forest(
+    problem: Problem, links: Array, pairs: Array, held: Array | None, max_new: int
+) -> tuple[Array, bool]:
+    """The links, and with them a spanning forest of the first of these pairs that fit; and whether that is one tree."""
     draft, leaders = _new_draft(problem, 0, links, held, max_new), np.arange(problem.satellites, dtype=np.int32)
     parts = _span(problem, draft, np.ascontiguousarray(pairs, np.int32), leaders, np.empty(EDIT_SIZE, np.int32))
-    return links_of(draft.neighbours) if parts == 1 else None
+    return links_of(draft.neighbours), parts == 1
 
 
 class StartBuilder:

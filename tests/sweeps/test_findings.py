@@ -1,0 +1,32 @@
+"""A sweep names a winner only where the seeds tell it from the rest."""
+
+import pytest
+
+from gpusa.sweeps.analysis import analyse, findings, sweep_verdict
+from gpusa.sweeps.grid import new_grid
+
+
+def summary_of(steps, delays):
+    """Of two cooling rates with three seeds each."""
+    grid = new_grid({"delta": [1.2], "cooling": [0.9, 0.99]}, 3)
+    results = [
+        {"steps": own, "mean_delay_ms": delay, "reached_share": 1.0} for own, delay in zip(steps, delays, strict=True)
+    ]
+    return analyse(grid.axes, grid.cells(), results)
+
+
+@pytest.mark.parametrize(
+    ("dearer", "words"),
+    [
+        ([4900, 5160, 5420], "no winner. The steps of cooling 0.9 and cooling 0.99"),
+        ([9000, 9100, 9200], "cheapest with cooling 0.9,"),
+    ],
+)
+def test_the_cheapest_setting(dearer, words):
+    assert findings(summary_of([4731, 5141, 5551, *dearer], [40] * 6))[0].startswith(f"δ 1.2: {words}")
+
+
+def test_the_best_setting():
+    close, apart = (summary_of([1] * 6, [49.9, 50, 50.1, *other]) for other in ([49.5, 49.9, 50], [39.9, 40, 40.1]))
+    assert sweep_verdict(close).startswith("No setting clearly wins")
+    assert "best with cooling 0.99: 40.00 ms, or 20% less than with the worst, cooling 0.9." in sweep_verdict(apart)
