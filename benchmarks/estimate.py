@@ -4,6 +4,7 @@
 """
 
 import json
+import math
 import sys
 import tempfile
 import time
@@ -23,8 +24,9 @@ from gpusa.backends.cpu.scorer import CpuScorer
 from gpusa.backends.workers import Workers
 from gpusa.cli import main as run_command
 from gpusa.compiled.jit import hot
-from gpusa.search.batch import Batch, Mirror, find_relinked, new_batch, new_mirror, widest
+from gpusa.search.batch import Batch, Mirror, Search, find_relinked, new_batch, new_mirror, widest
 from gpusa.search.chains import Chains, Lap
+from gpusa.search.rounds import CHAIN_TASKS
 
 _SAMPLED_LAPS = (0, 2, 8, 16, 32)  # of each anneal; a lap is taken to be like the last one sampled, which was hotter
 _SAMPLED_STEPS, _FEWER_STEPS = 600, 100  # of a round; the latter where each is a whole Floyd–Warshall
@@ -61,7 +63,7 @@ class _Round(NamedTuple):
     steps: int
     lots: int
     proposing: float  # on all cores
-    serial: float  # the loop's Python, and `select`
+    serial: float  # all else that the host does while the device waits: the loop's Python, selecting and relinking
     scoring: Seconds
     commit: Seconds
     lap: float  # what each lap costs the host besides its rounds
@@ -98,32 +100,30 @@ class _Anneal:
         return self._model.commit(mirror)
 
     def _on_the_host(self, before: Chains, after: Chains, lap: Lap, outcomes: np.ndarray) -> tuple[float, float, float]:
-        """The seconds of the sidecar's tasks on one core, of the rest of the round, and of a lap without rounds."""
-        replay, do_tasks, in_tasks = (
-            _Replay(self._model, outcomes, before, after),
-            sidecar.do_tasks,
-            [],
-        )
+        """The seconds on all cores of proposing, of the rest of the round, and of a lap without rounds."""
+        replay, do_tasks = _Replay(self._model, outcomes, before, after), sidecar.do_tasks
+        spent = np.zeros(3)  # in tasks on this core; and on all cores, in those that propose and in the others
 
-        def timed(*given: Any) -> None:
-            ticks = [time.process_time()]
+        def timed(search: Search, thread: Any) -> None:
+            kind, ticks = thread.board[0], [time.process_time()]
             for _ in range(2):  # the second call finds no task, and so shows what a call costs
-                do_tasks(*given)
+                do_tasks(search, thread)
                 ticks.append(time.process_time())
-            in_tasks.append(np.diff(ticks))
+            full, empty = np.diff(ticks)
+            tasks = len(search.chains.state) if kind < CHAIN_TASKS else CORES
+            spent[0] += full
+            spent[1 if kind == sidecar.STEPS else 2] += (full - empty) * math.ceil(tasks / CORES) / tasks
 
         scorer = sidecar.DeviceScorer(self._problem, lambda rows: replay, Workers(1))
         scorer.advance(_copy(before, 0), lap)
-        resting, chains, ticks = _copy(before, 0), _copy(before, 2**40), []
+        found = []
         with patch.object(sidecar, "do_tasks", timed):
-            for own in (resting, chains):
-                in_tasks.clear()
-                began = time.process_time()
+            for own in (_copy(before, 0), _copy(before, 2**40)):
+                spent[:], began = 0, time.process_time()
                 scorer.advance(own, lap)
-                full, empty = np.sum(in_tasks, axis=0)
-                ticks.append((full - empty, time.process_time() - began - full))
-        (lap_tasks, lap_rest), (tasks, rest) = ticks
-        return tasks - lap_tasks, rest - lap_rest, lap_tasks / CORES + lap_rest
+                found.append((spent[1], time.process_time() - began - spent[0] + spent[2]))
+        (_, each_lap), (proposing, rest) = found
+        return proposing, rest - each_lap, each_lap
 
     def sample(self, chains: Chains, lap: Lap) -> None:
         cpu, problem, at_rest = self._cpu, self._problem, _copy(chains, 0)
@@ -136,9 +136,11 @@ class _Anneal:
         places = len(chains.state) * int((before.state["stop"] - before.state["steps"]).max())
         scoring, outcomes = self._model.score(only_scored, places), only_scored.outcomes.copy()
         _advance(cpu, after, lap)
-        tasks, serial, each_lap = np.median([self._on_the_host(before, after, lap, outcomes) for _ in range(3)], axis=0)
+        proposing, serial, each_lap = np.median(
+            [self._on_the_host(before, after, lap, outcomes) for _ in range(3)], axis=0
+        )
         lots, commit = self._model.lots(places), self._commit(after)
-        self.round = _Round(places, lots, tasks / CORES, serial, scoring, commit, each_lap)
+        self.round = _Round(places, lots, proposing, serial, scoring, commit, each_lap)
 
 
 class _Estimate:

@@ -18,6 +18,7 @@ from gpusa.search.encoding import SliceCosts, new_problem
 from gpusa.search.job import Job
 from gpusa.search.problem import DISCONNECTED, UNLIMITED, Limits
 from gpusa.search.schedule import Effort
+from gpusa.search.side_by_side import Jobs
 from gpusa.search.starts.builder import StartBuilder
 from gpusa.search.streams import new_streams
 
@@ -85,13 +86,13 @@ def solve(problem, backend, chains=1, steps=0, seed=0, start=None, **effort):
     """Every slice starts from the same links."""
     links = random_start(problem, seed) if start is None else start
     plan = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
-    return anneal(Job(problem, plan, Effort(chains, steps, **effort), (seed, 0)), backend.open(problem))
+    return anneal(Jobs.of(Job(problem, plan, Effort(chains, steps, **effort), (seed, 0))), backend.open(problem))[0]
 
 
 def hot_chain(problem, scorer, links, copies=1):
     """On these links, at a temperature at which every edit passes."""
     plan = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
-    chains = start_state(Job(problem, plan, Effort(copies, 0), (0,)), scorer).chains
+    chains = start_state(Jobs.of(Job(problem, plan, Effort(copies, 0), (0,))), scorer).chains
     chains.state["temperature"] = 1e300
     return chains
 

@@ -192,3 +192,14 @@ def settle_dense(graph: DenseGraph, starts: Array, rows: Array, settled: int) ->
     for group in range(settled // LANES):
         store(highest, group * LANES, spread(np.uint16(0), SIXTEEN))
     _scan_all(graph, _Search(ceilings, highest, urgency, tiles, np.empty(n + 1, np.int64), np.empty(n + 1)), rows)
+
+
+@hot
+def sum_and_worst(rows: Array, lanes: Array) -> None:
+    """Fill in the (2, LANES) sum and largest of each lane of the rows."""
+    sums = worsts = spread(0.0, SIXTEEN)
+    for satellite in range(len(rows)):
+        row = load(rows, satellite * LANES, SIXTEEN)
+        sums, worsts = add(sums, row), maximum(worsts, row)
+    store(lanes, 0, sums)
+    store(lanes, LANES, worsts)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.lanes import aligned_zeros
-from gpusa.graphs.dense_paths import DenseGraph, settle_dense
+from gpusa.graphs.dense_paths import DenseGraph, settle_dense, sum_and_worst
 from gpusa.graphs.sources import LANES
 
 _WAVE = 16 * LANES  # sources that are worked on side by side
@@ -25,8 +25,10 @@ def outwards(order: Array, distances: Array) -> Array:
     return np.concatenate([groups[distances[groups].min(axis=1).argsort(kind="stable")].ravel(), order[whole:]])
 
 
-def _from_block(graph: DenseGraph, waves: list[Array], relays: Array, begin: int) -> tuple[Array, Array]:
-    """The block's distances to the satellites after its wave, and their (2, sources) sums and largest."""
+def _from_block(graph: DenseGraph, waves: list[Array], relays: Array, own_wave: Array, begin: int) -> Array:
+    """The (2, sources) sums and largest of the block's distances. Those to the satellites after its wave go into its
+    columns of `own_wave`.
+    """
     n, settled = len(graph.satellites), len(waves) * _WAVE
     lanes = np.resize(np.arange(begin, min(begin + LANES, n), dtype=np.int32), LANES)
     rows = aligned_zeros((n, LANES), np.float64)
@@ -35,7 +37,9 @@ def _from_block(graph: DenseGraph, waves: list[Array], relays: Array, begin: int
     rows[settled:] = np.inf
     rows[lanes, np.arange(LANES)] = 0
     settle_dense(graph, np.concatenate([relays, lanes]), rows, settled)
-    return rows[settled + _WAVE :], np.array([rows.sum(axis=0), rows.max(axis=0)])[:, : n - begin]
+    own_wave[:, begin - settled : begin - settled + LANES], found = rows[settled + _WAVE :], np.empty((2, LANES))
+    sum_and_worst(rows, found)
+    return found[:, : n - begin]
 
 
 def mirrored_sums_and_worsts(graph: DenseGraph, spread_over: Callable[..., Iterable[Any]]) -> Array:
@@ -45,8 +49,7 @@ def mirrored_sums_and_worsts(graph: DenseGraph, spread_over: Callable[..., Itera
     last_group = np.maximum.reduceat(np.append(graph.groups, 0), graph.first[:-1])  # that each has a link to
     for first in range(0, n, _WAVE):
         relays = np.flatnonzero(last_group[:first] >= first // LANES).astype(np.int32)
-        blocks = range(first, min(first + _WAVE, n), LANES)
-        later, summaries = zip(*spread_over(partial(_from_block, by_place, waves, relays), blocks), strict=True)
-        waves.append(np.hstack(later))
-        found += summaries
+        blocks, wave = range(first, min(first + _WAVE, n), LANES), np.empty((max(0, n - first - _WAVE), _WAVE))
+        found += spread_over(partial(_from_block, by_place, waves, relays, wave), blocks)
+        waves.append(wave)
     return np.hstack(found)

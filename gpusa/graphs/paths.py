@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.compiled.jit import compiled, hot
-from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, maximum, minimum, spread, store
+from gpusa.compiled.jit import compiled, hot, inlined
+from gpusa.compiled.lanes import SIXTEEN, add, aligned_zeros, lanes_less, load, minimum, spread, store, where
 from gpusa.graphs.demand import Demand
-from gpusa.graphs.dense_paths import DenseGraph, dense_graph, settle_dense
+from gpusa.graphs.dense_paths import DenseGraph, dense_graph, settle_dense, sum_and_worst
 from gpusa.graphs.hops import mean_hops
 from gpusa.graphs.mirrored_paths import mirrored_sums_and_worsts, outwards
 from gpusa.graphs.sources import LANES, nearby_order, scattered
@@ -24,13 +24,27 @@ _SOURCES_AT_ONCE = 12 * LANES
 _WORTH_THREADS = 300  # satellites
 _DENSE_FROM = 60  # links a satellite
 _BLOCKS_FOR_CHOOSING = 6
+_ROUNDING = 1e-9  # paths whose costs lie closer are equally short
+_NO_HOPS = np.zeros((0, LANES), np.uint16)
+
+
+@inlined
+def _count_hop(hops: Array, here: int, there: int, offered: Any, known: Any) -> int:
+    """Of equally short paths, that with the fewest hops counts. Returns the lanes in which the offer does."""
+    one_more = add(load(hops, here * LANES, SIXTEEN), spread(np.uint16(1), SIXTEEN))
+    held, rounding = load(hops, there * LANES, SIXTEEN), spread(_ROUNDING, SIXTEEN)
+    shorter, no_longer = lanes_less(add(offered, rounding), known), lanes_less(offered, add(known, rounding))
+    counts: int = shorter | (no_longer & lanes_less(one_more, held))
+    store(hops, there * LANES, where(counts, one_more, held))
+    return counts
 
 
 @hot
-def _settle(first: Array, others: Array, costs: Array, starts: Array, rows: Array, queue: Array, queued: Array) -> None:
-    """Bellman-Ford with a queue, for LANES sources at once. `starts` lists the satellites whose
-    rows are not all inf.
+def _settle(graph: Graph, starts: Array, rows: Array, hops: Array, queue: Array, queued: Array) -> None:
+    """Bellman-Ford with a queue, for LANES sources at once. `starts` lists the satellites whose rows are not all inf.
+    `hops` is empty, or comes as zeros like the rows and gets the hops on those paths.
     """
+    first, others, costs = graph
     n = len(rows)
     for place in range(len(starts)):
         queue[place] = starts[place]
@@ -45,18 +59,23 @@ def _settle(first: Array, others: Array, costs: Array, starts: Array, rows: Arra
             there = uint32(others[np.uint64(index)])
             offered, known = add(row, spread(costs[np.uint64(index)], SIXTEEN)), load(rows, there * LANES, SIXTEEN)
             store(rows, there * LANES, minimum(offered, known))
-            joins = (lanes_less(offered, known) != 0) & (not queued[there])  # by flags, as a branch would be a guess
+            gains = lanes_less(offered, known)
+            if len(hops):
+                gains |= _count_hop(hops, here, there, offered, known)
+            joins = (gains != 0) & (not queued[there])  # by flags, as a branch would be a guess
             queued[there] |= joins
             queue[np.uint64(tail)] = there
             tail = tail + joins if tail + joins <= n else 0
 
 
 @compiled
-def _sums_and_worsts(graph: Graph, dense: DenseGraph | None, sources: Array, rows: Array, found: Array) -> None:
-    """Fill in the (2, sources) sum and largest of each source's least costs. Many blocks go in one call, since no other
-    thread can work in Python between two.
+def _sums_and_worsts(
+    graph: Graph, dense: DenseGraph | None, sources: Array, rows: Array, hops: Array, found: Array
+) -> None:
+    """Fill in (3, sources) zeros with the sum and largest of each source's least costs, and the sum of any hops. Many
+    blocks go in one call, since no other thread can work in Python between two.
     """
-    n, (first, others, costs) = len(rows), graph
+    n = len(rows)
     queue, queued, lanes = np.empty(n + 1, np.int32), np.zeros(n, np.bool_), np.empty((2, LANES))
     for begin in range(0, len(sources), LANES):
         block = sources[begin : begin + LANES]
@@ -65,40 +84,46 @@ def _sums_and_worsts(graph: Graph, dense: DenseGraph | None, sources: Array, row
         for lane in range(LANES):
             rows[block[lane % len(block)], lane] = 0
         if dense is None:
-            _settle(first, others, costs, block, rows, queue, queued)
+            _settle(graph, block, rows, hops, queue, queued)
         else:
             settle_dense(dense, block, rows, 0)
-        sums = worsts = spread(0.0, SIXTEEN)
-        for satellite in range(n):
-            row = load(rows, satellite * LANES, SIXTEEN)
-            sums, worsts = add(sums, row), maximum(worsts, row)
-        store(lanes, 0, sums)
-        store(lanes, LANES, worsts)
+        sum_and_worst(rows, lanes)
         for lane in range(len(block)):
             found[0, begin + lane], found[1, begin + lane] = lanes[0, lane], lanes[1, lane]
+        for satellite in range(len(hops)):
+            for lane in range(len(block)):
+                found[2, begin + lane] += hops[satellite, lane]
+            store(hops, satellite * LANES, spread(np.uint16(0), SIXTEEN))
 
 
 @hot
-def _compress(pairs: Array, costs: Array, filled: Array, others: Array, both_ways: Array) -> None:
+def _compress(pairs: Array, costs: Array, first: Array, others: Array, both_ways: Array) -> None:
+    """`first` comes as zeros, with one to spare. Each row's start moves on as the row is filled, and so becomes the
+    start of the next.
+    """
+    for index in range(len(pairs)):
+        first[pairs[index, 0] + 2] += 1
+        first[pairs[index, 1] + 2] += 1
+    for satellite in range(2, len(first)):
+        first[satellite] += first[satellite - 1]
     for index in range(len(pairs)):
         for end in range(2):
-            here = pairs[index, end]
-            others[filled[here]], both_ways[filled[here]] = pairs[index, 1 - end], costs[index]
-            filled[here] += 1
+            row = pairs[index, end] + 1
+            others[first[row]], both_ways[first[row]] = pairs[index, 1 - end], costs[index]
+            first[row] += 1
 
 
 def adjacency(n: int, pairs: Array, costs: Array) -> Graph:
     """Both directions of every link in compressed rows: where each row starts, the far ends, and the costs."""
-    first = np.concatenate([[0], np.cumsum(np.bincount(pairs.ravel(), minlength=n))])
-    others, both_ways = np.empty(pairs.size, np.int32), np.empty(pairs.size)
-    given = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64)
-    _compress(*given, first.copy(), others, both_ways)
-    return first, others, both_ways
+    first, others, both_ways = np.zeros(n + 2, np.int64), np.empty(pairs.size, np.int32), np.empty(pairs.size)
+    _compress(np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64), first, others, both_ways)
+    return first[:-1], others, both_ways
 
 
 class Overview(NamedTuple):
     mean: float  # over distinct pairs; inf if any has no path
     worst: float
+    hops: float | None = None  # the mean on those paths, where it was asked for
 
 
 class Paths:
@@ -128,7 +153,7 @@ class Paths:
         if self._dense:
             settle_dense(self._dense, starts, rows, 0)
         else:
-            _settle(*self._graph, starts, rows, np.empty(n + 1, np.int32), np.zeros(n, bool))
+            _settle(self._graph, starts, rows, _NO_HOPS, np.empty(n + 1, np.int32), np.zeros(n, bool))
         return rows
 
     def _by_block(self, sources: Array | None, digest: Callable[[Array, Array], Result]) -> list[Result]:
@@ -150,25 +175,29 @@ class Paths:
         self._by_block(satellites, fill)
         return distances
 
-    def sums_and_worsts(self, sources: Array) -> Array:
-        """(2, sources): the sum and the largest of the least costs from each of these int32 sources."""
+    def sums_and_worsts(self, sources: Array, with_hops: bool = False) -> Array:
+        """(3, sources): the sum and the largest of the least costs from each of these int32 sources; and `with_hops`,
+        the sum of the hops on those paths.
+        """
         at_once = _SOURCES_AT_ONCE if 2 * len(sources) > self._n else LANES  # a sample's blocks are few, and slow
 
         def summarise(begin: int) -> Array:
             own = sources[begin : begin + at_once]
-            rows, found = aligned_zeros((self._n, LANES), np.float64), np.empty((2, len(own)))
-            _sums_and_worsts(self._graph, self._dense, own, rows, found)
+            rows, found = aligned_zeros((self._n, LANES), np.float64), np.zeros((3, len(own)))
+            hops = np.zeros(rows.shape, np.uint16) if with_hops else _NO_HOPS
+            _sums_and_worsts(self._graph, None if with_hops else self._dense, own, rows, hops, found)
             return found
 
-        return np.hstack(list(self.spread_over(summarise, range(0, len(sources), at_once))))
+        return np.concatenate(list(self.spread_over(summarise, range(0, len(sources), at_once))), axis=1)
 
-    def overview(self) -> Overview:
-        if self._dense and not lists_all_pairs(self._n):
+    def overview(self, with_hops: bool = False) -> Overview:
+        if self._dense and not (lists_all_pairs(self._n) or with_hops):
             order = outwards(self._nearby_order, self.rows_from(self._nearby_order[:1])[:, 0])
-            sums, worsts = mirrored_sums_and_worsts(dense_graph(*self._graph, order), self.spread_over)
+            found = mirrored_sums_and_worsts(dense_graph(*self._graph, order), self.spread_over).tolist()
         else:
-            sums, worsts = self.sums_and_worsts(self._nearby_order)
-        return Overview(math.fsum(sums.tolist()) / (self._n * (self._n - 1)), float(worsts.max()))
+            found = self.sums_and_worsts(self._nearby_order, with_hops).tolist()
+        pairs = self._n * (self._n - 1)
+        return Overview(math.fsum(found[0]) / pairs, max(found[1]), math.fsum(found[2]) / pairs if with_hops else None)
 
     def mean(self, demand: Demand | None) -> float:
         if demand is None:

@@ -12,21 +12,32 @@ _GOLDEN = 0.6180339887
 
 
 @hot
-def _gather_runs(first: Array, others: Array, costs: Array, waiting: Array, distance: Array, order: Array) -> None:
-    """`distance` is scratch space for how far each satellite is from the run being gathered."""
+def _gather_runs(
+    first: Array, others: Array, costs: Array, waiting: Array, distance: Array, near: Array, order: Array
+) -> None:
+    """`distance` is scratch space for how far each satellite is from the run being gathered, and `near` for a list of
+    those for which that is known.
+    """
+    lowest = known = 0  # the first satellite that is still waiting, and the length of that list
     for place in range(len(order)):
-        nearest = -1
-        for satellite in range(len(waiting)):
-            if waiting[satellite] and (nearest < 0 or distance[satellite] < distance[nearest]):
+        while not waiting[lowest]:
+            lowest += 1
+        nearest = lowest
+        for satellite in near[:known]:
+            is_nearer = distance[satellite] < distance[nearest]
+            if waiting[satellite] and (is_nearer or (distance[satellite] == distance[nearest] and satellite < nearest)):
                 nearest = satellite
-        order[place] = nearest
-        waiting[nearest] = False
-        for satellite in range(len(waiting) if place % LANES == 0 else 0):
-            distance[satellite] = np.inf
-        if distance[nearest] == np.inf:
-            distance[nearest] = 0.0
+        order[place], waiting[nearest] = nearest, False
+        while known and place % LANES == 0:
+            known -= 1
+            distance[near[known]] = np.inf
+        from_run = 0.0 if distance[nearest] == np.inf else distance[nearest]
         for index in range(first[nearest], first[nearest + 1]):
-            distance[others[index]] = min(distance[others[index]], distance[nearest] + costs[index])
+            other, offered = others[index], from_run + costs[index]
+            if offered < distance[other]:
+                if distance[other] == np.inf:
+                    near[known], known = other, known + 1
+                distance[other] = offered
 
 
 def nearby_order(first: Array, others: Array, costs: Array, wanted: Array) -> Array:
@@ -35,7 +46,9 @@ def nearby_order(first: Array, others: Array, costs: Array, wanted: Array) -> Ar
     The graph comes in compressed rows, as `paths.adjacency` gives it, and `wanted` is an (n,) mask.
     """
     order = np.empty(np.count_nonzero(wanted), np.int32)
-    _gather_runs(first, others, costs, wanted.copy(), np.full(len(wanted), np.inf), order)
+    _gather_runs(
+        first, others, costs, wanted.copy(), np.full(len(wanted), np.inf), np.empty(len(wanted), np.int64), order
+    )
     return order
 
 

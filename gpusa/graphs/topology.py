@@ -25,11 +25,24 @@ def no_edits(count: int) -> Array:
     return np.full((count, EDIT_SIZE), NONE, np.int32)
 
 
+@hot
+def _list_links(neighbours: Array, links: Array) -> int:
+    count = 0
+    for low in range(len(neighbours)):
+        first = count
+        for high in neighbours[low]:
+            if high > low:
+                place, links[count, 0], count = count, low, count + 1
+                while place > first and links[place - 1, 1] > high:
+                    links[place, 1], place = links[place - 1, 1], place - 1
+                links[place, 1] = high
+    return count
+
+
 def links_of(neighbours: Array) -> Array:
     """The (links, 2) array with a < b, sorted."""
-    low, slot = np.nonzero(neighbours > np.arange(len(neighbours))[:, None])
-    high = neighbours[low, slot]
-    return np.column_stack([low, high])[np.lexsort((high, low))].astype(np.int32)
+    links = np.empty((neighbours.size, 2), np.int32)
+    return links[: _list_links(np.ascontiguousarray(neighbours, np.int32), links)].copy()
 
 
 def distinct_links(pairs: Array) -> Array:
@@ -232,7 +245,7 @@ def _connect_all(neighbours: Array, links: Array) -> None:
 
 def from_links(n: int, width: int, links: Array, terminals: Array | None = None) -> Array:
     """With the (links, 2) `terminals`, each end takes the slot of its terminal's number."""
-    neighbours = np.repeat(np.arange(n, dtype=np.int32), width).reshape(n, width)
+    neighbours = np.arange(n, dtype=np.int32).repeat(width).reshape(n, width)
     if terminals is None:
         _connect_all(neighbours, np.ascontiguousarray(links, np.int32).reshape(-1, 2))
     else:

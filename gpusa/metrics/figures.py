@@ -8,14 +8,13 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.graphs.connectivity import edge_connectivity
-from gpusa.graphs.estimates import estimate_from
-from gpusa.graphs.paths import Paths, mean_over_pairs
+from gpusa.graphs.paths import Overview, Paths, mean_over_pairs
 from gpusa.graphs.sites import SiteDemand
 from gpusa.graphs.topology import among
 from gpusa.metrics.bounds import lower_bound
 from gpusa.metrics.pair_delays import CountedPairs
 from gpusa.metrics.relaxation import proved_bound, too_large_to_prove
-from gpusa.metrics.sampled_figures import SampledMeans, sampled_means, sampled_sums
+from gpusa.metrics.sampled_figures import SampledMeans, sampled_means
 from gpusa.metrics.slice_record import Figures
 from gpusa.orbits.earth import LIGHT_KM_PER_MS
 from gpusa.scenario.scenario import Scenario, TrafficSlice
@@ -37,6 +36,7 @@ class SliceMeans(NamedTuple):
     hops: float  # the fewest that the links allow
     worst_delay_ms: float  # of the pairs that have any demand
     sampled: SampledMeans | None = None  # where those come from a sample of sources
+    route_hops: float | None = None  # on the routes of least delay, where that came with them
 
 
 def _mean_with(scenario: Scenario, instance: TrafficSlice, links: Array, per_ms: float, per_hop: float) -> float:
@@ -49,18 +49,18 @@ def _mean_with(scenario: Scenario, instance: TrafficSlice, links: Array, per_ms:
     return scenario.mean_under(demand, links, costs)
 
 
-def _mean_and_worst(scenario: Scenario, instance: TrafficSlice, paths: Paths) -> tuple[float, float]:
+def _mean_and_worst(scenario: Scenario, instance: TrafficSlice, paths: Paths, with_hops: bool) -> Overview:
     demand = instance.demand
     if demand is None:
-        return paths.overview()
+        return paths.overview(with_hops)
     if isinstance(demand, SiteDemand):
         delays = CountedPairs.of(scenario.n, demand, instance.ends).delays_ms(scenario.n, paths)
-        return float(np.average(delays, weights=demand.weights)), float(delays.max())
+        return Overview(float(np.average(delays, weights=demand.weights)), float(delays.max()))
     delays = paths.among(demand.satellites)
-    return mean_over_pairs(delays, demand.weights), float(delays[demand.weights > 0].max())
+    return Overview(mean_over_pairs(delays, demand.weights), float(delays[demand.weights > 0].max()))
 
 
-def means_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> SliceMeans:
+def means_of(scenario: Scenario, instance: TrafficSlice, links: Array, with_route_hops: bool = False) -> SliceMeans:
     """NaN for the means of a slice that does not count."""
     if not instance.counts:
         return SliceMeans(math.nan, math.nan, math.nan, math.nan)
@@ -68,31 +68,33 @@ def means_of(scenario: Scenario, instance: TrafficSlice, links: Array) -> SliceM
         own = sampled_means(scenario, instance, links)
         return SliceMeans(own.cost.mean, own.delay_ms.mean, own.hops.mean, own.worst_delay_ms, own)
     geometry, demand = scenario.links_in(instance.view, links), instance.demand
-    delay, worst = _mean_and_worst(scenario, instance, scenario.paths(links, geometry.delay_ms))
+    paths = scenario.paths(links, geometry.delay_ms)
+    delay, worst, route_hops = _mean_and_worst(scenario, instance, paths, with_route_hops)
     hops, costs = _mean_with(scenario, instance, links, 0, 1.0), scenario.objective.link_costs(geometry)
     for known, mean in ((geometry.delay_ms, delay), (np.ones(len(links)), hops)):
         if not isinstance(demand, SiteDemand) and np.array_equal(costs, known, equal_nan=True):
-            return SliceMeans(mean, delay, hops, worst)
-    return SliceMeans(scenario.mean_under(demand, links, costs), delay, hops, worst)
+            return SliceMeans(mean, delay, hops, worst, route_hops=route_hops)
+    return SliceMeans(scenario.mean_under(demand, links, costs), delay, hops, worst, route_hops=route_hops)
 
 
 def _route_hops(scenario: Scenario, instance: TrafficSlice, links: Array, means: SliceMeans) -> Figures:
-    """On the routes of least delay. A mark on every link, too small to change a route, adds up to their number."""
+    """On the routes of least delay. With traffic, a mark on every link, too small to change a route, adds up to
+    their number.
+    """
     if not math.isfinite(means.delay_ms):
         return {"route_hops": None}
+    if means.route_hops is not None:
+        return {"route_hops": round(means.route_hops, 6)}
     if means.sampled:
-        marked = sampled_sums(
-            scenario, instance, links, scenario.links_in(instance.view, links).delay_ms + _HOP_MARK_MS
-        )
-        hops = estimate_from((marked[0] - means.sampled.summed_delays_ms) / _HOP_MARK_MS, scenario.n)
-        return {"route_hops": round(hops.mean, 6), "route_hops_se": hops.error}
+        return {"route_hops": round(means.sampled.route_hops.mean, 6), "route_hops_se": means.sampled.route_hops.error}
     marked_ms = _mean_with(scenario, instance, links, 1, _HOP_MARK_MS)
     return {"route_hops": round((marked_ms - means.delay_ms) / _HOP_MARK_MS, 6)}
 
 
 def measure(scenario: Scenario, instance: TrafficSlice, links: Array, history: Sequence[Array]) -> Figures:
     """`history` holds the links of the slices just before, the latest last, and numbered as users see them."""
-    means, ideal = means_of(scenario, instance, links), scenario.ideal_cost(instance) if instance.counts else math.nan
+    means = means_of(scenario, instance, links, with_route_hops=True)
+    ideal = scenario.ideal_cost(instance) if instance.counts else math.nan
     new, lost = scenario.changes(instance.view, links, history[-1]) if history else (0, 0)
     figures: Figures = {
         "slice": instance.number,

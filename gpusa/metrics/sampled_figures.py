@@ -17,7 +17,7 @@ class SampledMeans(NamedTuple):
     delay_ms: Estimate
     hops: Estimate
     worst_delay_ms: float  # from those sources, so the true one may be higher
-    summed_delays_ms: Array  # from each
+    route_hops: Estimate
 
     def errors(self, ideal: Estimate) -> Figures:
         """Those that a plan and a baseline both have."""
@@ -28,21 +28,17 @@ class SampledMeans(NamedTuple):
         }
 
 
-def sampled_sums(scenario: Scenario, instance: TrafficSlice, links: Array, costs: Array) -> Array:
-    """(2, sources): the sum and the largest of the least costs from each. Every slice has other sources."""
-    return scenario.paths(links, costs).sums_and_worsts(sample_of(scenario.n, SOURCES, instance.number))
-
-
 def sampled_means(scenario: Scenario, instance: TrafficSlice, links: Array) -> SampledMeans:
-    geometry = scenario.links_in(instance.view, links)
-    delays, worsts = sampled_sums(scenario, instance, links, geometry.delay_ms)
-    hops = sampled_sums(scenario, instance, links, np.ones(len(links)))[0]
+    """Every slice has other sources."""
+    geometry, sources = scenario.links_in(instance.view, links), sample_of(scenario.n, SOURCES, instance.number)
+    delays, worsts, route_hops = scenario.paths(links, geometry.delay_ms).sums_and_worsts(sources, with_hops=True)
+    hops = scenario.paths(links, np.ones(len(links))).sums_and_worsts(sources)[0]
     costs = scenario.objective.link_costs(geometry)
     if np.array_equal(costs, geometry.delay_ms):
         summed = delays
     else:
-        summed = hops if (costs == 1).all() else sampled_sums(scenario, instance, links, costs)[0]
-    n = scenario.n
-    return SampledMeans(
-        estimate_from(summed, n), estimate_from(delays, n), estimate_from(hops, n), float(worsts.max()), delays
+        summed = hops if (costs == 1).all() else scenario.paths(links, costs).sums_and_worsts(sources)[0]
+    cost, delay_ms, fewest_hops, on_routes = (
+        estimate_from(each, scenario.n) for each in (summed, delays, hops, route_hops)
     )
+    return SampledMeans(cost, delay_ms, fewest_hops, float(worsts.max()), on_routes)

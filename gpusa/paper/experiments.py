@@ -7,12 +7,13 @@ from typing import Any
 from gpusa.errors import GpusaError
 from gpusa.paper import published
 from gpusa.scenario.inputs import Inputs
-from gpusa.search.tuning import PAPER_TEMPERATURE
 from gpusa.settings import ComputeOptions, Settings
 from gpusa.sweeps.analysis import estimate
-from gpusa.sweeps.cell import Result, precompute, run_cell, shared_inputs
-from gpusa.sweeps.local import Task, run_locally, worker_options
+from gpusa.sweeps.batches import Cell
+from gpusa.sweeps.cell import Result, precompute, run_cells, shared_inputs
+from gpusa.sweeps.local import run_locally, worker_options
 
+PAPER_TEMPERATURE = 1.5e-3  # as a share of the starting cost; it suits n = 66
 # The paper gives no schedule. Its table 8 shows a cap of about 3,000 steps a slice.
 _ANNEALING = {"chains": 1, "steps": 3000, "initial_temperature": PAPER_TEMPERATURE, "final_temperature": 1 / 30}
 METHODS: dict[str, dict[str, Any]] = {
@@ -41,9 +42,8 @@ def _equally_hard_delta(inputs: Inputs, options: dict[str, Any], steps: float) -
     low, high = 1.0, 2.0
     for _ in range(_BISECTIONS):
         delta = (low + high) / 2
-        result = _checked(
-            run_cell(inputs, Settings.parse(options | METHODS["plain"] | {"delta": delta, "seed": _CALIBRATION_SEED}))
-        )
+        settings = Settings.parse(options | METHODS["plain"] | {"delta": delta, "seed": _CALIBRATION_SEED})
+        result = _checked(*run_cells(inputs, [settings], settings.compute))
         low, high = (delta, high) if result["steps"] > steps else (low, delta)
     return round((low + high) / 2, 3)
 
@@ -73,10 +73,10 @@ def run_experiments(
                 for seed in range(min(seeds, _DEFAULT_SEARCH_SEEDS) if method == "default" else seeds):
                     jobs.append((case, condition, method, options | METHODS[method] | {"delta": delta, "seed": seed}))
     jobs.sort(key=lambda job: list(METHODS).index(job[2]))  # the longest first, so that no core waits at the end
-    tasks: list[Task] = [(case[0], Settings.parse(options)) for case, _, _, options in jobs]
+    cells = [Cell(case[0], Settings.parse(options)) for case, _, _, options in jobs]
     found: dict[Any, dict[int, Result]] = defaultdict(dict)
     shares = worker_options("cpu", ComputeOptions(), workers, len(jobs))
-    for done, (number, result) in enumerate(run_locally(inputs, tasks, shares), 1):
+    for done, (number, result) in enumerate(run_locally(inputs, cells, shares), 1):
         found[jobs[number][:3]][jobs[number][3]["seed"]] = _checked(result)
         on_progress(done / len(jobs))
     for (case, condition, method), by_seed in found.items():

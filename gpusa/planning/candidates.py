@@ -15,7 +15,7 @@ from gpusa.scenario.scenario import TrafficSlice
 
 def motif_as_start(task: Task, regular: dict[str, Baseline]) -> list[Array]:
     """One or none. For hops, a random topology is better than any motif."""
-    wanted = task.approach.designs_starts and task.budget.tuning.motifs and task.scenario.objective.likes_lines
+    wanted = task.approach.designs_starts and task.scenario.objective.likes_lines
     return [regular["motif"].links] if wanted and "motif" in regular else []
 
 
@@ -33,7 +33,7 @@ class Candidates:
     def of(task: Task, regular: dict[str, Baseline], static: Found) -> "Candidates":
         approach, inputs = task.approach, task.scenario.inputs
         is_free = approach.whole_plan and not (approach.has_spans or inputs.starts or inputs.earlier.overlap)
-        repeats = Repeats.of(task.scenario) if is_free and task.budget.tuning.symmetry else None
+        repeats = Repeats.of(task.scenario) if is_free else None
         return Candidates(task, motif_as_start(task, regular), next(iter(static.links), None), repeats)
 
     def for_slice(self, instance: TrafficSlice, previous: Array | None = None) -> list[Array]:
@@ -58,5 +58,5 @@ class Candidates:
             found += in_service([self.repeats.renamed(index, self.models)])
             if not scenario.rule_titles:  # a model has improved on the lines, unless a rule cuts its links
                 return found
-        lines = straight_lines(scenario, instance.view) if self.task.budget.tuning.lines else []
+        lines = straight_lines(scenario, instance.view)
         return found + also_between_motifs(scenario, lines, in_service(self.motif))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,11 @@ from gpusa.search.job import AnnealState, Job
 from gpusa.search.problem import Problem
 from gpusa.search.redrawing import scorer_for
 from gpusa.search.scoring import Backend
+from gpusa.search.side_by_side import Jobs, with_the_same_moves
 
 OnLap = Callable[[Job, AnnealState], None]
-# Given a coarseness, it makes a job, and for each slice the total that stands for a τ of 1.
-Encoder = Callable[[int], tuple[Job, Array]]
+# Given a coarseness, it makes jobs for one problem, and for each slice the total that stands for a τ of 1.
+Encoder = Callable[[int], tuple[list[Job], Array]]
 
 
 class Solved(NamedTuple):
@@ -36,7 +38,7 @@ class Solved(NamedTuple):
     def by_slice(self) -> Found:
         """The rounds serve all slices, and are counted in the first."""
         trace = self.result.trace
-        steps = np.diff(np.rint(np.cumsum([0, *trace[-1, :, 0]]))).astype(int).tolist()
+        steps = [round(end) - round(begin) for begin, end in pairwise(accumulate(trace[-1, :, 0].tolist(), initial=0))]
         work = [Work(own, trace=trace[:, at] / (1, self.unit_totals[at] or 1, 1)) for at, own in enumerate(steps)]
         return Found(links_in(self.problem, self.result.plan), work).prepared_by(Work(rounds=self.result.rounds))
 
@@ -52,22 +54,32 @@ class Engine:
     backend: Backend
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
 
-    def solve(self, name: str, encode: Encoder, on_lap: OnLap, greedy: bool = False) -> Solved:
-        """Where a start has a path too long for the problem's distances, the job is made again in coarser units."""
+    def solve(self, name: str, encode: Encoder, on_lap: OnLap, greedy: bool = False) -> list[Solved]:
+        """Where a start has a path too long for the problem's distances, the job is made again in coarser units. Among
+        several jobs that is an error, since the others would not end as they do alone.
+        """
         coarseness = 1
         while True:
-            job, unit_totals = encode(coarseness)
-            scorer, saver = (
-                scorer_for(self.backend, job),
-                _Saver(self.checkpoints, f"{name}-{coarseness}", job, on_lap),
-            )
+            jobs, unit_totals = encode(coarseness)
+            results: dict[int, SearchResult] = {}
             try:
-                result = descend(job, scorer) if greedy else anneal(job, scorer, saver.stored(), saver.after_lap)
+                for places in with_the_same_moves(jobs):
+                    alike = Jobs.of(*(jobs[place] for place in places))
+                    results.update(
+                        zip(places, self._search(f"{name}-{coarseness}", alike, on_lap, greedy), strict=True)
+                    )
             except PathTooLongError:
+                if len(jobs) > 1:
+                    raise
                 coarseness *= 4
             else:
-                saver.finish()
-                return Solved(job.problem, result, unit_totals)
+                return [Solved(job.problem, results[place], unit_totals) for place, job in enumerate(jobs)]
+
+    def _search(self, name: str, jobs: Jobs, on_lap: OnLap, greedy: bool) -> list[SearchResult]:
+        scorer, saver = scorer_for(self.backend, jobs), _Saver(self.checkpoints, name, jobs.first, on_lap)
+        results = [descend(jobs.first, scorer)] if greedy else anneal(jobs, scorer, saver.stored(), saver.after_lap)
+        saver.finish()
+        return results
 
 
 @dataclass

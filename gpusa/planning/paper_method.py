@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpusa.arrays import Array
+from gpusa.compiled.clock import now
 from gpusa.metrics.slice_record import SliceLinks
-from gpusa.planning.annealing import anneal_stretch, encoder
+from gpusa.planning.annealing import Request, found_in, solve
 from gpusa.planning.candidates import Candidates
 from gpusa.planning.congestion import first_pass, priced_passes
-from gpusa.planning.engine import as_plan
 from gpusa.planning.slice_start import start_after
-from gpusa.planning.starts import best_start
 from gpusa.planning.stretch import Choices, Starts, Stretch
 from gpusa.planning.work import Found
-from gpusa.search.job import Job
 from gpusa.search.schedule import Effort
 
 RESTART_AFTER = 200  # steps, as published
@@ -22,18 +20,21 @@ RESTART_AFTER = 200  # steps, as published
 
 def paper_slice(stretch: Stretch, candidates: Candidates, ahead: Sequence[SliceLinks], effort: Effort) -> Found:
     """For a stretch of one slice. There are links `ahead` only where a stuck slice has been repaired."""
-    search, (instance,) = stretch.task.search, stretch.instances
-    previous = stretch.scenario.from_network(stretch.history[-1].links) if stretch.history else None
     repaired = [stretch.scenario.from_network(each.links) for each in ahead[:1]]
-    wanted, annealing = repaired or candidates.for_slice(instance, previous), first_pass(search, effort)
+    wanted = repaired or wanted_starts(stretch, candidates)
     starts: Starts
     if stretch.task.approach.ties_slices:
         choices, start = start_after(stretch, [], wanted)
         starts = [start]
     else:
         choices, starts = stretch.choices(lambda _: wanted), lambda _: wanted
-    search_slice = _anneal_with_restart if _may_restart(stretch, annealing) else anneal_stretch
-    return priced_passes(stretch, choices, search_slice(stretch, choices, starts, annealing), effort)
+    (found,) = anneal_with_restarts([Request(stretch, starts, first_pass(stretch.task.search, effort))], choices)
+    return priced_passes(stretch, choices, found, effort)
+
+
+def wanted_starts(stretch: Stretch, candidates: Candidates) -> list[Array]:
+    previous = stretch.scenario.from_network(stretch.history[-1].links) if stretch.history else None
+    return candidates.for_slice(stretch.instances[0], previous)
 
 
 def _may_restart(stretch: Stretch, effort: Effort) -> bool:
@@ -44,23 +45,26 @@ def _may_restart(stretch: Stretch, effort: Effort) -> bool:
     return adapts and inherits and (effort.steps or math.inf) > RESTART_AFTER
 
 
-def _anneal_with_restart(stretch: Stretch, choices: Choices, starts: Starts, effort: Effort) -> Found:
+def _afresh(request: Request) -> Request:
+    """With the steps that are left."""
+    effort = replace(request.effort, steps=request.effort.steps and request.effort.steps - RESTART_AFTER)
+    return Request(request.stretch, lambda _: [], effort, attempt=1)
+
+
+def anneal_with_restarts(requests: Sequence[Request], choices: Choices) -> list[Found]:
     """An inherited start that has not soon reached the target gives way to a random one."""
-    engine, encode = stretch.task.engine, encoder(stretch, f"{stretch.name}-0", choices, starts, effort)
-
-    def inherited(coarseness: int) -> tuple[Job, Array]:
-        job, unit_totals = encode(coarseness)
-        return job._replace(give_up_after=RESTART_AFTER), unit_totals
-
-    def afresh(coarseness: int) -> tuple[Job, Array]:
-        job, unit_totals = encode(coarseness)
-        key, steps = (*job.key, 1), effort.steps and effort.steps - math.ceil(tried.result.steps / effort.chains)
-        start = as_plan(job.problem, [best_start(job.problem, 0, choices.slices[0], [], key)])
-        return job._replace(start=start, effort=replace(job.effort, steps=steps), key=key), unit_totals
-
-    tried = engine.solve(f"{stretch.name}-0", inherited, stretch.on_lap)
-    if tried.result.reached:
-        return tried.by_slice()
-    fresh = engine.solve(f"{stretch.name}-restart", afresh, stretch.on_lap)
-    better = min(fresh, tried, key=lambda each: each.mean_cost)
-    return tried.by_slice().then(fresh.by_slice())._replace(links=better.by_slice().links)
+    began, name = now(), requests[0].stretch.name
+    may_restart = [_may_restart(each.stretch, each.effort) for each in requests]
+    limited = [
+        each._replace(give_up_after=RESTART_AFTER) if may_restart[at] else each for at, each in enumerate(requests)
+    ]
+    tried = solve(limited, choices, f"{name}-0")
+    found = [found_in(each.stretch, own) for each, own in zip(requests, tried, strict=True)]
+    again = [at for at, own in enumerate(tried) if may_restart[at] and not own.result.reached]
+    if not again:
+        return found
+    restarts = [_afresh(requests[at]._replace(effort=requests[at].effort.less(now() - began))) for at in again]
+    for at, fresh in zip(again, solve(restarts, choices, f"{name}-restart"), strict=True):
+        both = found[at].then(fresh.by_slice())
+        found[at] = both if fresh.mean_cost <= tried[at].mean_cost else both._replace(links=found[at].links)
+    return found

@@ -51,7 +51,7 @@ def find_static(search: StaticSearch, given: Sequence[Array], rivals: Sequence[A
 
     design = _design(search) if search.designs_starts else NOTHING
     designed, work = [each.links for each in design.links], design.all_work
-    lines = flying_lines(lasting) if search.designs_starts and search.effort.tuning.lines and not designed else []
+    lines = flying_lines(lasting) if search.designs_starts and not designed else []
     candidates = [*given, *designed, *also_between_motifs(scenario, lines, given)]
     lasting = lasting.including(*candidates)
     spent = _FIRST_SHARE if designed else _share_of(search.effort, work)
@@ -114,7 +114,7 @@ def _anneal(
     seconds = None if search.effort.seconds is None else search.effort.seconds * shares[1] - so_far.seconds
     effort = replace(search.effort.between(*shares), seconds=seconds, cooled=(turn / turns, (turn + 1) / turns))
 
-    def encode(coarseness: int) -> tuple[Job, Array]:
+    def encode(coarseness: int) -> tuple[list[Job], Array]:
         problem, unit_totals = new_problem(
             slices, scenario.limits(), static=True, turn=turn, coarseness=coarseness, spread_over=scenario.workers.map
         )
@@ -122,12 +122,13 @@ def _anneal(
         targets = None
         if search.target is not None:
             targets = np.floor(unit_totals * search.target * (1 + 1e-12)).astype(np.int64)
-        return Job(problem, start, effort.less(now() - began), key, targets), unit_totals
+        return [Job(problem, start, effort.less(now() - began), key, targets)], unit_totals
 
     def on_lap(job: Job, state: AnnealState) -> None:
         search.report(np.interp(job.progress(state), (0, 1), shares))
 
-    links, work = search.engine.solve(f"static-{len(slices)}-{turn}", encode, on_lap, search.greedy).as_one_topology()
+    (solved,) = search.engine.solve(f"static-{len(slices)}-{turn}", encode, on_lap, search.greedy)
+    links, work = solved.as_one_topology()
     return links, so_far.then(work._replace(seconds=now() - began))
 
 

@@ -44,7 +44,7 @@ def designed_start(lasting: LastingLinks, effort: Effort, seed: int, report: Cal
 
 def _lifted(lasting: LastingLinks, effort: Effort, seed: int) -> Found:
     scenario, began = lasting.scenario, now()
-    if not (effort.tuning.lifts and sees_all_pairs(scenario, lasting.pairs)):
+    if not sees_all_pairs(scenario, lasting.pairs):
         return NOTHING
     problem = limits_only(lasting.pairs, scenario.limits(), lasting.terminal_mask)
     if not suits_lifts(problem):
@@ -63,7 +63,7 @@ def _symmetric(lasting: LastingLinks, effort: Effort, seed: int, report: Callabl
     """A shell's symmetric plan does not know the traffic, but is a good start for any."""
     scenario, began = lasting.scenario, now()
     shell = shell_of(scenario.network)
-    if shell is None or not scenario.in_service.all() or not effort.tuning.symmetry:
+    if shell is None or not scenario.in_service.all():
         return NOTHING
     designer = Designer(_symmetry(lasting, shell), int(np.median(scenario.terminals)), scenario.max_links)
     links, steps = designer.design(

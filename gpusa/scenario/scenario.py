@@ -207,6 +207,8 @@ class Scenario:
 
     def from_network(self, links: Array) -> Array:
         """One index beyond the network's stands for a satellite of an earlier run that is gone."""
+        if self.n == len(self.in_service) and not self.inputs.earlier.record:  # the numbers are the same
+            return links
         return restricted(Slice(links, np.zeros(len(links))), np.append(self.in_service, False)).pairs
 
     def links_to_network(self, own: SliceLinks) -> SliceLinks:

@@ -7,14 +7,15 @@ import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
-from gpusa.search.chains import REACHED, RUNNING, new_chains
-from gpusa.search.job import AnnealState, Job, with_trace_point
-from gpusa.search.laps import begin_lap
+from gpusa.search.chains import REACHED, new_chains
+from gpusa.search.job import AnnealState, with_trace_point
+from gpusa.search.laps import begin_lap, still_going
 from gpusa.search.population import best_seen, rivals
 from gpusa.search.problem import DISCONNECTED, UNLIMITED
 from gpusa.search.scoring import Scorer, find_totals
+from gpusa.search.side_by_side import Jobs
 from gpusa.search.streams import new_streams
-from gpusa.search.temperature import measure_again_if_far_better, temperatures
+from gpusa.search.temperature import measure_again_if_far_better, set_temperatures
 
 _SEEDS = 2  # keeps the chains' random streams apart from others
 
@@ -37,58 +38,55 @@ class SearchResult(NamedTuple):
         return round(self.trace[-1, :, 0].sum())
 
 
-def start_state(job: Job, scorer: Scorer) -> AnnealState:
-    began, problem, effort, mix = now(), job.problem, job.effort, job.mix
-    seeds = new_streams(problem.slices * effort.chains, *job.key, _SEEDS).reshape(problem.slices, effort.chains)
-    chains = new_chains(problem, job.start, seeds, job.frozen)
-    find_totals(scorer, chains, mix)
+def start_state(jobs: Jobs, scorer: Scorer) -> AnnealState:
+    began, problem, first = now(), jobs.problem, jobs.first
+    seeds = np.concatenate([new_streams(job.problem.slices * job.effort.chains, *job.key, _SEEDS) for job in jobs.each])
+    start = np.concatenate([job.start for job in jobs.each])
+    chains = new_chains(problem, start, seeds.reshape(problem.slices, -1), first.frozen)
+    find_totals(scorer, chains, jobs.mix)
     if (chains.slices["total"] == DISCONNECTED).any():
         raise PathTooLongError
-    if job.targets is not None:
-        chains.state["target"] = job.targets.sum() if problem.static else job.targets[chains.state["first"]]
+    if first.targets is not None:
+        targets = np.ravel([job.targets for job in jobs.each if job.targets is not None])
+        chains.state["target"] = targets.sum() if problem.static else targets[chains.state["first"]]
         chains.state["status"][chains.state["total"] <= chains.state["target"]] = REACHED
-    state = AnnealState(chains, np.zeros((0, problem.slices, 3)))
-    state.trace = with_trace_point(state)
-    if not is_finished(job, state):
-        state.hottest, state.log_drop, state.typical_change = temperatures(
-            problem, scorer, chains, effort, mix, job.key
-        )
-        state.measured_total = float(chains.slices["total"][0].sum(dtype=float))
-        if problem.max_changes != UNLIMITED and job.slices > 1:
-            chains.slices["cap_price"] = effort.tuning.first_cap_price * state.typical_change
+    state = AnnealState.new(chains, len(jobs.each))
+    if still_going(jobs, state).any():
+        set_temperatures(jobs, state, scorer)
+        if problem.max_changes != UNLIMITED and first.slices > 1:
+            chains.slices["cap_price"] = first.effort.tuning.first_cap_price * state.typical_change
     state.seconds = now() - began
     return state
 
 
-def is_finished(job: Job, state: AnnealState) -> bool:
-    status = rivals(state.chains)["status"]
-    going = ((status == RUNNING).any(axis=1) & (status != REACHED).all(axis=1)).any()
-    return not going or job.progress(state) >= 1 or state.steps >= job.give_up_after
-
-
-def result_of(job: Job, state: AnnealState) -> SearchResult:
-    chains = state.chains
-    reached = bool((rivals(chains)["status"] == REACHED).any(axis=1).all())
-    plan, energy = best_seen(chains)
+def results_of(jobs: Jobs, state: AnnealState) -> list[SearchResult]:
+    """One for each job. The rounds and the seconds are those of all."""
+    chains, count = state.chains, len(jobs.each)
+    reached = jobs.split((rivals(chains)["status"] == REACHED).any(axis=1))
+    plan, energies = best_seen(chains)
+    plans, traces = np.split(plan, count), np.split(with_trace_point(state), count, axis=1)
     lowest = chains.state[chains.state["energy"].argmin()]  # under a cap, each chain has a whole copy
-    over_cap = chains.neighbours[lowest["copy"]] if lowest["excess"] and lowest["energy"] < energy else None
+    over_cap = chains.neighbours[lowest["copy"]] if lowest["excess"] and lowest["energy"] < energies.sum() else None
     rounds = int(chains.pace["rounds"][0])
-    return SearchResult(plan, with_trace_point(state), rounds, state.seconds, energy, reached, over_cap)
+    return [
+        SearchResult(plans[job], traces[job], rounds, state.seconds, sum(own), bool(reached[job].all()), over_cap)
+        for job, own in enumerate(jobs.split(energies).tolist())
+    ]
 
 
 def anneal(
-    job: Job,
+    jobs: Jobs,
     scorer: Scorer,
     state: AnnealState | None = None,
     on_lap: Callable[[AnnealState], None] = lambda state: None,
-) -> SearchResult:
+) -> list[SearchResult]:
     """Goes on from `state`, if there is one."""
-    state, mix = state or start_state(job, scorer), job.mix
+    state = state or start_state(jobs, scorer)
     on_lap(state)
     began, seconds_before = now(), state.seconds
-    while not is_finished(job, state):
-        scorer.advance(state.chains, begin_lap(job, state, mix))
-        measure_again_if_far_better(job, state, scorer, mix)
+    while (going := still_going(jobs, state)).any():
+        scorer.advance(state.chains, begin_lap(jobs, state, going))
+        measure_again_if_far_better(jobs, state, scorer)
         state.seconds = seconds_before + now() - began
         on_lap(state)
-    return result_of(job, state)
+    return results_of(jobs, state)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusa.arrays import Array, uint32
-from gpusa.compiled.jit import inlined, inner
+from gpusa.compiled.jit import inner
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.references import by_reference
 from gpusa.graphs.topology import EDIT_SIZE, NONE
@@ -104,13 +104,6 @@ def new_mirror(chains: Chains) -> Mirror:
         relinked_count=np.zeros(rows, np.int32),
         busy=np.zeros((rows, n), bool),
     )
-
-
-@inlined
-def mark_stale(mirror: Mirror, row: int) -> None:
-    if not mirror.is_stale[row]:
-        mirror.is_stale[row], mirror.stale[mirror.stale_count[0]] = True, row
-        mirror.stale_count[0] += 1
 
 
 @inner

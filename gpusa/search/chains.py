@@ -43,9 +43,12 @@ CHAIN_STATE = np.dtype(
         ("start", np.int64),  # the steps at which it began
         ("stop", np.int64),  # and at which it ends
         ("temperature", np.float64),  # at its start
+        ("log_cooling", np.float64),  # of the factor on the temperature at each step
         # Of the round.
         ("dealt", np.int64),  # steps
-        ("taken", np.int64),  # edits
+        ("passed", np.int64),  # edits
+        ("taken", np.int64),  # of those, until the commit has shown that they can stay
+        ("lost", np.int64),  # because others came in the same round
     ]
 )
 PACE = np.dtype(
@@ -77,12 +80,13 @@ class Lap(NamedTuple):
     one_by_one: bool = False  # as in the paper: a chain takes the first edit that passes, and forgets those after it
     takes: bool = True  # otherwise the lap is a single round, whose edits are only scored
     given: Array = no_edits(0)  # if there are any, these are the steps' edits
-    log_cooling: float = 0.0  # of the factor on the temperature at each step
     lost_share: float = 0.0  # of the edits that pass, those that may be lost because they came in one round
     refund: int = 0  # 256ths of the cap's price, for a link that is lost from view, since the cap lets it be replaced
     penalty: int = STRICT  # for each change over the cap
     least_gain: int = 0  # what an edit must gain in each slice, beyond the Metropolis rule
     adoption: int = 0  # of 256 steps, those that take a link from another topology
+    adopts_in_time: bool = False  # that may be the one of the slice before or after
+    other_copies: Array = np.zeros((0, 0, 0, 0), np.int32)  # or else it is one of these, which are as `neighbours`
     whole_spans: int = 0  # of 256 ends of spans, those that go as far as they can
     whole_adoptions: int = 0  # the same where the edit adopts a link
     reach: float = 0.0  # the mean number of slices by which the others go beyond the focus

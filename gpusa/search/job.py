@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from gpusa.search.schedule import Effort
 
 
 class Job(NamedTuple):
-    """One anneal."""
+    """One plan to be annealed."""
 
     problem: Problem
     start: Array  # (slices, n, width)
@@ -32,10 +32,11 @@ class Job(NamedTuple):
 
     @property
     def mix(self) -> Array:
-        return move_mix(self.effort.move, self.problem, self.start, self.effort.tuning)
+        return move_mix(self.effort.move, self.problem, self.start)
 
     def progress(self, state: "AnnealState") -> float:
-        return self.effort.progress(state.steps, state.seconds)
+        """For a job that is annealed alone."""
+        return self.effort.progress(int(state.steps[0]), state.seconds)
 
 
 @dataclass
@@ -44,13 +45,23 @@ class AnnealState:
 
     chains: Chains
     trace: Array
-    hottest: Array = field(default_factory=lambda: np.zeros(0))
-    log_drop: float = 0.0
-    typical_change: float = 0.0
-    measured_total: float = 0.0  # of the plan on which the typical change was measured
+    hottest: Array  # (slices,)
+    # These have an entry for each job.
+    log_drop: Array
+    typical_change: Array  # 0 where it is not needed
+    measured_total: Array  # of the plan on which the typical change was measured
+    steps: Array  # per chain and slice
     laps: int = 0
-    steps: int = 0  # per chain and slice
     seconds: float = 0.0
+
+    @staticmethod
+    def new(chains: Chains, jobs: int) -> "AnnealState":
+        """Cold, and with no steps taken."""
+        slices, (log_drop, typical_change, measured_total) = chains.slices.shape[1], np.zeros((3, jobs))
+        trace, hottest, steps = np.zeros((0, slices, 3)), np.zeros(slices), np.zeros(jobs, np.int64)
+        state = AnnealState(chains, trace, hottest, log_drop, typical_change, measured_total, steps)
+        state.trace = with_trace_point(state)
+        return state
 
     def arrays(self) -> dict[str, Array]:
         own = {each.name: np.array(getattr(self, each.name)) for each in fields(self) if each.name != "chains"}

@@ -1,21 +1,20 @@
 """What happens between two laps: the chains meet, and temperatures and prices are set."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from gpusa.arrays import Array
-from gpusa.search.chains import REACHED, STRICT, Lap
+from gpusa.search.chains import REACHED, RUNNING, STRICT, Lap
 from gpusa.search.job import AnnealState, Job, with_trace_point
 from gpusa.search.population import resample, rivals
 from gpusa.search.problem import UNLIMITED, Problem
-from gpusa.search.schedule import Effort, next_lap, usual_lap
+from gpusa.search.schedule import Effort, next_lap
+from gpusa.search.side_by_side import Jobs
 from gpusa.search.tuning import Tuning
 
 TRACE_POINTS = 32
 _WIDE = 16  # chains
-_RESAMPLING = 3  # keeps its random stream apart from others
 _USUAL_TURN_DEG = 45  # of the slower terminal, in the changes that a good plan makes
 _CAP_USE = 0.99  # the price is steered to this share of the cap, so that it still rises where the cap is just full
 _DEAREST = 1000  # the most that a cap adds to the price, in typical changes; the least is its inverse
@@ -40,16 +39,15 @@ def _steer_prices(job: Job, state: AnnealState) -> None:
     if job.progress(state) > tuning.strict_from:
         around += tuning.push * np.where(changes > problem.max_changes, nearness, 0).max(axis=1)
     factors = np.exp(tuning.steering * (around - _CAP_USE))
-    most = _DEAREST * state.typical_change
+    most = _DEAREST * state.typical_change[0]
     slices["cap_price"] = np.clip(np.ceil(slices["cap_price"][0] * factors), most / _DEAREST**2, most)
 
 
-def _meet(job: Job, state: AnnealState) -> None:
-    tuning, chains = job.effort.tuning, state.chains
-    if job.effort.chains > 1 and tuning.pressure and not (chains.state["status"] == REACHED).all():
-        stream = chains.state["seed"][:1] + np.uint64(_RESAMPLING * state.laps)
-        resample(chains, tuning.pressure, _penalty(job, state), stream)
-    if _cap_price(state):
+def _meet(job: Job, state: AnnealState, going: Array) -> None:
+    tuning = job.effort.tuning
+    if job.effort.chains > 1 and tuning.pressure:
+        resample(state.chains, going, tuning.pressure, _penalty(job, state), state.laps)
+    if job.problem.max_changes != UNLIMITED and _cap_price(state):
         _steer_prices(job, state)
 
 
@@ -58,17 +56,22 @@ def _penalty(job: Job, state: AnnealState) -> int:
     count as found, and the last laps take no edit that adds to the excess.
     """
     problem, tuning = job.problem, job.effort.tuning
-    lenient = _cap_price(state) and problem.max_changes and not job.effort.least_gain
+    lenient = 0 < problem.max_changes < UNLIMITED and _cap_price(state) and not job.effort.least_gain
     progress = job.progress(state) / tuning.strict_from
     if not lenient or progress >= 1:
         return STRICT
-    return min(int(tuning.penalty * _heat(job, state, 0) * tuning.penalty_rise**progress), STRICT - 1)
+    return min(int(tuning.penalty * _heat(job, state)[0] * tuning.penalty_rise**progress), STRICT - 1)
+
+
+def _has_neighbours(problem: Problem) -> bool:
+    """Whether its slices have others before or after them."""
+    return not problem.static and problem.slices + len(problem.before) > 1
 
 
 def _adoption(problem: Problem, effort: Effort) -> float:
     """The share of steps that take a link from another topology."""
     tuning = effort.tuning
-    has_donors = effort.chains > 1 or (not problem.static and problem.slices + len(problem.before) > 1)
+    has_donors = effort.chains > 1 or _has_neighbours(problem)
     if not has_donors or effort.move != "mixed":
         return 0
     if effort.chains < _WIDE or problem.has_spans:
@@ -87,18 +90,21 @@ def _span_lengths(problem: Problem, tuning: Tuning) -> tuple[float, float, float
     return 0, 0, recipe.setup_reach if problem.terminal_mask is None else tuning.reach
 
 
-def _lap(job: Job, state: AnnealState, mix: Array, log_cooling: float) -> Lap:
+def _lap(job: Job, state: AnnealState, mix: Array) -> Lap:
     problem, effort, tuning = job.problem, job.effort, job.effort.tuning
     whole_spans, whole_adoptions, reach = _span_lengths(problem, tuning)
+    adoption = _adoption(problem, effort)
     return Lap(
         mix=mix,
         one_by_one=effort.one_by_one,
-        log_cooling=log_cooling,
         lost_share=tuning.lost_share,
         refund=round(256 * tuning.recipe(problem).refund),
         penalty=_penalty(job, state),
-        least_gain=int(effort.least_gain * state.typical_change),
-        adoption=round(256 * _adoption(problem, effort)),
+        least_gain=int(effort.least_gain * state.typical_change[0]),
+        adoption=round(256 * adoption),
+        adopts_in_time=_has_neighbours(problem),
+        # One by one, the chains' steps fall into rounds in many ways, on which a chain's way must not depend.
+        other_copies=state.chains.neighbours.copy() if effort.one_by_one and adoption else state.chains.neighbours,
         whole_spans=round(256 * whole_spans),
         whole_adoptions=round(256 * whole_adoptions),
         reach=reach,
@@ -116,31 +122,43 @@ def _usual_link_price(problem: Problem) -> float:
     )
 
 
-def _heat(job: Job, state: AnnealState, slices: Array | int) -> Any:
-    """The initial temperature, with a share of the price of a new link. A cap's price counts twice, since the cap
-    bars ways round it too.
+def _heat(job: Job, state: AnnealState) -> Array:
+    """Each slice's initial temperature, with a share of the price of a new link. A cap's price counts twice, since the
+    cap bars ways round it too.
     """
     tuning, problem = job.effort.tuning, job.problem
-    if job.effort.initial_temperature is not None:
-        return state.hottest[slices]
+    if job.effort.initial_temperature is not None or not (problem.limits_changes or problem.turning):
+        return state.hottest
     added = tuning.recipe(problem).price_heat * (_usual_link_price(problem) + 2 * _cap_price(state))
-    return state.hottest[slices] + min(added, tuning.most_heat * state.typical_change)
+    return np.asarray(state.hottest + min(added, tuning.most_heat * state.typical_change[0]))
 
 
-def begin_lap(job: Job, state: AnnealState, mix: Array) -> Lap:
-    """Set every chain's temperature and last step, and count the lap as taken."""
-    problem, effort = job.problem, job.effort
+def still_going(jobs: Jobs, state: AnnealState) -> Array:
+    """For each of the `rivals`, whether they have another lap to go."""
+    status, progress = rivals(state.chains)["status"], jobs.progress(state)
+    has_time = [progress[at] < 1 and state.steps[at] < job.give_up_after for at, job in enumerate(jobs.each)]
+    return np.asarray((status == RUNNING).any(axis=1) & (status != REACHED).all(axis=1) & has_time)
+
+
+def begin_lap(jobs: Jobs, state: AnnealState, going: Array) -> Lap:
+    """Set every chain's temperature and last step, and count the lap as taken. Caps and prices tie slices together, so
+    a job that has them is the only one.
+    """
+    first, progress, chains = jobs.first, jobs.progress(state), rivals(state.chains)
     if state.laps:
-        _meet(job, state)
-    progress, chains = job.progress(state), state.chains.state
-    if progress * TRACE_POINTS >= len(state.trace):
+        _meet(first, state, going)
+    if max(progress) * TRACE_POINTS >= len(state.trace):
         state.trace = with_trace_point(state)
-    steps, pace = next_lap(effort, usual_lap(problem, effort, job.targets is not None), state.steps, state.seconds)
-    steps = int(min(steps, job.give_up_after - state.steps))
-    slices_each = 1 if problem.static else int(chains["last"][0])
-    reached = (rivals(state.chains)["status"] == REACHED).any(axis=1).repeat(effort.chains)
-    chains["start"], chains["stop"] = chains["steps"], chains["steps"] + np.where(reached, 0, steps * slices_each)
-    heat = 0.0 if effort.least_gain else _heat(job, state, chains["first"])
-    chains["temperature"] = heat * math.exp(state.log_drop * progress)
+    slices_each = 1 if jobs.problem.static else int(chains["last"][0, 0])
+    steps, cooled, log_cooling = np.zeros_like(state.steps), np.zeros(len(progress)), np.zeros(len(progress))
+    for at, (job, taken, log_drop) in enumerate(
+        zip(jobs.each, state.steps.tolist(), state.log_drop.tolist(), strict=True)
+    ):
+        count, pace = next_lap(job.effort, jobs.usual_laps[at], taken, state.seconds)
+        steps[at] = min(count, job.give_up_after - taken)
+        cooled[at], log_cooling[at] = math.exp(log_drop * progress[at]), log_drop * pace / slices_each
+    heat = 0.0 if first.effort.least_gain else _heat(first, state)[chains["first"]]
+    chains["temperature"], chains["log_cooling"] = heat * cooled[:, None], log_cooling[:, None]
+    chains["start"], chains["stop"] = chains["steps"], chains["steps"] + (going * steps * slices_each)[:, None]
     state.laps, state.steps = state.laps + 1, state.steps + steps
-    return _lap(job, state, mix, state.log_drop * pace / slices_each)
+    return _lap(first, state, jobs.mix)

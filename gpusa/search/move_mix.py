@@ -22,7 +22,6 @@ from gpusa.search.move_kinds import (
     TREE,
 )
 from gpusa.search.problem import Problem
-from gpusa.search.tuning import Tuning
 
 _NEARLY_ALL = 0.97
 _NAMED = {"swap": SWAP, "shift": SHIFT, "tree": TREE, "flow": FLOW}
@@ -103,6 +102,10 @@ def _is_saturated(problem: Problem) -> bool:
     return bool(problem.terminals.sum() <= 2 * problem.max_links)
 
 
+def _is_crowded(problem: Problem) -> bool:
+    return len(problem.visible) > 3 * NEARBY * problem.satellites * problem.slices
+
+
 def _merges_help(problem: Problem, start: Array) -> bool:
     """Where the terminals are the limit, and not the budget of links, a merge frees some for the other moves."""
     # In the fullest slice, since a cap may keep others short for a while.
@@ -114,15 +117,15 @@ def _merges_help(problem: Problem, start: Array) -> bool:
     return bool(uneven or cramped_by_rules or all_in_use)
 
 
-def move_mix(move: str, problem: Problem, start: Array, tuning: Tuning) -> Array:
+def move_mix(move: str, problem: Problem, start: Array) -> Array:
     """Each attempt draws its kind from this array, so kinds that find nothing to do simply drop out of the mix."""
     if move != "mixed":
         return np.array([_NAMED[move]], np.int8)
     traits = Traits(
         numbered=problem.terminal_mask is not None,
         saturated=_is_saturated(problem),
-        merges_help=tuning.merging and _merges_help(problem, start),
-        crowded=tuning.nudging and len(problem.visible) > 3 * NEARBY * problem.satellites * problem.slices,
+        merges_help=_merges_help(problem, start),
+        crowded=_is_crowded(problem),
         unit_costs=problem.unit_costs,
         sampled=problem.sampled,
         ground=problem.ground is not None,

@@ -8,7 +8,7 @@ from gpusa.arrays import Array
 from gpusa.compiled.jit import hot, inner
 from gpusa.graphs.topology import copy_topology
 from gpusa.search.chains import NEVER, REACHED, Chains
-from gpusa.search.streams import below
+from gpusa.search.streams import below, seek
 
 
 @inner
@@ -25,10 +25,22 @@ def _follow(chains: Chains, chain: int, parent: int) -> None:
 
 
 @hot
-def _resample(chains: Chains, pressure: float, penalty: float, stream: Array, reach: Array, offspring: Array) -> None:
+def _resample(
+    chains: Chains,
+    going: Array,
+    pressure: float,
+    penalty: float,
+    lap: int,
+    stream: Array,
+    reach: Array,
+    offspring: Array,
+) -> None:
     copies = len(reach)
     for first in range(0, len(chains.state), copies):
+        if not going[first // copies]:
+            continue
         state = chains.state[first : first + copies]
+        seek(stream, ~state[0].seed, lap)  # apart from the steps' draws
         lowest, scale, summed = math.inf, min(pressure / max(state[0].temperature, 1e-300), 1e280), 0.0
         for chain in range(copies):
             reach[chain], offspring[chain] = state[chain].energy + penalty * state[chain].excess, 0
@@ -50,12 +62,13 @@ def _resample(chains: Chains, pressure: float, penalty: float, stream: Array, re
                 _follow(chains, first + chain, first + parent)
 
 
-def resample(chains: Chains, pressure: float, penalty: int, stream: Array) -> None:
+def resample(chains: Chains, going: Array, pressure: float, penalty: int, lap: int) -> None:
     """Population annealing: each chain has offspring in proportion to exp(-pressure × energy / temperature). The
-    energy includes the penalty for each change over the cap.
+    energy includes the penalty for each change over the cap. Only those `rivals` meet that are still `going`.
     """
     copies = len(chains.neighbours)
-    _resample(chains, pressure, float(penalty), stream, np.empty(copies), np.empty(copies, np.int64))
+    scratch = np.empty(1, np.uint64), np.empty(copies), np.empty(copies, np.int64)
+    _resample(chains, going, pressure, float(penalty), lap, *scratch)
 
 
 def rivals(chains: Chains) -> Array:
@@ -63,10 +76,12 @@ def rivals(chains: Chains) -> Array:
     return chains.state.reshape(-1, len(chains.neighbours))
 
 
-def best_seen(chains: Chains) -> tuple[Array, int]:
-    """The plan of the best that any chain has seen, and its energy. Reaching the target goes before all else."""
+def best_seen(chains: Chains) -> tuple[Array, Array]:
+    """The plan of the best that any chain has seen, and its energy among each of the `rivals`. Reaching the target goes
+    before all else.
+    """
     plan, state = chains.neighbours[0].copy(), rivals(chains)
     best = state[np.arange(len(state)), np.lexsort((state["best_energy"], state["status"] != REACHED))[:, 0]]
     for copy, first, last in best[["copy", "first", "last"]].tolist():
         plan[first:last] = chains.best[copy, first:last]
-    return plan, sum(best["best_energy"].tolist())
+    return plan, best["best_energy"]

@@ -36,11 +36,11 @@ _FINE = 2**20
 
 
 @inlined
-def _donor(problem: Problem, chains: Chains, proposal: Any, stream: Array) -> Topology:
-    """The topology of the slice before or after, or of this slice in another copy."""
+def _donor(problem: Problem, chains: Chains, lap: Lap, proposal: Any, stream: Array) -> Topology:
+    """The topology of the slice before or after, or of this slice in another copy, whose links are not counted."""
     at, copies = proposal.focus + 2 * below(stream, 2) - 1, len(chains.neighbours)
-    if problem.static or not exists(problem, at) or (copies > 1 and below(stream, 2)):
-        return known_topology(problem, chains, below(stream, copies), int64(proposal.focus))
+    if not (lap.adopts_in_time and exists(problem, at)) or (copies > 1 and below(stream, 2)):
+        return Topology(int64(proposal.focus), lap.other_copies[below(stream, copies), proposal.focus], 0)
     return known_topology(problem, chains, int64(proposal.copy), at)
 
 
@@ -65,7 +65,7 @@ def _find_move(
         if len(lap.given):
             kind, found = SWAP, True
         elif attempt < adoptions:
-            donor = _donor(problem, chains, proposal, stream).neighbours
+            donor = _donor(problem, chains, lap, proposal, stream).neighbours
             kind, found = ADOPT, adopt(problem, topology, donor, stream, edit)
         else:
             kind = int64(lap.mix[uint32(below(stream, len(lap.mix)))])
@@ -138,7 +138,7 @@ def propose(
             continue
         due = with_turns(due, problem, chains, proposal, edit)
         if due != REFUSED:
-            temperature = state.temperature * math.exp(lap.log_cooling * (step - state.start))
+            temperature = state.temperature * math.exp(state.log_cooling * (step - state.start))
             proposal.rise = int64(min(temperature * exponential(stream), _HIGHEST_RISE))
             proposal.rise -= lap.least_gain * (proposal.end - proposal.begin)
             proposal.allowance = proposal.rise - due

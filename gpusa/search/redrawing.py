@@ -10,6 +10,7 @@ from gpusa.search.chains import Chains, Lap
 from gpusa.search.job import Job
 from gpusa.search.problem import DISCONNECTED
 from gpusa.search.scoring import Backend, Scorer
+from gpusa.search.side_by_side import Jobs
 
 _STEPS_PER_DRAW = 0.02  # for each row of the tables, so that making them anew takes a set share of the time
 _DRAWS = 5  # keeps their random streams apart from others
@@ -41,9 +42,9 @@ class _RedrawingScorer:
         return self._scorer.advance(chains, lap)
 
 
-def scorer_for(backend: Backend, job: Job) -> Scorer:
+def scorer_for(backend: Backend, jobs: Jobs) -> Scorer:
     """A target is a total of the first sample, so a job that has targets keeps that one."""
-    problem = job.problem
+    problem, job = jobs.problem, jobs.first
     is_uniform = problem.ground is None and not problem.block_demand.size
     if problem.sampled and draws_sources(problem.satellites, is_uniform) and job.targets is None:
         return _RedrawingScorer(backend, job)

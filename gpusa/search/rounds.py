@@ -9,20 +9,26 @@ from gpusa.arrays import int64
 from gpusa.compiled.jit import hot, inner
 from gpusa.graphs.connectivity import Workspace
 from gpusa.graphs.topology import copy_topology, link_change
-from gpusa.search.batch import WIDEST_ROUND, Batch, Mirror, Search, mark_stale
+from gpusa.search.batch import WIDEST_ROUND, Batch, Mirror, Search
 from gpusa.search.chains import NEVER, REACHED, RUNNING, STUCK, Chains
 from gpusa.search.problem import Problem
 from gpusa.search.select import committed_total, select, take_back
 
 _STEADYING = 16  # edits; a round in which fewer pass says less about the right width
 _PASSES_ONE_BY_ONE = 0.8  # the share of chains that should find an edit in a round
+SELECT, SETTLE, CHAIN_TASKS = range(3)  # what is done for each chain; a backend numbers its own tasks from the last
 Step = Callable[[Search, Any], None]
 
 
 @hot
-def _mark_all_stale(mirror: Mirror) -> None:
+def _list_stale(mirror: Mirror, everything: bool) -> bool:
+    """For a commit. False if no row needs one."""
+    count = 0
     for row in range(len(mirror.stale)):
-        mark_stale(mirror, row)
+        if everything or mirror.is_stale[row]:
+            mirror.stale[count], count = row, count + 1
+    mirror.stale_count[0] = count
+    return count > 0
 
 
 @hot
@@ -31,7 +37,6 @@ def _read_totals(chains: Chains, mirror: Mirror) -> None:
     slices = chains.slices.shape[1]
     for row in mirror.stale[: mirror.stale_count[0]]:
         chains.slices[row // slices, row % slices].total, mirror.is_stale[row] = mirror.totals[row], False
-    mirror.stale_count[0] = 0
 
 
 @hot
@@ -40,7 +45,8 @@ def _deal_steps(chains: Chains, in_one_round: bool) -> bool:
     pace, most = chains.pace[0], 0
     for chain in range(len(chains.state)):
         state = chains.state[chain]
-        state.dealt, state.taken = state.stop - state.steps if state.status == RUNNING else 0, 0
+        state.dealt = state.stop - state.steps if state.status == RUNNING else 0
+        state.passed = state.taken = state.lost = 0
         most = max(most, state.dealt)
     if most == 0:
         return False
@@ -54,7 +60,7 @@ def _deal_steps(chains: Chains, in_one_round: bool) -> bool:
 
 @inner
 def _note_edits(chains: Chains, batch: Batch, state: Any, first_place: int) -> None:
-    """For a chain that has taken some."""
+    """For a chain whose edits can stay. It keeps its best plan."""
     total, links_gained = committed_total(chains, state), 0
     state.energy += total - state.total
     state.total, state.accepted = total, state.accepted + state.taken
@@ -69,6 +75,18 @@ def _note_edits(chains: Chains, batch: Batch, state: Any, first_place: int) -> N
         state.best_energy = state.energy
         for at in range(state.first, state.last):
             copy_topology(chains.best[state.copy, at], chains.neighbours[state.copy, at])
+    state.taken = 0
+
+
+@inner
+def work_on_chains(search: Search, kind: int, first: int, end: int, work: Workspace | None) -> None:
+    """SELECT before a commit, or SETTLE after it."""
+    for chain in range(first, end):
+        state, first_place = search.chains.state[chain], chain * search.chains.pace[0].width
+        if kind == SELECT:
+            select(search, state, first_place, work)
+        elif state.taken and not take_back(search, state, first_place):
+            _note_edits(search.chains, search.batch, state, first_place)
 
 
 @inner
@@ -81,18 +99,17 @@ def _stuck_at(problem: Problem, chains: Chains, state: Any) -> int:
 
 
 @hot
-def _end_round(search: Search, passed: int, lost: int) -> None:
-    """Count the steps, keep the best plans, and set the next round's width.
+def _end_round(search: Search) -> None:
+    """Count the steps, and set the next round's width.
 
     A wider round suits the hardware better, and loses more edits to each other. So the width is steered until a set
     share is lost, which widens it as the plan cools. That depends on the search alone, and not on who does the work.
     """
-    problem, chains, lap, batch, _ = search
-    pace, running = chains.pace[0], 0
+    problem, chains, lap, _, _ = search
+    pace, running, passed, lost = chains.pace[0], 0, 0, 0
     for chain in range(len(chains.state)):
         state = chains.state[chain]
-        if state.taken:
-            _note_edits(chains, batch, state, chain * pace.width)
+        passed, lost = passed + state.passed, lost + state.lost
         if state.dealt:
             running, stuck_at = running + 1, _stuck_at(problem, chains, state)
             if stuck_at < state.steps + state.dealt:
@@ -106,26 +123,26 @@ def _end_round(search: Search, passed: int, lost: int) -> None:
     pace.rounds += 1
 
 
-def round_loop(score: Step, commit: Step) -> Callable[[Search, Any, Workspace | None], None]:
-    """The loop, for a backend's two functions. It runs as Python for a device, and is compiled for the CPU.
+def round_loop(score: Step, commit: Step, share_chains: Callable[[Search, Any, int], None]) -> Step:
+    """The loop, for a backend's functions. It runs as Python for a device, and is compiled for the CPU.
 
     `score` has every place of the batch proposed, and gives each its outcome. `commit` brings the mirror's stale rows
-    and their totals up to date.
+    and their totals up to date. `share_chains` has the backend's threads call `work_on_chains`.
     """
 
-    def take_rounds(search: Search, backend: Any, work: Workspace | None) -> None:
-        _mark_all_stale(search.mirror)  # the chains may have changed since the backend last saw them
+    def take_rounds(search: Search, backend: Any) -> None:
+        _list_stale(search.mirror, True)  # the chains may have changed since the backend last saw them
         commit(search, backend)
         _read_totals(search.chains, search.mirror)
         while _deal_steps(search.chains, not search.lap.takes):
             score(search, backend)
             if not search.lap.takes:
                 return
-            passed, lost = select(search, work)
-            while search.mirror.stale_count[0]:
+            share_chains(search, backend, SELECT)
+            while _list_stale(search.mirror, False):
                 commit(search, backend)
                 _read_totals(search.chains, search.mirror)
-                lost += take_back(search)
-            _end_round(search, passed, lost)
+                share_chains(search, backend, SETTLE)
+            _end_round(search)
 
     return take_rounds

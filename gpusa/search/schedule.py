@@ -7,7 +7,7 @@ from gpusa.search.problem import Problem
 from gpusa.search.tuning import Tuning
 
 _SOURCES_IN_A_SAMPLE = 16
-_LEAST_LAP = 32  # steps per chain and slice
+_LEAST_LAP, _LEAST_LONE_LAP = 32, 256  # steps per chain in a single slice; fewer take less time than a lap's Python
 _WIDE_LAP, _FEWEST_LAPS = 8192, 8  # steps of all chains, for a large network
 _LEAST_EXCHANGES, _MOST_EXCHANGES = 8, 120  # more often, and one family takes over the batch too soon
 _EXCHANGE_STEPS = 32768  # between exchanges, a chain takes this over the square of their number
@@ -69,7 +69,8 @@ def usual_lap(problem: Problem, effort: Effort, has_target: bool) -> int:
         wanted = min(between_exchanges, steps // _LEAST_EXCHANGES if problem.slices == 1 else wanted)
     if has_target and effort.steps is None:
         wanted = 0
-    return min(longest, max(wanted, _LEAST_LAP if problem.slices == 1 else 1))
+    least = _LEAST_LAP if chains > 1 else _LEAST_LONE_LAP
+    return min(longest, max(wanted, least if problem.slices == 1 else 1))
 
 
 def next_lap(effort: Effort, usual: int, steps: int, seconds: float) -> tuple[int, float]:

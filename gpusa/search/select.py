@@ -7,12 +7,14 @@ where every limit is kept against what they do together.
 - `--min-connectivity` and set-up are checked after each edit.
 - Whether paths still exist, and what they really cost, shows only in the commit. If that is worse than the edits
   were allowed together, the later ones are taken back.
+
+Each chain has its own part of the plan, so threads may select for different chains at once.
 """
 
 from typing import Any
 
 from gpusa.arrays import Array, int64, uint32
-from gpusa.compiled.jit import hot, inlined, inner
+from gpusa.compiled.jit import inlined, inner
 from gpusa.graphs.connectivity import Workspace
 from gpusa.graphs.topology import (
     EDIT_SIZE,
@@ -25,7 +27,7 @@ from gpusa.graphs.topology import (
     revert_edit,
     slot_of,
 )
-from gpusa.search.batch import REJECTED, Batch, Mirror, Search, mark_stale
+from gpusa.search.batch import REJECTED, Batch, Mirror, Search
 from gpusa.search.chains import Chains
 from gpusa.search.constraints import stays_survivable
 from gpusa.search.problem import DISCONNECTED, Problem
@@ -42,7 +44,6 @@ from gpusa.search.spans import (
 from gpusa.search.turns import turning_price
 
 _MAKE, _UNDO = 1, -1
-_ESTIMATES_ERROR = 1.0  # in allowances; by so much more an edit whose change was estimated may raise the total
 
 
 @inner
@@ -84,7 +85,7 @@ def _change_plan(
     for at in range(proposal.begin, proposal.end):
         _exchange(problem.terminal_mask, plan[at], proposal, edit, direction)
         slices[at].links += direction * link_change(edit)
-        mark_stale(mirror, state.copy * len(slices) + at)
+        mirror.is_stale[state.copy * len(slices) + at] = True
     if direction == _UNDO:
         state.energy -= turning_price(problem.turning, problem, plan, proposal, edit)
     if counts_changes(problem):
@@ -186,30 +187,25 @@ def _list_passed(search: Search, state: Any, first_place: int) -> int:
     return count
 
 
-@hot
-def select(search: Search, work: Workspace | None) -> tuple[int, int]:
-    """Returns how many edits had passed, and how many of those were lost because others came before them."""
+@inner
+def select(search: Search, state: Any, first_place: int, work: Workspace | None) -> None:
+    """For the chain with that state, whose places in the batch begin there."""
     problem, chains, _, batch, mirror = search
-    passed = lost = 0
-    for chain in range(len(chains.state)):
-        state, first_place = chains.state[chain], chain * chains.pace[0].width
-        first_row, count = state.copy * len(problem.sight), _list_passed(search, state, first_place)
-        passed += count
-        for place in batch.taken[first_place : first_place + count]:
-            proposal, edit = batch.proposals[place], batch.edits[place]
-            if state.taken and not _fits_with_those_taken(search, state, place):
-                lost += 1
-                continue
-            _change_plan(problem, chains, mirror, state, proposal, edit, _MAKE)
-            if _stays_connected(problem, chains, proposal, edit, work):
-                _mark(mirror.busy, first_row, proposal, edit, True)
-                batch.taken[first_place + state.taken] = place
-                state.taken += 1
-            else:
-                _change_plan(problem, chains, mirror, state, proposal, edit, _UNDO)
-        for place in batch.taken[first_place : first_place + state.taken]:
-            _mark(mirror.busy, first_row, batch.proposals[place], batch.edits[place], False)
-    return passed, lost
+    first_row, state.passed = state.copy * len(problem.sight), _list_passed(search, state, first_place)
+    for place in batch.taken[first_place : first_place + state.passed]:
+        proposal, edit = batch.proposals[place], batch.edits[place]
+        if state.taken and not _fits_with_those_taken(search, state, place):
+            state.lost += 1
+            continue
+        _change_plan(problem, chains, mirror, state, proposal, edit, _MAKE)
+        if _stays_connected(problem, chains, proposal, edit, work):
+            _mark(mirror.busy, first_row, proposal, edit, True)
+            batch.taken[first_place + state.taken] = place
+            state.taken += 1
+        else:
+            _change_plan(problem, chains, mirror, state, proposal, edit, _UNDO)
+    for place in batch.taken[first_place : first_place + state.taken]:
+        _mark(mirror.busy, first_row, batch.proposals[place], batch.edits[place], False)
 
 
 @inner
@@ -222,26 +218,22 @@ def committed_total(chains: Chains, state: Any) -> int:
     return total
 
 
-@hot
-def take_back(search: Search) -> int:
-    """After a commit: where a chain's edits have cut the network, or cost more together than they were allowed, undo
-    the later half. Returns how many were undone.
+@inner
+def take_back(search: Search, state: Any, first_place: int) -> bool:
+    """After a commit: if the chain's edits have cut the network, or cost more together than they were allowed, undo
+    the later half. Returns whether it did.
     """
     problem, chains, _, batch, mirror = search
-    undone = 0
-    for chain in range(len(chains.state)):
-        state, first_place = chains.state[chain], chain * chains.pace[0].width
-        if not state.taken:
-            continue
-        taken, total = batch.taken[first_place : first_place + state.taken], committed_total(chains, state)
-        allowed = 0.0  # the sum may not fit in a whole number
-        for place in taken:
-            proposal = batch.proposals[place]
-            is_estimate = proposal.sweeps < proposal.end - proposal.begin
-            allowed += proposal.allowance + (_ESTIMATES_ERROR * abs(proposal.allowance) if is_estimate else 0)
-        if total == DISCONNECTED or total - state.total > allowed:
-            while state.taken > len(taken) // 2:
-                state.taken, undone = state.taken - 1, undone + 1
-                place = taken[state.taken]
-                _change_plan(problem, chains, mirror, state, batch.proposals[place], batch.edits[place], _UNDO)
-    return undone
+    taken, total = batch.taken[first_place : first_place + state.taken], committed_total(chains, state)
+    allowed = 0.0  # the sum may not fit in a whole number
+    for place in taken:
+        proposal = batch.proposals[place]
+        is_estimate = proposal.sweeps < proposal.end - proposal.begin
+        allowed += proposal.allowance + (abs(proposal.allowance) if is_estimate else 0)  # which may be as far off
+    if total != DISCONNECTED and total - state.total <= allowed:
+        return False
+    while state.taken > len(taken) // 2:
+        state.taken, state.lost = state.taken - 1, state.lost + 1
+        place = taken[state.taken]
+        _change_plan(problem, chains, mirror, state, batch.proposals[place], batch.edits[place], _UNDO)
+    return True

@@ -1,5 +1,7 @@
 """Random streams for compiled code: SplitMix64, whose whole state is one word in a one-element array."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gpusa.arrays import Array, int64
@@ -9,9 +11,14 @@ _ONE = 2**30
 _LOG_2_OVER_ONE = 0.6931471805599453 / _ONE
 
 
+@lru_cache(256)  # a sweep's cells ask for the same ones
+def _first_words(count: int, key: tuple[int, ...]) -> Array:
+    return np.random.SeedSequence(list(key)).generate_state(count, np.uint64)
+
+
 def new_streams(count: int, *key: int) -> Array:
     """Row i depends on the key and on i alone."""
-    return np.random.SeedSequence(list(key)).generate_state(count, np.uint64).reshape(count, 1)
+    return _first_words(count, key).reshape(count, 1).copy()
 
 
 @inlined

@@ -1,52 +1,49 @@
 """The temperatures, derived from what sampled moves do to the start."""
 
 import math
-from typing import NamedTuple
+import statistics
 
 import numpy as np
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
 from gpusa.search.batch import REJECTED
-from gpusa.search.chains import NEVER, Chains, Lap, chain_states
+from gpusa.search.chains import NEVER, Lap, chain_states
 from gpusa.search.job import AnnealState, Job
 from gpusa.search.move_kinds import TINY
 from gpusa.search.problem import Problem
-from gpusa.search.schedule import Effort
 from gpusa.search.scoring import Scorer
+from gpusa.search.side_by_side import Jobs
 from gpusa.search.streams import new_streams
-from gpusa.search.tuning import PAPER_TEMPERATURE, Tuning
+from gpusa.search.tuning import Tuning
 
-_SAMPLED_MOVES, _FEWER_FROM = 48, 3000  # a third as many from so many satellites, where each is dear
+_SAMPLED_MOVES = 48  # their median is then good to about a fifth, and the heat need not be closer
 _AMPLE_STEPS_PER_LINK = 1000  # with fewer, there is no time to cool down again from full heat
 _FAR_BETTER = 0.75  # of the total; an anneal from a fair start, even a random one, seldom gains so much
 _SCORCHING = 1e300  # a temperature at which every edit passes, and so is scored exactly
 _USUAL_CHAINS = 4  # for which the heat was tuned
 
 
-class Temperatures(NamedTuple):
-    hottest: Array  # (slices,) without what the price of new links adds
-    log_drop: float  # of the last over the first
-    typical_change: float  # 0 where it was not needed
+def _probes(job: Job) -> tuple[Array, Array]:
+    """The ranges of slices in which moves are sampled, and a seed for each slice."""
+    slices = job.problem.slices
+    spread = sorted({(slices - 1) * third // 3 for third in range(4)})
+    ranges = [(0, slices)] if job.problem.static else [(at, at + 1) for at in spread]
+    return np.array(ranges), new_streams(slices, *job.key, 1)
 
 
-def _moves_to_sample(problem: Problem) -> int:
-    return _SAMPLED_MOVES // (3 if problem.satellites > _FEWER_FROM else 1)
-
-
-def _typical_change(
-    problem: Problem, scorer: Scorer, chains: Chains, mix: Array, key: tuple[int, ...], count: int
-) -> float:
-    """The median size of the change that a move makes to a slice. It is alike for all but very poor plans."""
-    ranges = np.unique(np.linspace(0, problem.slices - 1, 4).astype(np.int64))[:, None] + (0, 1)
-    state = chain_states(
-        np.array([[0, problem.slices]]) if problem.static else ranges, new_streams(problem.slices, *key, 1)
-    )
-    state["stop"], state["temperature"] = count // len(state), _SCORCHING
-    probes = chains._replace(state=state, stuck_at=np.full_like(chains.stuck_at, NEVER), pace=chains.pace.copy())
-    outcomes = scorer.advance(probes, Lap(mix, takes=False, penalty=0, leeway=1.0)).outcomes[: state["stop"].sum()]
-    changes = abs(outcomes[outcomes != REJECTED])
-    return float(np.median(changes[changes > 0])) if changes.any() else 0.0
+def _typical_changes(jobs: Jobs, state: AnnealState, scorer: Scorer) -> Array:
+    """For each job, the median size of the change that a move makes to a slice. It is alike for all but very poor
+    plans.
+    """
+    chains, (ranges, seeds) = state.chains, zip(*map(_probes, jobs.each), strict=True)
+    probes = chain_states(np.concatenate([own + at for at, own in enumerate(ranges)]), np.concatenate(seeds))
+    probes["stop"], probes["temperature"] = _SAMPLED_MOVES // len(ranges[0]), _SCORCHING
+    probing = chains._replace(state=probes, stuck_at=np.full_like(chains.stuck_at, NEVER), pace=chains.pace.copy())
+    batch = scorer.advance(probing, Lap(jobs.mix, takes=False, penalty=0, leeway=1.0))
+    outcomes = jobs.split(batch.outcomes[: probes["stop"].sum()]).tolist()
+    changes = ([abs(each) for each in own if each not in (0, REJECTED)] for own in outcomes)
+    return np.array([statistics.median(own or [0]) for own in changes], float)
 
 
 def _heat(problem: Problem, tuning: Tuning, steps_per_link: float) -> tuple[float, float]:
@@ -65,39 +62,62 @@ def _heat(problem: Problem, tuning: Tuning, steps_per_link: float) -> tuple[floa
     return heat * math.sqrt(min(1.0, ampleness)), recipe.final_temperature
 
 
-def temperatures(
-    problem: Problem, scorer: Scorer, chains: Chains, effort: Effort, mix: Array, key: tuple[int, ...]
-) -> Temperatures:
-    tuning, (begin, end), links = effort.tuning, effort.cooled, int(chains.slices["links"][0, 0])
-    totals = chains.slices["total"][0].astype(float)
-    totals = np.full(len(totals), totals.sum()) if problem.static else totals
+def _needs_typical_change(job: Job) -> bool:
+    return job.effort.initial_temperature is None or job.problem.limits_changes or job.effort.least_gain > 0
+
+
+def _steps_to_expect(job: Job, probing_seconds: float) -> float:
+    """Of all chains in a slice, through the whole cooling."""
+    problem, effort, (begin, end) = job.problem, job.effort, job.effort.cooled
     steps = math.inf if effort.steps is None else effort.steps * effort.chains / (end - begin)
+    if effort.seconds is None or effort.initial_temperature is not None:
+        return steps
+    parts = max(1, problem.blocks) * (problem.slices if problem.static else 1)  # of a probe; a step sees only a few
+    pace = _SAMPLED_MOVES / max(probing_seconds, 1e-9) * max(1, parts / 3)
+    return min(steps, effort.seconds * pace / (1 if problem.static else problem.slices))
+
+
+def _cooling(job: Job, totals: Array, change: float, steps_per_link: float) -> tuple[Array | float, float]:
+    """Its slices' first temperature, without what the price of new links adds; and the log of the last over that."""
+    effort, tuning, (begin, end) = job.effort, job.effort.tuning, job.effort.cooled
     boost = 1 + tuning.heat_per_doubling * max(0.0, math.log2(effort.chains / _USUAL_CHAINS))
-    began, change, count = now(), 0.0, _moves_to_sample(problem)
-    derived = effort.initial_temperature is None and tuning.derived_temperature
-    if derived or problem.limits_changes or effort.least_gain:
-        change = _typical_change(problem, scorer, chains, mix, key, count) or 0.01 * totals[0] / problem.satellites
-    if derived and effort.seconds is not None:  # a probe goes through every part, and a step through only a few
-        parts = max(1, problem.blocks) * (problem.slices if problem.static else 1)
-        pace = count / max(now() - began, 1e-9) * max(1, parts / 3)
-        steps = min(steps, effort.seconds * pace / (1 if problem.static else problem.slices))
-    heat, final = _heat(problem, tuning, steps / links)
-    hottest = totals * (effort.initial_temperature or PAPER_TEMPERATURE * boost)
-    hottest = np.full(len(totals), change * heat * boost) if derived else hottest
+    heat, final = _heat(job.problem, tuning, steps_per_link)
+    hottest: Array | float = change * heat * boost
+    if effort.initial_temperature is not None:
+        hottest = (totals.sum() if job.problem.static else totals) * effort.initial_temperature
     drop = math.log(final / boost) if effort.log_temperature_drop is None else effort.log_temperature_drop
-    return Temperatures(hottest * math.exp(drop * begin), drop * (end - begin), change)
+    return hottest * math.exp(drop * begin), drop * (end - begin)
 
 
-def measure_again_if_far_better(job: Job, state: AnnealState, scorer: Scorer, mix: Array) -> None:
+def _totals(jobs: Jobs, state: AnnealState) -> Array:
+    """(jobs, slices of each) in the first copy of the plan."""
+    return jobs.split(state.chains.slices["total"][0].astype(float))
+
+
+def set_temperatures(jobs: Jobs, state: AnnealState, scorer: Scorer) -> None:
+    totals, links = _totals(jobs, state), jobs.split(state.chains.slices["links"][0])[:, 0].tolist()
+    began, needs_change = now(), np.array([_needs_typical_change(job) for job in jobs.each])
+    if needs_change.any():
+        changes = _typical_changes(jobs, state, scorer)
+        state.typical_change = needs_change * np.where(changes, changes, 0.01 * totals[:, 0] / jobs.problem.satellites)
+    probing_seconds, state.measured_total, hottest = now() - began, totals.sum(axis=1), jobs.split(state.hottest)
+    for at, job in enumerate(jobs.each):
+        steps_per_link = _steps_to_expect(job, probing_seconds) / links[at]
+        hottest[at], state.log_drop[at] = _cooling(job, totals[at], state.typical_change[at], steps_per_link)
+
+
+def measure_again_if_far_better(jobs: Jobs, state: AnnealState, scorer: Scorer) -> None:
     """In a very poor start, such as one long chain of links, every move makes a huge change. Heat that was derived from
     those would keep the plan molten to the end, so it is derived anew once the plan has left such a start behind.
     """
-    total = float(state.chains.slices["total"][0].sum(dtype=float))
-    if not state.typical_change or total > _FAR_BETTER * state.measured_total:
+    totals = _totals(jobs, state).sum(axis=1)
+    far_better = np.flatnonzero((state.typical_change > 0) & (totals <= _FAR_BETTER * state.measured_total))
+    if not len(far_better):
         return
-    change = _typical_change(job.problem, scorer, state.chains, mix, job.key, _moves_to_sample(job.problem))
-    factor = change / state.typical_change or 1.0
-    state.typical_change, state.measured_total = state.typical_change * factor, total
-    state.chains.slices["cap_price"] = np.ceil(state.chains.slices["cap_price"] * factor)
-    if job.effort.initial_temperature is None:
-        state.hottest = state.hottest * factor
+    changes, prices = _typical_changes(jobs, state, scorer), state.chains.slices["cap_price"]
+    for at in far_better.tolist():
+        factor = changes[at] / state.typical_change[at] or 1.0
+        state.typical_change[at], state.measured_total[at] = state.typical_change[at] * factor, totals[at]
+        prices[:] = np.ceil(prices * factor)  # a job that has any is the only one
+        if jobs.each[at].effort.initial_temperature is None:
+            jobs.split(state.hottest)[at] *= factor

@@ -1,4 +1,4 @@
-"""The search's own choices. `benchmarks/ablation.py` switches each idea off in turn, to show that it earns its place.
+"""The search's tuned numbers. `benchmarks/ablation.py` switches each idea off in turn, to show that it earns its place.
 
 The numbers were found by trials on shells of 48 to 1,584 satellites. Results change little within half to twice each.
 Temperatures and prices are in *typical changes*: the median change that a move makes to a slice.
@@ -7,8 +7,6 @@ Temperatures and prices are in *typical changes*: the median change that a move 
 from dataclasses import dataclass, fields, replace
 
 from gpusa.search.problem import Problem
-
-PAPER_TEMPERATURE = 1.5e-3  # as a share of the starting cost; it suits n = 66
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,6 @@ class Tuning:
     small: Recipe = SMALL
     hops: Recipe = HOPS
     large: Recipe = LARGE
-
-    # Ideas that the ablation switches off.
-    nudging: bool = True
-    merging: bool = True
-    motifs: bool = True
-    lifts: bool = True
-    lines: bool = True
-    symmetry: bool = True
-    derived_temperature: bool = True
 
     laps: int = 64  # enough for the prices to settle
     lost_share: float = 0.25  # a round is as wide as loses this share of the edits that pass to each other

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from gpusa.runs.table import goal_of
 from gpusa.settings import ProblemOptions, SourceOptions
 from gpusa.sweeps.grid import column_of
-from gpusa.wording import counted, figure, in_words, relative, with_margin, within_margins
+from gpusa.wording import counted, figure, in_words, relative, with_margin
 
 _AVERAGED = (
     "mean_ratio",
@@ -34,6 +34,7 @@ _TABLED = {
     "search_seconds": ("search s", ".2f"),
 }
 _MOST_NAMED = 3  # settings in a sentence
+BySeed = dict[int, dict[str, Any]]  # one setting's results
 
 
 def estimate(values: Sequence[float]) -> dict[str, float | None]:
@@ -47,8 +48,15 @@ def plus_minus(value: dict[str, float | None] | None, spec: str) -> str:
     return "-" if value is None else with_margin(value["mean"], value["margin"], spec)
 
 
-def _overlap(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    return within_margins(one["mean"], one["margin"], other["mean"], other["margin"])
+def _ties(one: BySeed, other: BySeed, name: str) -> bool:
+    """Whether two settings differ in that figure by no more than the seeds' noise. A seed gives both the same random
+    numbers, so they are compared seed by seed: by the interval of their differences.
+    """
+    differences = [one[seed][name] - other[seed][name] for seed in one if seed in other]
+    if not differences:
+        return True
+    difference = estimate(differences)
+    return abs(difference["mean"] or 0) <= (difference["margin"] or 0)
 
 
 def label(setting: dict[str, Any]) -> str:
@@ -59,25 +67,25 @@ def shown(value: Any) -> str:
     return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _verdicts(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _verdicts(settings: list[dict[str, Any]], results: list[BySeed]) -> list[dict[str, Any]]:
     """Settings compete only where they solve the same problem."""
     rivals = defaultdict(list)
-    for each in settings:
+    for each, own in zip(settings, results, strict=True):
         if "reached_share" in each:
             problem = {
                 name: value
                 for name, value in each["setting"].items()
                 if name in ("source", *ProblemOptions.names(), *SourceOptions.names())
             }
-            rivals[each["delta"], *problem.items()].append(each)
+            rivals[each["delta"], *problem.items()].append((each, own))
     verdicts = []
     for (delta, *options), group in rivals.items():
-        best = min(group, key=lambda each: (-each["reached_share"]["mean"], each["steps"]["mean"]))
+        best, its_own = min(group, key=lambda each: (-each[0]["reached_share"]["mean"], each[0]["steps"]["mean"]))
         share, steps = best["reached_share"]["mean"], best["steps"]["mean"]
         as_cheap = [
             each
-            for each in group
-            if each is not best and each["reached_share"]["mean"] == 1 and _overlap(each["steps"], best["steps"])
+            for each, own in group
+            if each is not best and each["reached_share"]["mean"] == 1 and _ties(own, its_own, "steps")
         ]
         setting, *tied = (
             {name: value for name, value in each["setting"].items() if name not in ("delta", *dict(options))}
@@ -88,37 +96,52 @@ def _verdicts(settings: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return verdicts
 
 
+def _ranked(summary: dict[str, Any]) -> list[int]:
+    """The places of the settings that have the objective's figure, the best first."""
+    goal, settings = goal_of(summary), summary["settings"]
+    known = [place for place, each in enumerate(settings) if goal.key in each]
+    return sorted(known, key=lambda place: settings[place][goal.key]["mean"], reverse=goal.more_is_better)
+
+
+def _best_settings(summary: dict[str, Any], results: list[BySeed]) -> list[dict[str, Any]]:
+    """The best by the objective, and after it those that tie with it."""
+    ranked, name = _ranked(summary), goal_of(summary).key
+    return [summary["settings"][at]["setting"] for at in ranked if _ties(results[at], results[ranked[0]], name)]
+
+
 def analyse(
     axes: dict[str, list[Any]], cells: list[dict[str, Any]], results: Sequence[dict[str, Any] | None]
 ) -> dict[str, Any]:
     varying = [name for name, values in axes.items() if len(values) > 1 and name != "seed"]
-    groups, failed = defaultdict(list), []
+    groups: dict[tuple[Any, ...], BySeed] = defaultdict(dict)
+    failed = []
     for cell, result in zip(cells, results, strict=True):
         setting = {name: cell[name] for name in varying}
         if result and "error" in result:
             failed.append({"setting": setting | {"seed": cell["seed"]}, "error": result["error"]})
         elif result:
-            groups[cell["delta"], *setting.items()].append(result)
+            groups[cell["delta"], *setting.items()][cell["seed"]] = result
     settings = [
         {"setting": dict(setting), "delta": delta, "seeds": len(group)}
         | {
-            name: estimate([each[name] for each in group])
+            name: estimate([each[name] for each in group.values()])
             for name in _AVERAGED
-            if all(each.get(name) is not None for each in group)
+            if all(each.get(name) is not None for each in group.values())
         }
         for (delta, *setting), group in groups.items()
     ]
     counts = {"cells": len(cells), "done": sum(map(len, groups.values()))}
     noted = Counter(warning for result in results if result for warning in result.get("warnings", ()))
     warnings = [f"In {counted(count, 'cell')}: {warning}" for warning, count in noted.items()]
-    return counts | {
+    summary: dict[str, Any] = counts | {
         "warnings": warnings,
         "varying": varying,
         "objective": axes["objective"][0] if len(axes["objective"]) == 1 else "delay",
         "settings": settings,
-        "deltas": _verdicts(settings),
+        "deltas": _verdicts(settings, [*groups.values()]),
         "failed": failed,
     }
+    return summary | {"best": _best_settings(summary, [*groups.values()])}
 
 
 def settings_table(summary: dict[str, Any]) -> list[list[str]]:
@@ -145,20 +168,15 @@ def _either(settings: Sequence[dict[str, Any]]) -> str:
 
 def sweep_verdict(summary: dict[str, Any]) -> str:
     """Which setting does best by the sweep's objective, unless the seeds differ too much to tell."""
-    goal = goal_of(summary)
-    ranked = sorted(
-        (each for each in summary["settings"] if goal.key in each),
-        key=lambda each: each[goal.key]["mean"],
-        reverse=goal.more_is_better,
-    )
+    goal, ranked = goal_of(summary), [summary["settings"][place] for place in _ranked(summary)]
     if not ranked:
         return f"No setting has a {goal.words} yet."
     best, worst = ranked[0][goal.key], ranked[-1][goal.key]
     value = figure(best["mean"], goal.spec, goal.unit)
     if len(ranked) == 1:
         return f"With {label(ranked[0]['setting'])}, the {goal.words} is {value}."
-    tied = [each["setting"] for each in ranked if _overlap(each[goal.key], best)]
-    if _overlap(worst, best) or not worst["mean"]:
+    tied = summary["best"]
+    if ranked[-1]["setting"] in tied or not worst["mean"]:
         last = figure(worst["mean"], goal.spec, goal.unit)
         return f"No setting clearly wins: the {goal.words} runs from {value} to {last}."
     beside = f"{relative(best['mean'], worst['mean'])} with the worst, {label(ranked[-1]['setting'])}"
@@ -173,9 +191,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
         goal = f"δ {each['delta']:g}" + (f" ({label(each['problem'])})" if each["problem"] else "")
         if each["tied_with"]:
             tied = _either([each["setting"], *each["tied_with"]])
-            lines.append(
-                f"{goal}: no winner. The steps of {tied} lie within each other's intervals, from {each['steps']:,.0f}."
-            )
+            lines.append(f"{goal}: no winner. The seeds do not tell {tied} apart, from {each['steps']:,.0f} steps.")
         elif each["reached"]:
             lines.append(f"{goal}: cheapest with {label(each['setting'])}, at {each['steps']:,.0f} steps.")
         elif each["reached_share"]:

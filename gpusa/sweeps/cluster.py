@@ -4,18 +4,19 @@ import logging
 import pickle
 import warnings
 import zlib
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from gpusa.errors import BackendError, InputError
 from gpusa.scenario.inputs import Inputs
-from gpusa.settings import Settings
-from gpusa.sweeps.cell import Result, failure, run_cell
-from gpusa.sweeps.local import Task
+from gpusa.sweeps.batches import Batch, Cell, batches
+from gpusa.sweeps.cell import Result, failure_from, run_cells
 from gpusa.version import __version__
 
 _CONNECT_SECONDS = 10
 _RETRIES = 2
+_FEWEST_WORKERS = 8  # to reckon with, since a cluster's may still be starting
 
 
 def _unpack(packed: bytes, version: str) -> Inputs:
@@ -25,9 +26,10 @@ def _unpack(packed: bytes, version: str) -> Inputs:
     return inputs
 
 
-def _run(inputs: Inputs, settings: Settings) -> Result:
-    # Dask decides how many cells a worker runs at once, so each keeps to one thread unless told otherwise.
-    return run_cell(inputs, settings.changed(threads=settings.compute.threads or 1))
+def _run(inputs: Inputs, batch: Batch) -> list[Result]:
+    # Dask decides how many batches a worker runs at once, so each keeps to one thread unless told otherwise.
+    given = batch.settings[0].compute
+    return run_cells(inputs, batch.settings, replace(given, threads=given.threads or 1))
 
 
 def connect(address: str) -> Any:
@@ -43,10 +45,11 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    client: Any, inputs: Mapping[Any, Inputs], tasks: Sequence[Task]
+    client: Any, inputs: Mapping[Any, Inputs], cells: Sequence[Cell], prepare: Callable[[], object]
 ) -> Generator[tuple[int, Result], None, None]:
     import distributed
 
+    prepare()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # As tasks and not as scattered data, so that the scheduler can make them again when a worker is lost.
@@ -54,15 +57,25 @@ def run_on_cluster(
             key: client.submit(_unpack, zlib.compress(pickle.dumps(each), 1), __version__, pure=False)
             for key, each in inputs.items()
         }
-    numbers = {
-        client.submit(_run, shared[key], settings, pure=False, retries=_RETRIES): number
-        for number, (key, settings) in enumerate(tasks)
-    }
-    for future in distributed.as_completed(numbers, loop=client.loop):
+    submitted, finishing = dict[Any, Batch](), distributed.as_completed(loop=client.loop)
+
+    def submit(batch: Batch) -> None:
+        future = client.submit(_run, shared[batch.key], batch, pure=False, retries=_RETRIES)
+        submitted[future] = batch
+        finishing.add(future)
+
+    for batch in batches(inputs, cells, max(sum(client.nthreads().values()), _FEWEST_WORKERS)):
+        submit(batch)
+    for future in finishing:
         if future.status in ("cancelled", "lost") and client.status != "running":
             raise BackendError("The scheduler is gone. Finished cells are saved; run the same command again.")
+        batch = submitted.pop(future)
         try:
-            result = future.result()
+            results = future.result()
         except Exception as error:  # the workers died on it again and again, or lack gpusa
-            result = failure(f"{type(error).__name__}: {error}")
-        yield numbers[future], result
+            if len(batch.numbers) > 1:
+                for half in batch.dealt(2):
+                    submit(half)
+                continue
+            results = [failure_from(error)]
+        yield from zip(batch.numbers, results, strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from gpusa.scenario.scenario import Scenario
 from gpusa.scenario.survey import survey
 from gpusa.settings import Settings
 from gpusa.sweeps.analysis import analyse
+from gpusa.sweeps.batches import Cell
 from gpusa.sweeps.cell import Result, failure, precompute, shared_inputs
 from gpusa.sweeps.cluster import connect, run_on_cluster
 from gpusa.sweeps.constellations import networks_in
@@ -107,6 +109,15 @@ def _manifest(inputs: dict[Key, Inputs], grid: Grid, cells: list[Settings]) -> S
     }
 
 
+def _precompute_each(inputs: dict[Key, Inputs], cells: list[Cell], among_several: bool) -> None:
+    """Among several constellations, one that has a single cell leaves it to that cell's worker."""
+    for key, shared in inputs.items():
+        own = [cell.settings for cell in cells if cell.key == key]
+        if len(own) > (1 if among_several else 0):
+            with suppress(GpusaError) if among_several else nullcontext():  # then its cells will say so
+                precompute(shared, own)
+
+
 def _local_workers(cell: Settings, placement: Placement) -> int | None:
     if not (cell.problem.link_cost or cell.problem.link_rule):
         return placement.workers
@@ -146,22 +157,19 @@ def run_sweep(
             for number, result in enumerate(results)
             if (not result or "error" in result) and _key(cells[number]) in inputs
         ]
-        tasks = [(_key(cells[number]), settings[number]) for number in missing]
+        to_do = [Cell(_key(cells[number]), settings[number]) for number in missing]
+        prepare = partial(_precompute_each, inputs, to_do, len(networks) > 1)
         if client is None:
             backend, reason = _CELLS_ON_CORES if chosen[0] == "auto" else chosen
-            shares = worker_options(backend, compute, workers, len(tasks))
+            shares = worker_options(backend, compute, workers, len(to_do))
             where, finishing = (
                 f"workers here: {len(shares)}, on {backend} ({reason})",
-                run_locally(inputs, tasks, shares),
+                run_locally(inputs, to_do, shares, prepare),
             )
         else:
             where = f"workers at {placement.scheduler} now: {len(client.nthreads())}"
-            finishing = run_on_cluster(client, inputs, tasks)
+            finishing = run_on_cluster(client, inputs, to_do, prepare)
         on_begin(manifest, f"{len(cells):,}, of which {len(missing):,} to do; {where}")
-        for key, shared in inputs.items():
-            if len(own := [task for its_key, task in tasks if its_key == key]) > (len(networks) > 1):
-                with suppress(GpusaError) if len(networks) > 1 else nullcontext():  # then its cells will say so
-                    precompute(shared, own)
         on_progress(0.0)
         with closing(finishing):
             for done, (number, result) in enumerate(finishing, 1):

@@ -1,4 +1,4 @@
-"""Cells on this machine: a process per core, or per GPU. A process that dies costs only the cell it was on."""
+"""Cells on this machine: a process per core, or per GPU. A process that dies costs only a cell that kills it."""
 
 import multiprocessing
 import os
@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from multiprocessing.connection import Connection, wait
@@ -16,10 +16,10 @@ from typing import Any
 from gpusa.backends.available import availability
 from gpusa.limits import usable_cores
 from gpusa.scenario.inputs import Inputs
-from gpusa.settings import ComputeOptions, Settings
-from gpusa.sweeps.cell import Result, failure, run_cell
+from gpusa.settings import ComputeOptions
+from gpusa.sweeps.batches import Batch, Cell, batches
+from gpusa.sweeps.cell import Result, failure, run_cells
 
-Task = tuple[Hashable, Settings]  # the first says which inputs
 _MOST_PIPES, _TURN_SECONDS = 60, 0.01
 
 
@@ -61,9 +61,9 @@ def _serve(pipe: Connection) -> None:
     inputs: dict[Hashable, Inputs] = {}
     try:
         while True:
-            (key, settings), new = pipe.recv()
+            batch, compute, new = pipe.recv()
             inputs |= new
-            pipe.send(run_cell(inputs[key], settings))
+            pipe.send(run_cells(inputs[batch.key], batch.settings, compute))
     except (EOFError, OSError):
         return
 
@@ -72,18 +72,17 @@ class _Worker:
     def __init__(self, options: dict[str, Any]) -> None:
         context = multiprocessing.get_context("spawn")  # a fork cannot use CUDA
         self.options, self._has = options, set[Hashable]()
-        self.number = 0  # of its task
+        self.batch = Batch(None, [], [])
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
         with _as_a_worker_should_find_things():
             self.process.start()
         theirs.close()
 
-    def give(self, number: int, task: Task, inputs: Mapping[Any, Inputs]) -> None:
-        self.number, (key, settings) = number, task
-        new = {} if key in self._has else {key: inputs[key]}
+    def give(self, batch: Batch, inputs: Mapping[Any, Inputs]) -> None:
+        self.batch, new = batch, {} if batch.key in self._has else {batch.key: inputs[batch.key]}
         try:
-            self.pipe.send(((key, settings.changed(**self.options)), new))
+            self.pipe.send((batch, ComputeOptions(**self.options), new))
         except OSError:  # it has died, which waiting for its answer will show
             return
         self._has.update(new)
@@ -101,34 +100,49 @@ def answering(pipes: list[Any]) -> list[Any]:
 
 
 def run_locally(
-    inputs: Mapping[Any, Inputs], tasks: Sequence[Task], shares: list[dict[str, Any]]
+    inputs: Mapping[Any, Inputs],
+    cells: Sequence[Cell],
+    shares: list[dict[str, Any]],
+    prepare: Callable[[], object] = lambda: None,
 ) -> Generator[tuple[int, Result], None, None]:
-    """Each task's number and result, as they finish. `shares` has one entry per worker."""
-    waiting = deque(enumerate(tasks))
+    """Each cell's number and result, as they finish. `shares` has one entry per worker. `prepare` adds to the inputs
+    while the workers start.
+    """
+    waiting = deque(batches(inputs, cells, len(shares)))
     if len(shares) == 1:
-        for number, (key, settings) in waiting:
-            yield number, run_cell(inputs[key], settings.changed(**shares[0]))
+        prepare()
+        for batch in waiting:
+            results = run_cells(inputs[batch.key], batch.settings, ComputeOptions(**shares[0]))
+            yield from zip(batch.numbers, results, strict=True)
         return
-    busy = [_Worker(share) for share in shares[: len(waiting)]]
+    idle, busy = [_Worker(share) for share in shares[: len(waiting)]], list[_Worker]()
     try:
-        for worker in busy:
-            worker.give(*waiting.popleft(), inputs)
-        while busy:
-            ready = answering([worker.pipe for worker in busy])
-            place = next(place for place, worker in enumerate(busy) if worker.pipe in ready)
-            worker = busy[place]
-            try:
-                answer = worker.number, worker.pipe.recv()
-            except (EOFError, OSError):
-                worker.stop()
-                died = failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
-                answer = worker.number, died
-                busy[place] = worker = _Worker(worker.options)
-            if waiting:
-                worker.give(*waiting.popleft(), inputs)
-            else:
-                busy.pop(place).stop()
-            yield answer
+        prepare()
+        finished: list[tuple[int, Result]] = []
+        while waiting or busy or finished:
+            while waiting and idle:
+                busy.append(idle.pop())
+                busy[-1].give(waiting.popleft(), inputs)
+            yield from finished
+            finished = _next_answer(busy, idle, waiting) if busy else []
     finally:
-        for worker in busy:
+        for worker in (*idle, *busy):
             worker.stop()
+
+
+def _next_answer(busy: list[_Worker], idle: list[_Worker], waiting: deque[Batch]) -> list[tuple[int, Result]]:
+    """The worker that gives it becomes idle. One that has died is replaced, and its batch waits again, in halves."""
+    ready = answering([worker.pipe for worker in busy])
+    worker = next(each for each in busy if each.pipe in ready)
+    busy.remove(worker)
+    idle.append(worker)
+    try:
+        return list(zip(worker.batch.numbers, worker.pipe.recv(), strict=True))
+    except (EOFError, OSError):
+        worker.stop()
+        idle[-1] = _Worker(worker.options)
+    if len(worker.batch.numbers) > 1:
+        waiting.extend(worker.batch.dealt(2))
+        return []
+    died = failure(f"Its process died with status {worker.process.exitcode}, perhaps out of memory.")
+    return [(worker.batch.numbers[0], died)]

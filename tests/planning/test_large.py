@@ -40,7 +40,7 @@ def test_dense_paths_equal_scipy(spread, reach):
     expected = dijkstra(coo_array((costs, tuple(pairs.T)), shape=(n, n)).tocsr(), directed=False)
     np.testing.assert_allclose(Paths(n, pairs, costs).among(), expected, rtol=1e-13)
     joined = expected[:-1, :-1]
-    assert Paths(n - 1, pairs, costs).overview() == pytest.approx((joined.sum() / (n - 1) / (n - 2), joined.max()))
+    assert Paths(n - 1, pairs, costs).overview()[:2] == pytest.approx((joined.sum() / (n - 1) / (n - 2), joined.max()))
 
 
 @pytest.mark.parametrize("n", [2, 17, 64, 513, 1100])

@@ -154,7 +154,9 @@ def test_mirrored_and_streamed_paths_equal_scipy(lower, cut_off):
     expected, sources = distances(n, pairs, km), np.arange(5, n, 29, dtype=np.int32)
     lower()
     assert pairs.size > 60 * n and n % 16
-    assert Paths(n, pairs, km).overview() == pytest.approx((expected.sum() / n / (n - 1), expected.max()), rel=1e-13)
+    assert Paths(n, pairs, km).overview()[:2] == pytest.approx(
+        (expected.sum() / n / (n - 1), expected.max()), rel=1e-13
+    )
     lots = [Lot.of(n, pairs[own], km[own]) for own in np.array_split(np.arange(len(pairs)), 3)]
     np.testing.assert_allclose(summed_costs(n, lots, sources), expected[sources].sum(axis=1), rtol=1e-6)
 

@@ -8,7 +8,6 @@ from gpusa.search.chains import Lap
 from gpusa.search.encoding import limits_only
 from gpusa.search.move_mix import move_mix
 from gpusa.search.problem import Limits
-from gpusa.search.tuning import Tuning
 from tests.helpers import (
     assert_within_limits,
     cost_matrix,
@@ -30,7 +29,7 @@ def proposals(problem, links, move, count=150):
     scorer = open_backend("cpu", Workers(1)).open(problem)
     chains = hot_chain(problem, scorer, links)
     chains.state["stop"] = count
-    batch = scorer.advance(chains, Lap(move_mix(move, problem, chains.neighbours[0], Tuning()), takes=False))
+    batch = scorer.advance(chains, Lap(move_mix(move, problem, chains.neighbours[0]), takes=False))
     assert (batch.proposals["end"][:count] == 1).all()
     return batch.edits[:count]
 

@@ -74,7 +74,8 @@ def test_metropolis_accepts_a_rise_with_the_boltzmann_probability(workers):
     scorer = open_backend("cpu", workers).open(problem)
     chains = hot_chain(problem, scorer, ring, count)
     chains.state["temperature"], chains.state["start"], chains.state["stop"] = 4 * rise, -2, 1  # cooled by two steps
-    scorer.advance(chains, Lap(np.array([SWAP], np.int8), log_cooling=math.log(0.5)))
+    chains.state["log_cooling"] = math.log(0.5)
+    scorer.advance(chains, Lap(np.array([SWAP], np.int8)))
     assert chains.state["accepted"].mean() == pytest.approx(math.exp(-1), abs=0.015)
 
 

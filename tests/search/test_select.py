@@ -15,6 +15,7 @@ from gpusa.search.job import Job
 from gpusa.search.problem import Limits
 from gpusa.search.schedule import Effort
 from gpusa.search.scoring import try_edits
+from gpusa.search.side_by_side import Jobs
 from tests.helpers import (
     ANY_MIX,
     assert_within_limits,
@@ -116,5 +117,5 @@ def test_every_lap_of_a_hot_anneal_keeps_the_limits_and_its_counts(seed, workers
 
     effort = Effort(1 + seed % 2, 24_000, initial_temperature=0.05)
     job = Job(problem, plan, effort, (seed,), give_up_after=1500)
-    result = anneal(job, open_backend("cpu", workers).open(problem), on_lap=check)
+    (result,) = anneal(Jobs.of(job), open_backend("cpu", workers).open(problem), on_lap=check)
     assert result.trace[-1, :, 2].sum() > 0

@@ -18,7 +18,8 @@ def summary_of(steps, delays):
 @pytest.mark.parametrize(
     ("dearer", "words"),
     [
-        ([4900, 5160, 5420], "no winner. The steps of cooling 0.9 and cooling 0.99"),
+        ([4900, 5160, 5420], "no winner. The seeds do not tell cooling 0.9 and cooling 0.99 apart"),
+        ([4831, 5251, 5641], "cheapest with cooling 0.9,"),  # the intervals overlap, but every seed agrees
         ([9000, 9100, 9200], "cheapest with cooling 0.9,"),
     ],
 )

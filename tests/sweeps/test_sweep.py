@@ -17,7 +17,7 @@ from tests.helpers import read_rows, start_command, wait_until
 
 SHELL = "walker:70:32/4/1@2500"
 LINE = f"sweep {SHELL} --slices 3 --delta 1.01,1.25 --cooling 0.99,0.999 --seeds 3"
-LONG = "sweep sats.tle --slices 10 --chains 1 --steps 20000 --move swap,mixed --seeds 8"
+LONG = "sweep sats.tle --slices 10 --chains 1 --steps 20000 --init auto,adaptive --seeds 8"  # alone, and in batches
 
 
 def results(folder):
@@ -43,8 +43,9 @@ def test_rows_equal_single_runs_and_the_summary_is_honest(cli):
     assert (mean - margin, mean + margin) == pytest.approx(stats.ttest_1samp(ratios, 0).confidence_interval())
     text = cli(f"{LINE} --out sweep").stdout
     reaching = [each for each in summary["settings"] if each["reached_share"]["mean"] == 1]
-    cheapest, other = sorted(reaching, key=lambda each: each["steps"]["mean"])
-    tie = other["steps"]["mean"] - cheapest["steps"]["mean"] <= other["steps"]["margin"] + cheapest["steps"]["margin"]
+    cheapest, _ = sorted(reaching, key=lambda each: each["steps"]["mean"])
+    steps = ([float(row["steps"]) for row in rows[first : first + 3]] for first in (6, 9))
+    tie = not stats.ttest_rel(*steps).pvalue < 0.05
     assert "δ 1.01: not reached in any slice" in text
     assert ("δ 1.25: no winner" in text) == tie
     assert (f"δ 1.25: cheapest with cooling {cheapest['setting']['cooling']}," in text) != tie

@@ -21,9 +21,9 @@ from gpusa.search.chains import Chains, Lap
 from gpusa.search.move_kinds import searches_graph
 from gpusa.search.problem import Problem
 from gpusa.search.propose import propose
-from gpusa.search.rounds import round_loop
+from gpusa.search.rounds import CHAIN_TASKS, round_loop, work_on_chains
 
-_STEPS, _ROWS = range(2)  # kinds of task
+STEPS, _ROWS = range(CHAIN_TASKS, CHAIN_TASKS + 2)  # kinds of task
 _WORTH_A_THREAD = 256  # steps in a round
 
 
@@ -73,11 +73,14 @@ def do_tasks(search: Search, thread: _Thread) -> None:
         kind, first, end = next_task(thread.board, thread.rank)
         if kind == NO_TASK:
             return
-        for index in range(first, end):
-            if kind == _STEPS:
-                propose(problem, chains, lap, batch, index, thread.stream, thread.work)
-            else:
-                find_relinked(chains, mirror, mirror.stale[index])
+        if kind == STEPS:
+            for place in range(first, end):
+                propose(problem, chains, lap, batch, place, thread.stream, thread.work)
+        elif kind == _ROWS:
+            for row in mirror.stale[first:end]:
+                find_relinked(chains, mirror, row)
+        else:
+            work_on_chains(search, kind, first, end, thread.work)
         finish_task(thread.board)
 
 
@@ -86,11 +89,11 @@ def _score(search: Search, leader: _Leader) -> None:
     places = len(search.chains.state) * int(search.chains.pace[0]["width"])
     lots = device.lots(places)
     edges = [places * lot // lots for lot in range(lots + 1)]
-    _post(thread.board, _STEPS, 0, edges[1])
+    _post(thread.board, STEPS, 0, edges[1])
     for lot in range(lots):
         do_tasks(search, thread)
         if lot + 1 < lots:  # the helpers begin on it while the leader launches this one
-            _post(thread.board, _STEPS, edges[lot + 1], edges[lot + 2])
+            _post(thread.board, STEPS, edges[lot + 1], edges[lot + 2])
         device.submit(search.batch, edges[lot], edges[lot + 1])
     device.collect(search.batch)
 
@@ -101,7 +104,12 @@ def _commit(search: Search, leader: _Leader) -> None:
     leader.device.commit(search.mirror)
 
 
-_take_rounds = round_loop(_score, _commit)
+def _share_chains(search: Search, leader: _Leader, kind: int) -> None:
+    _post(leader.thread.board, kind, 0, len(search.chains.state))
+    do_tasks(search, leader.thread)
+
+
+_take_rounds = round_loop(_score, _commit, _share_chains)
 
 
 class DeviceScorer:
@@ -126,7 +134,7 @@ class DeviceScorer:
                 self._batch = device.new_batch(places)
             search, threads = Search(self._problem, chains, lap, self._batch, mirror), self._threads(chains, lap)
             leader = threads[LEADER]
-            lead = partial(_take_rounds, search, _Leader(leader, device), leader.work)
+            lead = partial(_take_rounds, search, _Leader(leader, device))
             helpers = [partial(do_tasks, search, each) for each in threads[1:]]
             self._workers.lead([lead, *helpers], partial(dismiss_helpers, leader.board))
         except BaseException:

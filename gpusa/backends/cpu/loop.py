@@ -13,11 +13,11 @@ from gpusa.graphs.topology import NONE
 from gpusa.search.batch import OPEN, REJECTED, Search, find_relinked
 from gpusa.search.problem import DISCONNECTED
 from gpusa.search.propose import propose
-from gpusa.search.rounds import round_loop
+from gpusa.search.rounds import CHAIN_TASKS, round_loop, work_on_chains
 from gpusa.search.sampling import BLOCKS_AT_THE_FOCUS, add_part, most_change, next_check, outcome_of, part_at
 from gpusa.search.waves import Waves, begin_waves, next_wave
 
-STEPS, PARTS, ROWS, BLOCKS, WHOLE_ROWS = range(5)  # kinds of task
+STEPS, PARTS, ROWS, BLOCKS, WHOLE_ROWS = range(CHAIN_TASKS, CHAIN_TASKS + 5)  # kinds of task
 _NO_LIMIT = DISCONNECTED // 2
 
 
@@ -78,8 +78,8 @@ def _take_steps(search: Search, thread: Thread, first: int, end: int) -> None:
     while place < end:
         if propose(problem, chains, lap, batch, place, thread.stream, thread.work):
             batch.outcomes[place] = _open(search, thread, place)
-        is_the_last_that_counts = lap.one_by_one and batch.outcomes[place] != REJECTED
-        place = (place // width + 1) * width if is_the_last_that_counts else place + 1
+        is_last = batch.outcomes[place] != REJECTED or place % width >= chains.state[place // width].dealt
+        place = (place // width + 1) * width if lap.one_by_one and is_last else place + 1
 
 
 @inner
@@ -116,6 +116,8 @@ def _do_tasks(search: Search, thread: Thread) -> None:
         kind, first, end = next_task(thread.board, thread.rank)
         if kind == NO_TASK:
             return
+        if kind < CHAIN_TASKS:
+            work_on_chains(search, kind, first, end, thread.work)
         if kind == STEPS:
             _take_steps(search, thread, first, end)
         if kind == PARTS:
@@ -158,13 +160,21 @@ def _commit(search: Search, thread: Thread) -> None:
         mirror.totals[row] = total
 
 
-_take_rounds = inner(round_loop(_score, _commit))
+@inner
+def _share_chains(search: Search, thread: Thread, kind: int) -> None:
+    if len(search.chains.state) == 1:  # a helper might take it, and would first have to fetch the whole plan
+        work_on_chains(search, kind, 0, 1, thread.work)
+    else:
+        _share_out(search, thread, kind, len(search.chains.state), 1)
+
+
+_take_rounds = inner(round_loop(_score, _commit, _share_chains))
 
 
 @hot
 def take_part(search: Search, thread: Thread) -> None:
     """The leader takes the lap's rounds, and the others help until they are dismissed."""
     if thread.rank == LEADER:
-        _take_rounds(search, thread, thread.work)
+        _take_rounds(search, thread)
     else:
         _do_tasks(search, thread)

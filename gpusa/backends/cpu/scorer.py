@@ -15,7 +15,7 @@ from gpusa.backends.cpu.trial import Links, coarse_shift, new_links
 from gpusa.backends.workers import Workers
 from gpusa.compiled.lanes import aligned_zeros
 from gpusa.compiled.tasks import dismiss_helpers, new_board
-from gpusa.graphs.connectivity import Workspace, new_workspace
+from gpusa.graphs.connectivity import new_workspace
 from gpusa.graphs.topology import NONE
 from gpusa.search.batch import Batch, Search, new_batch, new_mirror, places_needed
 from gpusa.search.chains import Chains, Lap
@@ -62,13 +62,12 @@ class _Tables:
             trial = new_links(problem, 1, self._links.shift)
             trial_row, stream = aligned_zeros((1,), np.int64), aligned_zeros((1,), np.uint64)
             trial_row[0] = NONE
-            own = (self._new_method(trial), trial, trial_row, stream, None)
+            own = (self._new_method(trial), trial, trial_row, stream, new_workspace(problem.satellites, problem.width))
             self._threads.append(Thread(rank, *own, board, self._links, self._totals, self._waves))
-
-        def workspace() -> Workspace | None:
-            return new_workspace(problem.satellites, problem.width) if with_workspace else None
-
-        return [each._replace(board=board, waves=self._waves, work=workspace()) for each in self._threads[:count]]
+        return [
+            each._replace(board=board, waves=self._waves, work=each.work if with_workspace else None)
+            for each in self._threads[:count]
+        ]
 
 
 class CpuScorer:

@@ -14,6 +14,7 @@ from gpusa.search.job import Job
 from gpusa.search.problem import Limits, Problem
 from gpusa.search.schedule import Effort
 from gpusa.search.scoring import Backend
+from gpusa.search.side_by_side import Jobs
 from gpusa.search.starts.builder import StartBuilder
 from gpusa.search.streams import new_streams
 
@@ -45,7 +46,7 @@ def anneal_sample(backend: Backend, problem: Problem, effort: Effort, start: Arr
         links = StartBuilder(problem).random(new_streams(1, 0)[0])
         assert links is not None
         start = np.array([from_links(problem.satellites, problem.width, links)] * problem.slices)
-    return anneal(Job(problem, start, effort, (0,)), backend.open(problem))
+    return anneal(Jobs.of(Job(problem, start, effort, (0,))), backend.open(problem))[0]
 
 
 def pace(backend: Backend, workers: Workers, n: int, kind: str, seconds: float) -> tuple[int, float]:
