@@ -71,7 +71,7 @@ _TRIALS = (
     ("more heat with four sectors", _SHELL, _SECTORS, _Off(Tuning(large=replace(LARGE, sector_heat=1)))),
     ("short spans, planned set-up", _SHELL, _SETUP, _Off(Tuning(large=replace(LARGE, setup_reach=20)))),
     ("temperature from sampled moves", _LARGE, _ONE, _Off(options={"initial_temperature": PAPER_TEMPERATURE})),
-    ("resampling, 256 chains", _SMALL, _WIDE, _Off(Tuning(pressure=0, heat_per_doubling=0))),
+    ("resampling, 256 chains", _SMALL, _WIDE, _Off(Tuning(pressure=0))),
     ("adopting links from other chains, 256 chains", _SMALL, _WIDE, _Off(Tuning(wide_adoption=0))),
     ("symmetric starts, hops", None, _HOPS, _Off(answers={"planning.static_starts._lifted": NOTHING})),
 )

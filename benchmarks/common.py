@@ -110,7 +110,7 @@ def command(line: str, keep: str | None = None, module: str = "gpusa", **environ
         )
         used = sum(os.times()[2:4])  # by the children that have ended
         while process.poll() is None:
-            peak = max(peak, _peak_bytes(process))
+            peak = max(peak, sum(map(_peak_bytes, _with_workers(process) if line.startswith("sweep") else [process])))
             time.sleep(0.02)
         used = sum(os.times()[2:4]) - used
         if process.returncode not in (0, _LIMIT_BROKEN if line.startswith("evaluate") else 0):
@@ -119,6 +119,13 @@ def command(line: str, keep: str | None = None, module: str = "gpusa", **environ
         rows = list(csv.DictReader(table.read_text("utf-8").splitlines())) if table.exists() else []
         output.seek(0)
         return json.load(output) | {"wall_seconds": seconds, "cpu_seconds": used, "peak_mb": peak / 1e6, "slices": rows}
+
+
+def _with_workers(process: psutil.Process) -> list[psutil.Process]:
+    try:
+        return [process, *process.children()]
+    except psutil.Error:  # it has just ended
+        return []
 
 
 def _peak_bytes(process: psutil.Process) -> int:

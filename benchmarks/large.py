@@ -100,8 +100,10 @@ def others() -> Table:
 
 
 def cold_start() -> Table:
+    """From an empty cache: the first kind of run, and then a second."""
+    rows = []
     with tempfile.TemporaryDirectory() as cache:
-        first, second = (command("run iridium --slices 2", NUMBA_CACHE_DIR=cache)["wall_seconds"] for _ in range(2))
-    return Table(
-        ["`gpusa run iridium --slices 2`, the first time", "the second"], [[f"{first:.1f} s", f"{second:.1f} s"]]
-    )
+        for line in ("run iridium --slices 2", "run iridium --slices 2 --objective hops"):
+            seconds = [command(line, NUMBA_CACHE_DIR=cache)["wall_seconds"] for _ in range(2)]
+            rows.append([f"`{line}`", *(f"{each:.1f} s" for each in seconds)])
+    return Table(["command", "the first time", "the second"], rows)

@@ -47,8 +47,22 @@ def chains() -> Table:
     return Table(["objective", "slices", "K with 1 chain", *(f"{width:,} chains" for width in widths[1:])], rows)
 
 
+_SWEEP = "sweep iridium --paper --objective hops"
+FINE_SWEEP = (
+    f"{_SWEEP} --delta 1.3,1.32,1.34,1.36,1.38,1.4,1.42,1.44,1.46,1.48 "
+    "--cooling 0.99,0.992,0.994,0.995,0.996,0.997,0.998,0.999,0.9993,0.9995 --seeds 10"
+)
+
+
 def sweep() -> Table:
-    line = "sweep iridium --paper --delta 1.12,1.13,1.15 --cooling 0.999,0.9995 --seeds 6"
-    turns = [[command(f"{line} --threads {cores}")["wall_seconds"] for cores in (1, 2)] for _ in range(3)]
-    rows = [[f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}×"] for one, two in turns]
-    return Table(["36 cells on one core", "on two", "ratio"], rows)
+    """The manual's first sweep, and its fine one."""
+    command(f"{_SWEEP} --delta 1.3 --cooling 0.99 --slices 2")  # so that nothing is left to compile
+    rows = []
+    for name, line in (
+        ("3 × 2 × 5", f"{_SWEEP} --delta 1.3,1.35,1.4 --cooling 0.99,0.999 --seeds 5"),
+        ("10 × 10 × 10", FINE_SWEEP),
+    ):
+        run = command(line)
+        steps = sum(each["steps"]["mean"] * each["seeds"] for each in run["settings"])
+        rows.append([name, f"{steps / 1e6:.1f} million", f"{run['wall_seconds']:.0f} s", f"{run['peak_mb']:,.0f} MB"])
+    return Table(["δ × cooling × seeds", "steps", "whole command", "peak memory, all processes"], rows)

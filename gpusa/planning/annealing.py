@@ -10,7 +10,7 @@ from gpusa.arrays import Array
 from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.metrics.slice_record import SliceLinks
-from gpusa.planning.engine import Solved, as_plan, links_in
+from gpusa.planning.engine import Encoder, Solved, as_plan, links_in
 from gpusa.planning.starts import best_start
 from gpusa.planning.stretch import Choices, Starts, Stretch
 from gpusa.planning.tied_starts import following
@@ -35,10 +35,12 @@ class Request(NamedTuple):
 
 def anneal_stretch(stretch: Stretch, choices: Choices, starts: Starts, effort: Effort, number: int = 0) -> Found:
     """`number` tells the stretch's anneals apart, if it has several."""
-    return found_in(stretch, *solve([Request(stretch, starts, effort)], choices, f"{stretch.name}-{number}"))
+    name, is_greedy = f"{stretch.name}-{number}", stretch.task.search.method == "greedy"
+    encode = encoder([Request(stretch, starts, effort)], choices, name)
+    return found_in(stretch, *stretch.task.engine.solve(name, encode, stretch.on_lap, is_greedy))
 
 
-def solve(requests: Sequence[Request], choices: Choices, name: str) -> list[Solved]:
+def encoder(requests: Sequence[Request], choices: Choices, name: str) -> Encoder:
     """Several requests are annealed side by side, and so must be for the same single slice, tied to no other.
 
     The time that passes from now until a job is made comes off its effort.
@@ -64,7 +66,7 @@ def solve(requests: Sequence[Request], choices: Choices, name: str) -> list[Solv
         effort, targets = request.effort.less(now() - began), _targets(request.stretch, unit_totals)
         return Job(problem, plan, effort, key, targets, stretch.frozen, request.give_up_after)
 
-    return stretch.task.engine.solve(name, encode, stretch.on_lap, greedy=stretch.task.search.method == "greedy")
+    return encode
 
 
 def found_in(stretch: Stretch, solved: Solved) -> Found:

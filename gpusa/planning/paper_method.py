@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from gpusa.arrays import Array
 from gpusa.compiled.clock import now
 from gpusa.metrics.slice_record import SliceLinks
-from gpusa.planning.annealing import Request, found_in, solve
+from gpusa.planning.annealing import Request, encoder, found_in
 from gpusa.planning.candidates import Candidates
 from gpusa.planning.congestion import first_pass, priced_passes
 from gpusa.planning.slice_start import start_after
@@ -53,18 +54,20 @@ def _afresh(request: Request) -> Request:
 
 def anneal_with_restarts(requests: Sequence[Request], choices: Choices) -> list[Found]:
     """An inherited start that has not soon reached the target gives way to a random one."""
-    began, name = now(), requests[0].stretch.name
+    began, first = now(), requests[0].stretch
+    solve = partial(first.task.engine.solve, on_lap=first.on_lap, greedy=first.task.search.method == "greedy")
+    name, restart_name = f"{first.name}-0", f"{first.name}-restart"
     may_restart = [_may_restart(each.stretch, each.effort) for each in requests]
     limited = [
         each._replace(give_up_after=RESTART_AFTER) if may_restart[at] else each for at, each in enumerate(requests)
     ]
-    tried = solve(limited, choices, f"{name}-0")
+    tried = solve(name, encoder(limited, choices, name))
     found = [found_in(each.stretch, own) for each, own in zip(requests, tried, strict=True)]
     again = [at for at, own in enumerate(tried) if may_restart[at] and not own.result.reached]
     if not again:
         return found
     restarts = [_afresh(requests[at]._replace(effort=requests[at].effort.less(now() - began))) for at in again]
-    for at, fresh in zip(again, solve(restarts, choices, f"{name}-restart"), strict=True):
+    for at, fresh in zip(again, solve(restart_name, encoder(restarts, choices, restart_name)), strict=True):
         both = found[at].then(fresh.by_slice())
         found[at] = both if fresh.mean_cost <= tried[at].mean_cost else both._replace(links=found[at].links)
     return found

@@ -52,15 +52,14 @@ def _meet(job: Job, state: AnnealState, going: Array) -> None:
 
 
 def _penalty(job: Job, state: AnnealState) -> int:
-    """While the plan is warm it may pass through states over the cap, at a rising penalty. Only plans within the cap
+    """While the plan is warm it may pass through states over the cap, at a penalty. Only plans within the cap
     count as found, and the last laps take no edit that adds to the excess.
     """
     problem, tuning = job.problem, job.effort.tuning
     lenient = 0 < problem.max_changes < UNLIMITED and _cap_price(state) and not job.effort.least_gain
-    progress = job.progress(state) / tuning.strict_from
-    if not lenient or progress >= 1:
+    if not lenient or job.progress(state) >= tuning.strict_from:
         return STRICT
-    return min(int(tuning.penalty * _heat(job, state)[0] * tuning.penalty_rise**progress), STRICT - 1)
+    return min(int(tuning.penalty * _heat(job, state)[0]), STRICT - 1)
 
 
 def _has_neighbours(problem: Problem) -> bool:

@@ -41,22 +41,22 @@ class Traits(NamedTuple):
 
 def _swap(traits: Traits) -> int:
     """a–b and c–d become a–c and b–d. It needs no free terminal, but seldom suits numbered ones."""
-    return 2 if traits.numbered else 9 if traits.saturated else 2 if traits.unit_costs else 3
+    return 2 if traits.numbered else 9 if traits.saturated else 3
 
 
 def _shift(traits: Traits) -> int:
     """One end of a link turns to a free terminal."""
-    return 8 if traits.numbered else 1 if traits.saturated else 8 if traits.unit_costs else 5
+    return 8 if traits.numbered else 1 if traits.saturated else 5
 
 
 def _relay(traits: Traits) -> int:
     """A swap whose second link goes to a free terminal."""
-    return 1 if traits.numbered or traits.saturated or traits.unit_costs else 2
+    return 1 if traits.numbered or traits.saturated else 2
 
 
 def _relink(traits: Traits) -> int:
     """Any link gives way to a new one between two free terminals."""
-    return 2 if traits.numbered else 1 if traits.saturated else 4 if traits.unit_costs else 2
+    return 1 if traits.saturated and not traits.numbered else 2
 
 
 def _trade(traits: Traits) -> int:

@@ -9,10 +9,7 @@ from gpusa.search.tuning import Tuning
 _SOURCES_IN_A_SAMPLE = 16
 _LEAST_LAP, _LEAST_LONE_LAP = 32, 256  # steps per chain in a single slice; fewer take less time than a lap's Python
 _WIDE_LAP, _FEWEST_LAPS = 8192, 8  # steps of all chains, for a large network
-_LEAST_EXCHANGES, _MOST_EXCHANGES = 8, 120  # more often, and one family takes over the batch too soon
-_EXCHANGE_STEPS = 32768  # between exchanges, a chain takes this over the square of their number
 _MOST_LAP_WORK = 4e9  # steps times `step_work`; about a second, so that Ctrl-C and time limits are prompt
-_MOST_IN_TURN = 256  # chains; a wider batch is meant for hardware that takes them side by side
 _LONGEST_LAP_SECONDS = 1.0
 
 
@@ -59,15 +56,12 @@ def step_work(problem: Problem) -> int:
 def usual_lap(problem: Problem, effort: Effort, has_target: bool) -> int:
     """Steps per chain and slice."""
     steps, chains = effort.steps or 10**9, effort.chains
-    in_turn = min(chains, _MOST_IN_TURN) * (1 if problem.static else problem.slices)
-    longest = max(1, int(_MOST_LAP_WORK / step_work(problem) / in_turn))
+    all_chains = chains * (1 if problem.static else problem.slices)
+    longest = max(1, int(_MOST_LAP_WORK / step_work(problem) / all_chains))
     wanted = steps // effort.tuning.laps
     if problem.sampled:  # a round cannot be wider than its lap
-        wanted = max(wanted, min(_WIDE_LAP // in_turn, steps // _FEWEST_LAPS))
-    if chains > 1:  # the others hear that a chain has reached the target only when the lap ends
-        between_exchanges = max(0 if has_target else _EXCHANGE_STEPS // chains**2, steps // _MOST_EXCHANGES)
-        wanted = min(between_exchanges, steps // _LEAST_EXCHANGES if problem.slices == 1 else wanted)
-    if has_target and effort.steps is None:
+        wanted = max(wanted, min(_WIDE_LAP // all_chains, steps // _FEWEST_LAPS))
+    if has_target and effort.steps is None:  # other chains hear that one has reached it only when the lap ends
         wanted = 0
     least = _LEAST_LAP if chains > 1 else _LEAST_LONE_LAP
     return min(longest, max(wanted, least if problem.slices == 1 else 1))

@@ -21,7 +21,6 @@ _SAMPLED_MOVES = 48  # their median is then good to about a fifth, and the heat 
 _AMPLE_STEPS_PER_LINK = 1000  # with fewer, there is no time to cool down again from full heat
 _FAR_BETTER = 0.75  # of the total; an anneal from a fair start, even a random one, seldom gains so much
 _SCORCHING = 1e300  # a temperature at which every edit passes, and so is scored exactly
-_USUAL_CHAINS = 4  # for which the heat was tuned
 
 
 def _probes(job: Job) -> tuple[Array, Array]:
@@ -80,12 +79,11 @@ def _steps_to_expect(job: Job, probing_seconds: float) -> float:
 def _cooling(job: Job, totals: Array, change: float, steps_per_link: float) -> tuple[Array | float, float]:
     """Its slices' first temperature, without what the price of new links adds; and the log of the last over that."""
     effort, tuning, (begin, end) = job.effort, job.effort.tuning, job.effort.cooled
-    boost = 1 + tuning.heat_per_doubling * max(0.0, math.log2(effort.chains / _USUAL_CHAINS))
     heat, final = _heat(job.problem, tuning, steps_per_link)
-    hottest: Array | float = change * heat * boost
+    hottest: Array | float = change * heat
     if effort.initial_temperature is not None:
         hottest = (totals.sum() if job.problem.static else totals) * effort.initial_temperature
-    drop = math.log(final / boost) if effort.log_temperature_drop is None else effort.log_temperature_drop
+    drop = math.log(final) if effort.log_temperature_drop is None else effort.log_temperature_drop
     return hottest * math.exp(drop * begin), drop * (end - begin)
 
 

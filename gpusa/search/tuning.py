@@ -43,14 +43,13 @@ class Tuning:
     hops: Recipe = HOPS
     large: Recipe = LARGE
 
-    laps: int = 64  # enough for the prices to settle
+    laps: int = 64  # enough for the prices to settle, and for chains to learn from each other
     lost_share: float = 0.25  # a round is as wide as loses this share of the edits that pass to each other
     most_heat: float = 1.5  # that prices add; one that nothing can pay must not melt the plan
     mending_gain: float = 0.05  # what a change to an earlier plan must gain
 
     # Several chains on the same slices.
     pressure: float = 0.05  # of resampling; with more, one family soon takes over
-    heat_per_doubling: float = 0.45  # resampling cools a population, the more the wider it is
     wide_adoption: float = 0.6  # many chains have much to learn from each other
 
     # Spans of slices.
@@ -64,9 +63,8 @@ class Tuning:
     first_cap_price: float = 0.2  # about where it settles
     steering: float = 0.4  # how fast the price follows the use of the cap; faster, and it swings
     push: float = 0.3  # at a slice that is still over the cap when that becomes hard: as if so much more were used
-    penalty: float = 0.5  # at first, in initial temperatures, so that a warm plan can pass through an excess
-    penalty_rise: float = 10.0  # the factor by which it has risen when the cap becomes hard
-    strict_from: float = 0.85  # the progress at which it does, which leaves time to clear the excess
+    penalty: float = 1.5  # in initial temperatures, so that a warm plan can pass through an excess
+    strict_from: float = 0.85  # the progress at which the cap becomes hard, which leaves time to clear the excess
 
     def recipe(self, problem: Problem) -> Recipe:
         if problem.sampled:

@@ -121,7 +121,7 @@ def test_a_static_plan_without_symmetry_gains_by_seeing_many_instants():
 def test_quality_does_not_decay(source, options):
     plan = gpusa.optimise(source, slices=24, steps=6000, **options)
     ratios, sets = plan.figures["ratio"], [{*map(tuple, links)} for links in all_links(plan)]
-    assert ratios[16:].mean() < 1.025 * ratios[:8].mean() and not plan.summary["warnings"]
+    assert ratios[16:].mean() < 1.012 * ratios[:8].mean() and not plan.summary["warnings"]
     new = np.array([len(after - before) for before, after in pairwise(sets)])
     assert (new <= options.get("max_changes", np.inf) + plan.figures["links_lost"][1:]).all()
     assert not options or new.mean() < 80
