@@ -1,6 +1,7 @@
 """The second half of planning for throughput: links chosen by prices replace annealed ones that carry less."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,21 +11,46 @@ from gpusa.compiled.clock import now
 from gpusa.errors import InfeasibleError
 from gpusa.metrics.capacity import carried_gbps, traffic_between_ends
 from gpusa.metrics.slice_record import SliceLinks
+from gpusa.orbits.constellation import Slice
 from gpusa.planning.stretch import Stretch
 from gpusa.planning.tied_starts import following
 from gpusa.planning.work import Found
 from gpusa.search.pricing import can_price, links_by_prices
-from gpusa.search.problem import UNLIMITED
 from gpusa.search.schedule import Effort
 from gpusa.terminals.assignment import as_masks, assign, narrowed, terminal_masks_of, terminal_masks_throughout
 
 _ANNEALING_SHARE = 0.3  # of a time limit
 _SAVED_TOGETHER = 16  # slices
+_CHOSEN_AGAIN = 0.25  # the share of a small network's links; those that waste most of their terminals
+_INSTANTS = 6  # at which a link's rate is looked up over its life
+_LOST_RATE = 0.05  # the share of its present rate that a link counts with once it is out of view
 
 
 def annealing_share_of(effort: Effort) -> Effort:
     """All the steps, since prices take none."""
     return effort.less((effort.seconds or 0) * (1 - _ANNEALING_SHARE))
+
+
+def _gbps_over_life(stretch: Stretch, at: int, view: Slice, slices: int) -> Array:
+    """For the view's pairs: the rate at which a bit takes its mean time, over so many slices from this one."""
+    scenario, later = stretch.scenario, stretch.instances[at + 1 : at + slices]
+    gbps = [scenario.links_in(view).gbps]
+    for each in later[:: -math.ceil(len(later) / _INSTANTS) or 1]:
+        visible, rates = each.view.has(view.pairs), _LOST_RATE * gbps[0]
+        rates[visible] = np.maximum(rates[visible], scenario.links_in(each.view, view.pairs[visible]).gbps)
+        gbps.append(rates)
+    return np.asarray(1 / np.mean(np.reciprocal(gbps), axis=0))
+
+
+def _best_of_three(choose: Callable[..., Array], carried: Callable[[Array], float], annealed: Array) -> Array:
+    """In a small network, one link that the prices round badly holds back the whole flow. So they choose all links,
+    then some of the annealed ones anew, and then some of the better result's.
+    """
+    again = math.ceil(_CHOSEN_AGAIN * len(annealed))
+    tried = [choose(annealed[:0]), choose(annealed, again)]
+    gbps = [carried(each) for each in tried]
+    last = choose(tried[np.argmax(gbps)], again)
+    return last if carried(last) > max(gbps) else tried[np.argmax(gbps)]
 
 
 def _priced(stretch: Stretch, at: int, annealed: SliceLinks, before: SliceLinks | None, deadline: float) -> SliceLinks:
@@ -39,12 +65,16 @@ def _priced(stretch: Stretch, at: int, annealed: SliceLinks, before: SliceLinks 
     earlier = None if before is None else scenario.links_from_network(before)
     if earlier is not None and earlier.terminals is not None:  # a link that stays up keeps its terminals
         view = narrowed(view, earlier.links, as_masks(earlier.terminals))
-    previous, most_new = view.pairs[:0], UNLIMITED
-    if cap is not None:  # a first slice begins as annealed, since those links were chosen to last
-        previous = annealed.links if before is None else scenario.from_network(before.links)
-        most_new = cap + (0 if before is None else scenario.changes(instance.view, previous, before.links)[1])
-    given = (view.pairs, scenario.links_in(view).gbps, view.terminal_mask, traffic, scenario.limits())
-    links = links_by_prices(*given, previous, most_new, lambda: now() < deadline)
+    life = 1 if cap is None else math.ceil(len(annealed.links) / (cap + 1))
+    given = (view.pairs, _gbps_over_life(stretch, at, view, life), view.terminal_mask, traffic, scenario.limits())
+    choose = partial(links_by_prices, *given, go_on=lambda: now() < deadline)
+    if cap is not None and before is not None:
+        previous = scenario.from_network(before.links)
+        links = choose(previous, cap + scenario.changes(instance.view, previous, before.links)[1])
+    elif scenario.large or cap is not None:  # `carried_gbps` is too rough to choose by, or knows too little of later
+        links = choose(view.pairs[:0])
+    else:
+        links = _best_of_three(choose, partial(carried_gbps, scenario, instance), annealed.links)
     if view.terminal_mask is None:
         return SliceLinks(links)
     # With their terminals the links can stand as they are. Mending would move them about to fill every terminal.

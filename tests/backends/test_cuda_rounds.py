@@ -223,9 +223,11 @@ def test_a_sweeps_cells_are_saved_as_they_end_and_outlive_the_device(machine, tm
 
 
 @pytest.mark.slow
-def test_a_planted_change_to_the_kernels_rule_of_the_sample_is_caught(machine, workers):
-    machine.rewrite = lambda source: source.replace("sample.spread / (4 *", "sample.spread / (1 *")
-    assert not agrees(sampled_problem(90), workers, 1, 600)
+@pytest.mark.parametrize("divisor", [4, 1], ids=["as it is", "planted"])
+def test_a_planted_change_to_the_kernels_rule_of_the_sample_is_caught(machine, workers, divisor):
+    """The margin decides only where an edit is judged on some of many blocks."""
+    machine.rewrite = lambda source: source.replace("sample.spread / (4 *", f"sample.spread / ({divisor} *")
+    assert agrees(sampled_problem(300), workers, 1, 1500) == (divisor == 4)
 
 
 def test_the_kernels_records_and_constants_are_the_hosts():

@@ -55,7 +55,7 @@ def test_links_chosen_by_prices_carry_more_than_annealed_ones(options, monkeypat
     priced = gpusa.optimise("walker:60:70/10/1@1400", **terms).summary
     monkeypatch.setattr("gpusa.planning.throughput.can_price", lambda *_: False)
     annealed = gpusa.optimise("walker:60:70/10/1@1400", **terms).summary
-    assert priced["throughput_gbps"] > (1.02 if options else 1.1) * annealed["throughput_gbps"]
+    assert priced["throughput_gbps"] > 1.1 * annealed["throughput_gbps"]
 
 
 def test_spread_loads_are_the_sum_over_all_routes():

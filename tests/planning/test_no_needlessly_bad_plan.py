@@ -44,22 +44,29 @@ def test_a_given_start_that_is_one_long_chain_does_not_decide_the_result():
     assert delay(source, start_links=chain, **options) < 1.02 * delay(source, **options)
 
 
-@pytest.mark.parametrize(
-    ("effort", "outages", "most_ms"),
-    [({"seed": 2, "steps": 300}, [], 90), pytest.param({}, [(51, 0, 1635)], 70, marks=pytest.mark.slow)],
+# Links outlive their terminals, which the cap does not make up for. The lasting ones are just a tree.
+SHORT_LIVED, SHORT_LIVES = (
+    "walker:53:80/10/2@1200",
+    {"slice_seconds": 120, "slices": 30, "terminal_sectors": sectors(70)},
 )
-def test_a_tight_cap_with_sectors_leaves_the_static_plan_far_behind(effort, outages, most_ms):
-    """Links outlive their terminals, which the cap does not make up for. The lasting ones are just a tree."""
-    source = "walker:53:80/10/2@1200"
-    options = {
-        "slice_seconds": 120,
-        "slices": 30,
-        "max_changes": 1,
-        "terminal_sectors": sectors(70),
-        "outages": outages,
-    }
-    plan = gpusa.optimise(source, **effort, **options)
-    assert plan.summary["mean_delay_ms"] < most_ms and is_valid(source, plan, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("outages", [[], [(51, 0, 1635)]], ids=["plain", "with an outage"])
+def test_a_tight_cap_with_sectors_is_used_well(outages):
+    options = SHORT_LIVES | {"max_changes": 1, "outages": outages}
+    plan = gpusa.optimise(SHORT_LIVED, **options)
+    assert plan.summary["mean_delay_ms"] < 70 and is_valid(SHORT_LIVED, plan, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tight_cap_with_sectors_soon_leaves_the_static_plan_far_behind(seed):
+    """With a hundredth of the default effort, seeds give 85 to 105 ms. The fault to catch is a search that stays near
+    the static plan's 400.
+    """
+    plan = gpusa.optimise(SHORT_LIVED, max_changes=1, steps=300, seed=seed, **SHORT_LIVES)
+    assert plan.summary["mean_delay_ms"] < 0.3 * delay(SHORT_LIVED, static=True, steps=300, **SHORT_LIVES)
+    assert is_valid(SHORT_LIVED, plan, max_changes=1, **SHORT_LIVES)
 
 
 @pytest.mark.slow
