@@ -218,6 +218,7 @@ def measure() -> Table:
     lines = [
         *map(str, COMMANDS),
         f"run {catalogue} --drop-failed --drop-isolated --max-links 2n --slices 10 --max-changes 500",
+        "run starlink-gen2 --max-links 2n --slices 2 --max-changes 1000",
     ]
     header = ["command", "steps a round", "search, 16 cores over one", "rounds on 16 cores", "with the GPU (host)"]
     rows = [_row(line.replace(catalogue, data_file(catalogue)), line) for line in lines]

@@ -56,18 +56,19 @@ def real_catalogue() -> Table:
 def gen2() -> Table:
     """Starlink's second generation, and a network of a tenth of its size."""
     rows = []
-    for source, options in (
-        ("starlink-gen2", ""),
-        ("starlink-gen2", "--max-changes 1000"),
-        (_TENTH, "--max-changes 100"),
+    for options in (
+        "starlink-gen2 --slices 2",
+        "starlink-gen2 --slices 2 --max-changes 1000",
+        "starlink-gen2 --slices 10 --max-changes 1000",
+        f"{_TENTH} --slices 2 --max-changes 100",
     ):
-        run = command(f"run {source} {options} --max-links 2n --slices 2")
+        run = command(f"run {options} --max-links 2n")
         delays = [
             with_margin(own["mean_delay_ms"], own.get("mean_delay_ms_se"), ".2f")
             for own in (run, run["baselines"]["grid"])
         ]
-        rows.append([f"`{source} {options}`", *delays, f"{run['cpu_seconds']:.0f} s", f"{run['peak_mb']:,.0f} MB"])
-    return Table(["two slices with 2n links", "mean delay, ms", "+Grid's", "processor time", "peak memory"], rows)
+        rows.append([f"`{options}`", *delays, f"{run['wall_seconds']:.0f} s", f"{run['peak_mb']:,.0f} MB"])
+    return Table(["with 2n links", "mean delay, ms", "+Grid's", "whole command", "peak memory"], rows)
 
 
 def one_slice() -> Table:
