@@ -28,6 +28,7 @@ from gpusa.sweeps.store import SweepFolder
 from gpusa.wording import counted
 
 _BESIDE_THE_TABLE = 2  # charts
+_ABOVE_THE_CHARTS = 12  # rows of a sweep's table; more would push the charts off the first screen
 _ABOUT_FAILURES = (
     "Each is shown in the slice in which its loss hurts most. Both delays are means over the pairs that stay "
     "connected. Choose a row to see it on the globe."
@@ -111,12 +112,14 @@ def sweep_page(folder: SweepFolder) -> tuple[str, Charts]:
     summary = analyse(manifest["axes"], cells, [folder.result(cell) for cell in cells])
     charts = sweep_charts(manifest["axes"], summary)
     lines = [*findings(summary), f"{summary['done']:,} of {summary['cells']:,} cells are done."]
+    hint = paragraphs(["Means over the seeds, ± their 95% confidence interval."], "hint")
+    table, drawn = grid(settings_table(summary)) + hint, pictures(telling(charts, summary))
     body = (
         paragraphs([sweep_verdict(summary)], "verdict"),
         paragraphs([*manifest["survey"]["warnings"], *summary["warnings"]], "warning"),
-        f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>{grid(settings_table(summary))}",
-        paragraphs(["Means over the seeds, ± their 95% confidence interval."], "hint"),
-        f"{pictures(telling(charts, summary))}<h2>What was planned</h2>{facts(sweep_rows(manifest))}",
+        f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>",
+        table + drawn if len(summary["settings"]) <= _ABOVE_THE_CHARTS else drawn + table,
+        f"<h2>What was planned</h2>{facts(sweep_rows(manifest))}",
     )
     return _page(manifest, "".join(body)), charts
 

@@ -5,9 +5,11 @@ from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from gpusa.arrays import Array
 from gpusa.report.canvas import COLOURS, Charts, new_chart, plain, with_legend
 from gpusa.sweeps.analysis import label, shown
 from gpusa.sweeps.constellations import varying_field
@@ -27,6 +29,14 @@ def _name(axis: str) -> str:
     return {"delta": "δ", "cooling": "cooling rate"}.get(axis, axis.replace("_", " "))
 
 
+def _colour_scale(column: str, values: Array) -> Normalize:
+    """Steps can differ a hundredfold, and an even scale would then give most cells one colour."""
+    if column == "reached_share":
+        return Normalize(0, 1)
+    known = values[np.isfinite(values)]
+    return LogNorm() if known.size and 0 < 10 * known.min() < known.max() else Normalize()
+
+
 def _heat_map(
     settings: list[dict[str, Any]], down: str, across: str, ticks: dict[str, list[Any]], column: str, rest: str
 ) -> Figure:
@@ -36,8 +46,7 @@ def _heat_map(
         row, place = (ticks[axis].index(each["setting"].get(axis, ticks[axis][0])) for axis in (down, across))
         values[row, place] = each[column]["mean"] if column in each else np.nan
     chart, axes = new_chart(f"{title}\n{rest}" if rest else title, _name(across), _name(down))
-    limits = {"vmin": 0, "vmax": 1} if column == "reached_share" else {}
-    image = axes.imshow(values, cmap=colours, aspect="auto", origin="lower", **limits)
+    image = axes.imshow(values, cmap=colours, aspect="auto", origin="lower", norm=_colour_scale(column, values))
     axes.grid(False)
     axes.set_xticks(range(values.shape[1]), map(shown, ticks[across]), rotation=30 * (values.shape[1] > 6))
     axes.set_yticks(range(values.shape[0]), map(shown, ticks[down]))
