@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from gpusa.search.tuning import Tuning
 
 _SAMPLED_MOVES = 48  # their median is then good to about a fifth, and the heat need not be closer
 _AMPLE_STEPS_PER_LINK = 1000  # with fewer, there is no time to cool down again from full heat
-_FAR_BETTER = 0.75  # of the total; an anneal from a fair start, even a random one, seldom gains so much
+_FAR_BETTER = 0.9  # of the total; a start that is a fifth too long can inflate the median fourfold
 _SCORCHING = 1e300  # a temperature at which every edit passes, and so is scored exactly
 
 
@@ -31,16 +32,15 @@ def _probes(job: Job) -> tuple[Array, Array]:
     return np.array(ranges), new_streams(slices, *job.key, 1)
 
 
-def _typical_changes(jobs: Jobs, state: AnnealState, scorer: Scorer) -> Array:
-    """For each job, the median size of the change that a move makes to a slice. It is alike for all but very poor
-    plans.
-    """
-    chains, (ranges, seeds) = state.chains, zip(*map(_probes, jobs.each), strict=True)
-    probes = chain_states(np.concatenate([own + at for at, own in enumerate(ranges)]), np.concatenate(seeds))
+def _typical_changes(jobs: Jobs, which: Sequence[int], state: AnnealState, scorer: Scorer) -> Array:
+    """For those jobs, the median size of the change that a move makes to a slice. Only a poor plan inflates it."""
+    chains, (ranges, seeds) = state.chains, zip(*(_probes(jobs.each[at]) for at in which), strict=True)
+    in_the_batch = [own + at for at, own in zip(which, ranges, strict=True)]
+    probes = chain_states(np.concatenate(in_the_batch), np.concatenate(seeds))
     probes["stop"], probes["temperature"] = _SAMPLED_MOVES // len(ranges[0]), _SCORCHING
     probing = chains._replace(state=probes, stuck_at=np.full_like(chains.stuck_at, NEVER), pace=chains.pace.copy())
     batch = scorer.advance(probing, Lap(jobs.mix, takes=False, penalty=0, leeway=1.0))
-    outcomes = jobs.split(batch.outcomes[: probes["stop"].sum()]).tolist()
+    outcomes = batch.outcomes[: probes["stop"].sum()].reshape(len(which), -1).tolist()
     changes = ([abs(each) for each in own if each not in (0, REJECTED)] for own in outcomes)
     return np.array([statistics.median(own or [0]) for own in changes], float)
 
@@ -96,7 +96,7 @@ def set_temperatures(jobs: Jobs, state: AnnealState, scorer: Scorer) -> None:
     totals, links = _totals(jobs, state), jobs.split(state.chains.slices["links"][0])[:, 0].tolist()
     began, needs_change = now(), np.array([_needs_typical_change(job) for job in jobs.each])
     if needs_change.any():
-        changes = _typical_changes(jobs, state, scorer)
+        changes = _typical_changes(jobs, range(len(jobs.each)), state, scorer)
         state.typical_change = needs_change * np.where(changes, changes, 0.01 * totals[:, 0] / jobs.problem.satellites)
     probing_seconds, state.measured_total, hottest = now() - began, totals.sum(axis=1), jobs.split(state.hottest)
     for at, job in enumerate(jobs.each):
@@ -105,17 +105,19 @@ def set_temperatures(jobs: Jobs, state: AnnealState, scorer: Scorer) -> None:
 
 
 def measure_again_if_far_better(jobs: Jobs, state: AnnealState, scorer: Scorer) -> None:
-    """In a very poor start, such as one long chain of links, every move makes a huge change. Heat that was derived from
+    """In a poor start, such as one long chain of links, every move makes a huge change. Heat that was derived from
     those would keep the plan molten to the end, so it is derived anew once the plan has left such a start behind.
     """
     totals = _totals(jobs, state).sum(axis=1)
-    far_better = np.flatnonzero((state.typical_change > 0) & (totals <= _FAR_BETTER * state.measured_total))
-    if not len(far_better):
+    far_better = np.flatnonzero((state.typical_change > 0) & (totals <= _FAR_BETTER * state.measured_total)).tolist()
+    if not far_better:
         return
-    changes, prices = _typical_changes(jobs, state, scorer), state.chains.slices["cap_price"]
-    for at in far_better.tolist():
-        factor = changes[at] / state.typical_change[at] or 1.0
-        state.typical_change[at], state.measured_total[at] = state.typical_change[at] * factor, totals[at]
+    state.measured_total[far_better], prices = totals[far_better], state.chains.slices["cap_price"]
+    for at, change in zip(far_better, _typical_changes(jobs, far_better, state, scorer), strict=True):
+        factor = change / state.typical_change[at]
+        if not 0 < factor < 0.5:  # two medians of so few moves can differ that much by chance
+            continue
+        state.typical_change[at] = change
         prices[:] = np.ceil(prices * factor)  # a job that has any is the only one
         if jobs.each[at].effort.initial_temperature is None:
             jobs.split(state.hottest)[at] *= factor

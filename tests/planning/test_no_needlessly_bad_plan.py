@@ -38,6 +38,13 @@ def test_a_static_plan_of_few_lasting_links_does_not_set_the_temperature():
     assert summary["mean_delay_ms"] < 1.02 * delay("walker:60:90/9/2@900", initial_temperature=5e-4, **options)
 
 
+def test_a_start_that_is_only_a_fifth_too_long_does_not_set_the_temperature():
+    """Over an hour few links last, so the static plan is a poor start. Random starts are not."""
+    options = {"paper": True, "objective": "hops", "slices": 12, "slice_seconds": 300}
+    ratios = [gpusa.optimise("iridium", init=init, **options).summary["mean_ratio"] for init in ("auto", "random")]
+    assert ratios[0] < 1.003 * ratios[1]
+
+
 def test_a_given_start_that_is_one_long_chain_does_not_decide_the_result():
     source, options = "walker:60:90/9/2@900", {"slices": 3, "max_changes": 2, "steps": 12_000}
     chain = gpusa.optimise(source, slices=3, static=True, max_degree=2, steps=0).links(0)
