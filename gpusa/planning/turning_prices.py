@@ -70,7 +70,6 @@ def with_turning(stretch: Stretch, problem: Problem, unit_total: float, plan: Se
     price = min(link_worth(stretch, plan) * unit_total / seconds, (DISCONNECTED >> 12) / scenario.longest_wait_s)
     ready_before_s, grace_s = np.zeros(problem.before.shape[1:]), grace_at(scenario, first, before)
     if before is not None:
-        grace_s[before.links[before.ready_s < start_s(scenario, first)]] = 0  # those have joined
         links = scenario.from_network(before.links)
         ready_before_s[links, slots_of(problem.before[-1], links)] = before.ready_s[
             in_service[before.links].all(axis=1), None

@@ -83,12 +83,15 @@ def turning_seconds_by_terminal(scenario: Scenario, index: int, links: Array, pr
 
 
 def grace_at(scenario: Scenario, index: int, previous: Readiness | None) -> Array:
-    """A satellite that had no link just before gets as long to join the network as a link can take to be ready."""
+    """A satellite that had no link just before gets as long to join the network as a link can take to be ready. That
+    ends with its first ready link.
+    """
     n = scenario.network.satellites
     grace_s = np.zeros(n) if previous is None or previous.grace_s is None else previous.grace_s.copy()
     if previous is not None:
         is_new = np.bincount(previous.links.ravel(), minlength=n) == 0
         grace_s[is_new] = start_s(scenario, index) + scenario.longest_wait_s
+        grace_s[previous.links[previous.ready_s < start_s(scenario, index)]] = 0
     return grace_s
 
 

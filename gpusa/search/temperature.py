@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,11 +31,12 @@ def _probes(job: Job) -> tuple[Array, Array]:
     return np.array(ranges), new_streams(slices, *job.key, 1)
 
 
-def _typical_changes(jobs: Jobs, which: Sequence[int], state: AnnealState, scorer: Scorer) -> Array:
+def _typical_changes(jobs: Jobs, which: list[int], state: AnnealState, scorer: Scorer) -> Array:
     """For those jobs, the median size of the change that a move makes to a slice. Only a poor plan inflates it."""
     chains, (ranges, seeds) = state.chains, zip(*(_probes(jobs.each[at]) for at in which), strict=True)
-    in_the_batch = [own + at for at, own in zip(which, ranges, strict=True)]
-    probes = chain_states(np.concatenate(in_the_batch), np.concatenate(seeds))
+    by_slice = np.zeros((jobs.problem.slices, 1), seeds[0].dtype)
+    jobs.split(by_slice)[which] = np.reshape(seeds, (len(which), -1))
+    probes = chain_states(np.concatenate([own + at for at, own in zip(which, ranges, strict=True)]), by_slice)
     probes["stop"], probes["temperature"] = _SAMPLED_MOVES // len(ranges[0]), _SCORCHING
     probing = chains._replace(state=probes, stuck_at=np.full_like(chains.stuck_at, NEVER), pace=chains.pace.copy())
     batch = scorer.advance(probing, Lap(jobs.mix, takes=False, penalty=0, leeway=1.0))
@@ -96,7 +96,7 @@ def set_temperatures(jobs: Jobs, state: AnnealState, scorer: Scorer) -> None:
     totals, links = _totals(jobs, state), jobs.split(state.chains.slices["links"][0])[:, 0].tolist()
     began, needs_change = now(), np.array([_needs_typical_change(job) for job in jobs.each])
     if needs_change.any():
-        changes = _typical_changes(jobs, range(len(jobs.each)), state, scorer)
+        changes = _typical_changes(jobs, list(range(len(jobs.each))), state, scorer)
         state.typical_change = needs_change * np.where(changes, changes, 0.01 * totals[:, 0] / jobs.problem.satellites)
     probing_seconds, state.measured_total, hottest = now() - began, totals.sum(axis=1), jobs.split(state.hottest)
     for at, job in enumerate(jobs.each):
