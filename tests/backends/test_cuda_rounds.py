@@ -222,7 +222,7 @@ def test_a_sweeps_cells_are_saved_as_they_end_and_outlive_the_device(machine, tm
     assert 0 < lost < 4 and resumed.summary["computed"] == lost and results(resumed.rows) == expected
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("divisor", [4, 1], ids=["as it is", "planted"])
 def test_a_planted_change_to_the_kernels_rule_of_the_sample_is_caught(machine, workers, divisor):
     """The margin decides only where an edit is judged on some of many blocks."""
