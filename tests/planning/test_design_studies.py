@@ -42,7 +42,7 @@ def test_throughput_by_length_is_near_the_exact_programme_and_never_above(option
     assert plan.figures["throughput_bound_gbps"][1] >= exact * (1 - 1e-7) and plan.summary["mean_delay_ms"] > 0
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_throughput_by_length_is_near_the_exact_programme_at_100_satellites():
     plan = gpusa.optimise("walker:60:100/10/1@1500", slices=1, steps=600, link_rates=RATES, objective="throughput")
     exact = exact_throughput(100, plan.links(0), np.interp(plan.lengths_km(0), *np.transpose(RATES)))
