@@ -58,12 +58,18 @@ SHORT_LIVED, SHORT_LIVES = (
 )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("outages", [[], [(51, 0, 1635)]], ids=["plain", "with an outage"])
-def test_a_tight_cap_with_sectors_is_used_well(outages):
+@pytest.mark.parametrize(
+    ("effort", "outages", "most_ms"),
+    [
+        pytest.param({"seed": 2, "steps": 300}, [], 90, id="few steps"),
+        pytest.param({}, [], 70, marks=pytest.mark.slow, id="plain"),
+        pytest.param({}, [(51, 0, 1635)], 70, marks=pytest.mark.slow, id="with an outage"),
+    ],
+)
+def test_a_tight_cap_with_sectors_is_used_well(effort, outages, most_ms):
     options = SHORT_LIVES | {"max_changes": 1, "outages": outages}
-    plan = gpusa.optimise(SHORT_LIVED, **options)
-    assert plan.summary["mean_delay_ms"] < 70 and is_valid(SHORT_LIVED, plan, **options)
+    plan = gpusa.optimise(SHORT_LIVED, **effort, **options)
+    assert plan.summary["mean_delay_ms"] < most_ms and is_valid(SHORT_LIVED, plan, **options)
 
 
 @pytest.mark.parametrize("seed", range(3))
